@@ -162,3 +162,6 @@ func (x *Standing[K]) Len() int { return 0 }
 // Affected returns the keys, in the order they were first put, whose Matches or Retains
 // differs between before and after. nil stands for a subject who is absent.
 func (x *Standing[K]) Affected(before, after *Subject) []K { return nil }
+
+// Quote writes a name so that it can follow a term's colon.
+func Quote(name string) string { return name }

@@ -1,0 +1,111 @@
+package config
+
+import (
+	"crypto/tls"
+	"crypto/x509"
+	"net/netip"
+	"net/url"
+	"slices"
+)
+
+// Local is the side that faces the operator's own clients or server.
+type Local struct {
+	// Listen lists where clients, or the operator's server, reach this node.
+	Listen []Address `mapstructure:"listen"`
+	// Advertise replaces the listeners' IP address in SIP and SDP, behind NAT. It is not valid when unset.
+	Advertise netip.Addr `mapstructure:"advertise"`
+	// Users is the CSV file of the built-in server's users. Either it or Server is set.
+	Users string `mapstructure:"users"`
+	// Server is the operator's own MC server, known by its address or, over TLS, by its certificate.
+	Server Address `mapstructure:"server"`
+	// ServerName is the name in Server's certificate; by default its host.
+	ServerName string `mapstructure:"server_name"`
+	// Areas is a GeoJSON file of named areas.
+	Areas string `mapstructure:"areas"`
+	// Cert and Key are the PEM files of a TLS listener; by default those of the interconnect.
+	Cert string `mapstructure:"cert"`
+	Key  string `mapstructure:"key"`
+	// CA is the PEM file of the authorities that Server's certificate must come from.
+	CA string `mapstructure:"ca"`
+	// OIDC verifies the access token in a service authorisation, when its issuer is set.
+	OIDC OIDC `mapstructure:"oidc"`
+
+	// Certificate is the content of Cert and Key, or nil.
+	Certificate *tls.Certificate `mapstructure:"-"`
+	// Roots is the content of CA, or nil.
+	Roots *x509.CertPool `mapstructure:"-"`
+}
+
+// OIDC names the identity management server (TS 33.180 5.1).
+type OIDC struct {
+	// Issuer is the URL at which the server's keys are discovered.
+	Issuer string `mapstructure:"issuer"`
+	// Audience must be in the token's aud claim; if empty, any is accepted.
+	Audience string `mapstructure:"audience"`
+	// Claim holds the user's MC ID.
+	Claim string `mapstructure:"claim"`
+}
+
+// BuiltIn reports whether the node runs its own MC server.
+func (l *Local) BuiltIn() bool { return l.Server.IsZero() }
+
+func (l *Local) defaults() {
+	l.OIDC.Claim = "mcptt_id"
+}
+
+func (l *Local) check(c checker) {
+	if len(l.Listen) == 0 {
+		c.at("listen").errorf("is missing; say where clients reach this node, such as [udp://127.0.0.1:5060, tcp://127.0.0.1:5060]")
+	}
+	c.listen(l.Listen, l.Advertise)
+	switch {
+	case l.Users != "" && !l.BuiltIn():
+		c.at("server").errorf("is set as well as users; keep users for the built-in MC server, or server for your own")
+	case l.Users != "":
+		c.config.Users = c.at("users").users(&l.Users)
+	case !l.BuiltIn():
+		l.checkServer(c)
+	case !c.source.unreadable[c.at("server").key]:
+		c.at("users").errorf("is missing; name a users file for the built-in MC server, or set local.server to front your own")
+	}
+	if l.Areas != "" {
+		c.at("areas").areas(&l.Areas)
+	}
+	l.Certificate = c.keyPair(&l.Cert, &l.Key)
+	l.Roots = c.at("ca").roots(&l.CA)
+	if l.Cert == "" && l.Key == "" && usesTLS(l.Listen...) && c.config.Interconnect.Cert == "" {
+		c.at("cert").errorf("is missing, and a tls:// listener needs it; set cert and key")
+	}
+	l.OIDC.check(c.at("oidc"))
+}
+
+func (l *Local) checkServer(c checker) {
+	c.at("server").destination(l.Server)
+	if l.ServerName == "" {
+		l.ServerName = l.Server.Host
+	}
+	if slices.ContainsFunc(l.Listen, l.Server.collides) && slices.ContainsFunc(l.Listen, func(a Address) bool { return a.Host == l.Server.Host }) {
+		c.at("server").errorf("%s is where this node itself listens; give the address of your MC server", l.Server)
+	}
+	switch {
+	case usesTLS(l.Server) && l.CA == "":
+		c.at("ca").errorf("is missing; name the authority that signed the certificate of %s", l.Server)
+	case !usesTLS(l.Server) && !l.Server.IP().IsValid():
+		c.at("server").errorf("without TLS the server is known by its source address; give an IP address instead of %s", l.Server.Host)
+	}
+}
+
+func (o *OIDC) check(c checker) {
+	if o.Issuer == "" {
+		if o.Audience != "" {
+			c.at("issuer").errorf("is missing, so no token would be verified; give the issuer's URL")
+		}
+		return
+	}
+	if u, err := url.Parse(o.Issuer); err != nil || u.Host == "" || (u.Scheme != "https" && u.Scheme != "http") {
+		c.at("issuer").errorf("%q is not a URL; write it like https://id.north.example", o.Issuer)
+	}
+	if o.Claim == "" {
+		c.at("claim").errorf("is empty; name the claim that holds the MC ID, such as mcptt_id")
+	}
+}
