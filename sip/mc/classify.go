@@ -30,6 +30,25 @@ type Procedure struct {
 	Emergency bool
 }
 
+// The procedure names that policy tells apart. There are others.
+const (
+	NameGetUserlist        = "get userlist"
+	NameUserlist           = "userlist"
+	NameAddUser            = "add user"
+	NameRemoveUser         = "remove user"
+	NameStopDetermining    = "stop determining"
+	NameModifyCriteria     = "modify criteria request"
+	NameModifyParticipants = "modify participants request"
+	NameAlert              = "alert"
+	NameAlertCancel        = "alert cancel"
+	NameAlertModify        = "alert modify request"
+	NameCallRequest        = "call request"
+	NameDataRequest        = "data session request"
+	NameRejoin             = "rejoin request"
+	NamePrearranged        = "prearranged call request"
+	NameLocationReport     = "location report"
+)
+
 // Classify names the procedure that a request belongs to. b is its parsed body,
 // and may be nil.
 func Classify(m *sip.Message, b *Body) Procedure {
@@ -91,15 +110,15 @@ func kindOf(info *Info) Kind {
 }
 
 var typeNames = map[Type]string{
-	GetUserlist:       "get userlist",
-	UserlistResult:    "userlist",
-	AddUsers:          "add user",
-	RemoveUsers:       "remove user",
-	StopDetermining:   "stop determining",
-	ModifyAlert:       "alert modify request",
+	GetUserlist:       NameGetUserlist,
+	UserlistResult:    NameUserlist,
+	AddUsers:          NameAddUser,
+	RemoveUsers:       NameRemoveUser,
+	StopDetermining:   NameStopDetermining,
+	ModifyAlert:       NameAlertModify,
 	ModifyAlertResult: "alert modify response",
-	SDSSession:        "data session request",
-	FDSession:         "data session request",
+	SDSSession:        NameDataRequest,
+	FDSession:         NameDataRequest,
 	SingleSDS:         "short data",
 	Determination:     "group determination",
 }
@@ -116,7 +135,7 @@ func messageName(b *Body, info *Info) string {
 	case commandNames[info.Ext.Command] != "":
 		return commandNames[info.Ext.Command]
 	case info.Type == GetUserlist && info.Ext.Modify:
-		return "modify criteria request"
+		return NameModifyCriteria
 	case typeNames[info.Type] != "":
 		return typeNames[info.Type]
 	case info.Participants != nil:
@@ -126,9 +145,9 @@ func messageName(b *Body, info *Info) string {
 	case info.AlertReceived != Absent:
 		return "alert receipt"
 	case info.Alert == True:
-		return "alert"
+		return NameAlert
 	case info.Alert == False:
-		return "alert cancel"
+		return NameAlertCancel
 	case info.PlainAlert != Absent:
 		return "group alert"
 	case b.Signalling != nil:
@@ -136,7 +155,7 @@ func messageName(b *Body, info *Info) string {
 	case b.Text != "":
 		return "text message"
 	case b.Position() != nil:
-		return "location report"
+		return NameLocationReport
 	}
 	return "message"
 }
@@ -145,24 +164,24 @@ func inviteName(m *sip.Message, b *Body, info *Info, kind Kind) string {
 	if m.ToTag() != "" {
 		switch {
 		case b.HasList:
-			return "modify participants request"
+			return NameModifyParticipants
 		case info.Criteria != "":
-			return "modify criteria request"
+			return NameModifyCriteria
 		}
 		return "session update"
 	}
 	invitation := info.CallingGroup != "" && info.RequestURI != "" && info.RequestURI != info.CallingGroup
 	switch {
 	case kind == KindOther && info.SessionType == "prearranged":
-		return "prearranged call request"
+		return NamePrearranged
 	case kind == KindOther:
 		return "session request"
 	case !invitation && !b.HasList && info.Criteria == "" && info.AlertGroup != True:
-		return "rejoin request"
+		return NameRejoin
 	case kind == KindData:
-		return "data session request"
+		return NameDataRequest
 	}
-	return "call request"
+	return NameCallRequest
 }
 
 func otherName(m *sip.Message, b *Body, info *Info) string {
@@ -208,7 +227,7 @@ func publishName(m *sip.Message, b *Body) string {
 	case b.Presence != nil && b.Presence.HasAffiliations:
 		return "affiliation"
 	case b.Position() != nil:
-		return "location report"
+		return NameLocationReport
 	}
 	return "publication"
 }

@@ -1,5 +1,7 @@
 package mc
 
+import "slices"
+
 // ExtNamespace holds what stage 2 needs and stage 3 lacks. A peer may ignore all of it.
 const ExtNamespace = "urn:mcfed:ext:1"
 
@@ -55,4 +57,74 @@ type SystemResult struct {
 	Domain  string
 	Outcome string // such as "ok", "pending", "refused" or "unreachable"
 	Warning int    `json:",omitempty"` // as MCPTT counts
+}
+
+// extPrefix declares the prefix that extensions are written with.
+const extPrefix = ` xmlns:fed="` + ExtNamespace + `"`
+
+// extension reads the element entered last if it is a known extension.
+func (r *infoReader) extension() bool {
+	x, name := &r.info.Ext, r.name
+	switch name {
+	case "revision":
+		x.Revision = r.number(name, r.value(), 64)
+	case "seq":
+		x.Seq = r.number(name, r.value(), 64)
+	case "modify":
+		x.Modify = r.flag(name, r.value()) == True
+	case "cause":
+		x.Cause = Cause(r.value())
+	case "lease":
+		x.Lease = r.integer(name, r.value())
+	case "result":
+		x.Result = Result(r.value())
+	case "recipients":
+		x.Recipients = r.flag(name, r.value()) == True
+	case "command":
+		x.Command = Command(r.value())
+	case "system":
+		x.Results = r.systemResult(x.Results)
+		return true
+	default:
+		return false
+	}
+	if slices.Contains(r.seenExt, name) {
+		r.fail(ambiguous("<%s> is repeated", name))
+	}
+	r.seenExt = append(r.seenExt, name)
+	return true
+}
+
+func (r *reader) systemResult(results []SystemResult) []SystemResult {
+	result := SystemResult{Domain: r.attr("domain"), Outcome: r.attr("outcome"), Warning: r.integer("warning", r.attr("warning"))}
+	r.skip()
+	r.room(len(results))
+	return append(results, result)
+}
+
+func (x *Ext) isZero() bool {
+	return x.Revision == 0 && x.Seq == 0 && !x.Modify && x.Cause == "" && x.Lease == 0 &&
+		x.Result == "" && len(x.Results) == 0 && !x.Recipients && x.Command == ""
+}
+
+func (x *Ext) write(w *writer) {
+	w.element("fed:revision", positive(x.Revision))
+	w.element("fed:seq", positive(x.Seq))
+	w.element("fed:modify", trueText(x.Modify))
+	w.element("fed:cause", string(x.Cause))
+	w.element("fed:lease", positive(x.Lease))
+	w.element("fed:result", string(x.Result))
+	w.element("fed:recipients", trueText(x.Recipients))
+	w.element("fed:command", string(x.Command))
+	w.systemResults(x.Results)
+}
+
+func (w *writer) systemResults(results []SystemResult) {
+	for _, r := range results {
+		w.put("<fed:system")
+		w.attr("domain", r.Domain)
+		w.attr("outcome", r.Outcome)
+		w.attr("warning", positive(r.Warning))
+		w.put("/>")
+	}
 }

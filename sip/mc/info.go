@@ -24,26 +24,6 @@ func (f Flag) Or(fallback bool) bool { return f == True || f == Absent && fallba
 // AdHoc is the session type of an ad hoc group call.
 const AdHoc = "adhoc"
 
-// Type says what a request is. It stands for req-type and resp-type in MCPTT and
-// MCVideo, and for request-type and response-type in MCData, each with its own
-// spelling. Any other request type is kept as it was read.
-type Type string
-
-// The types of ad hoc group signalling.
-const (
-	GetUserlist       Type = "get-userlist-adhoc-group-call-request"
-	UserlistResult    Type = "get-userlist-adhoc-group-call-response"
-	AddUsers          Type = "adhoc-group-call-add-participants-request"
-	RemoveUsers       Type = "adhoc-group-call-remove-participants-request"
-	StopDetermining   Type = "adhoc-group-call-release-notification-request"
-	ModifyAlert       Type = "ad-hoc-emergency-alert-participant-criteria-modification"
-	ModifyAlertResult Type = ModifyAlert + "-response" // on the wire, ModifyAlert as a response type
-	SDSSession        Type = "adhoc-group-sds-session"
-	FDSession         Type = "adhoc-group-fd-session"
-	SingleSDS         Type = "ad-hoc-group-sds"
-	Determination     Type = "ad-hoc-group-determination"
-)
-
 // Info is an mcptt-info, mcdata-info or mcvideo-info body (TS 24.379 F.1,
 // TS 24.282 D.1). Zero fields are absent. Identities are as they were sent, not
 // normalised.
@@ -114,7 +94,8 @@ type Place uint8
 
 // The places of an Element.
 const (
-	InAnyExt Place = iota // in the anyExt of the parameters
-	InParams              // among the parameters
-	InRoot                // after the parameters
+	InAnyExt     Place = iota // in the anyExt of the parameters
+	InParams                  // among the parameters
+	InRoot                    // after the parameters
+	InRootAnyExt              // in the anyExt of the root
 )

@@ -1,0 +1,124 @@
+package mc
+
+import (
+	"cmp"
+	"strconv"
+	"strings"
+)
+
+// Presence is a PIDF document: functional aliases, affiliations (TS 24.379 9A.3,
+// 9.3) or a position (RFC 4119).
+type Presence struct {
+	Entity   string // the MC ID
+	ClientID string // the tuple's id
+
+	// HasAliases says that the document is about aliases, so that an empty Aliases
+	// deactivates them all.
+	HasAliases bool
+	Aliases    []Claim
+	AliasPID   string // p-id-fa, which the NOTIFY repeats
+
+	HasAffiliations bool
+	Affiliations    []Claim
+	AffiliationPID  string // p-id
+
+	Position *Location
+}
+
+// Claim is a functional alias or a group affiliation.
+type Claim struct {
+	URI    string
+	Status string // in a NOTIFY: "activated", "affiliated" and so on
+}
+
+func readPresence(data []byte) (*Presence, *Error) {
+	r := newReader(data, "presence")
+	p := &Presence{Entity: r.attr("entity")}
+	r.presence(p)
+	// A document that lists nothing is about whatever it declares the namespace of.
+	if !p.HasAliases && !p.HasAffiliations && p.Position == nil {
+		p.HasAliases, p.HasAffiliations = strings.Contains(r.doc, "PresInfoFA:1.0"), strings.Contains(r.doc, "PresInfo:1.0")
+	}
+	return p, r.finish()
+}
+
+// presence searches at every depth, since a position may be in a tuple, a device or
+// a person (RFC 5491).
+func (r *reader) presence(p *Presence) {
+	for r.child() {
+		switch r.name {
+		case "tuple":
+			p.ClientID = cmp.Or(p.ClientID, r.attr("id"))
+			r.presence(p)
+		case "functionalAlias":
+			p.HasAliases, p.Aliases = true, r.claim(p.Aliases, "functionalAliasID")
+		case "affiliation":
+			p.HasAffiliations, p.Affiliations = true, r.claim(p.Affiliations, "group")
+		case "p-id-fa":
+			p.HasAliases, p.AliasPID = true, r.value()
+		case "p-id":
+			p.HasAffiliations, p.AffiliationPID = true, r.value()
+		case "pos", "coordinates":
+			p.Position = cmp.Or(p.Position, r.position())
+		default:
+			r.presence(p)
+		}
+	}
+}
+
+func (r *reader) claim(claims []Claim, attribute string) []Claim {
+	c := Claim{URI: r.attr(attribute), Status: r.attr("status")}
+	r.skip()
+	if c.URI == "" || !r.room(len(claims)) {
+		return claims
+	}
+	return append(claims, c)
+}
+
+// position reads a GML point or the centre of a shape: latitude, longitude and
+// perhaps altitude (RFC 5491 5.2).
+func (r *reader) position() *Location {
+	text := r.value()
+	fields := strings.Fields(strings.ReplaceAll(text, ",", " "))
+	if len(fields) != 2 && len(fields) != 3 {
+		r.fail(malformed("the position is %.40q; it must be latitude and longitude in degrees", text))
+		return nil
+	}
+	return &Location{Lat: r.degrees("latitude", fields[0], 90), Lon: r.degrees("longitude", fields[1], 180)}
+}
+
+func (p *Presence) encode(s Service) []byte {
+	w := newWriter(512, "presence", "urn:ietf:params:xml:ns:pidf")
+	if p.HasAliases || len(p.Aliases) > 0 || p.AliasPID != "" {
+		w.put(` xmlns:fa="urn:3gpp:ns:`, s.name(), `PresInfoFA:1.0"`)
+	}
+	if p.HasAffiliations || len(p.Affiliations) > 0 || p.AffiliationPID != "" {
+		w.put(` xmlns:mc="urn:3gpp:ns:`, s.name(), `PresInfo:1.0"`)
+	}
+	w.attr("entity", p.Entity)
+	w.put("><tuple")
+	w.attr("id", cmp.Or(p.ClientID, "client"))
+	w.put("><status>")
+	w.claims("fa:functionalAlias", "functionalAliasID", p.Aliases)
+	w.claims("mc:affiliation", "group", p.Affiliations)
+	if l := p.Position; l != nil {
+		w.put(`<geopriv xmlns="urn:ietf:params:xml:ns:pidf:geopriv10"><location-info>`,
+			`<Point xmlns="http://www.opengis.net/gml" srsName="urn:ogc:def:crs:EPSG::4326"><pos>`,
+			strconv.FormatFloat(l.Lat, 'f', -1, 64), " ", strconv.FormatFloat(l.Lon, 'f', -1, 64),
+			`</pos></Point></location-info><usage-rules/></geopriv>`)
+	}
+	w.put("</status></tuple>")
+	w.element("fa:p-id-fa", p.AliasPID)
+	w.element("mc:p-id", p.AffiliationPID)
+	w.put("</presence>")
+	return w
+}
+
+func (w *writer) claims(element, attribute string, claims []Claim) {
+	for _, c := range claims {
+		w.put("<", element)
+		w.attr(attribute, c.URI)
+		w.attr("status", c.Status)
+		w.put("/>")
+	}
+}
