@@ -34,6 +34,7 @@ type Exchange struct {
 	waiting    []*Message // responses that arrived while onResponse was running
 	delivering bool
 	answered   bool
+	refused    bool
 	toTag      string
 	cancel     signal
 	noAck      signal
@@ -76,10 +77,15 @@ func (x *Exchange) PeerCertificates() []*x509.Certificate { return x.certificate
 func (x *Exchange) Reply(status int) bool { return x.Respond(NewResponse(x.Request, status)) }
 
 // Respond hands res to the sender. It reports false, and does nothing, if the request is an ACK or
-// already has its final response. A response without a To tag gets the exchange's, and a refusal
+// already has its final response; a 2xx that comes after an INVITE's refusal counts as never
+// acknowledged. A response without a To tag gets the exchange's, and a refusal
 // always has the tag of the provisional response before it (RFC 3261 8.2.6.2).
 func (x *Exchange) Respond(res *Message) bool {
 	x.mu.Lock()
+	if x.refused && res.IsSuccess() && x.Request.Method == "INVITE" {
+		x.raise(&x.noAck)
+		return false
+	}
 	if x.answered || x.Request.Method == "ACK" {
 		x.mu.Unlock()
 		return false
@@ -87,7 +93,7 @@ func (x *Exchange) Respond(res *Message) bool {
 	x.tagResponse(res)
 	onResponse := x.onResponse
 	if x.answered = res.Status >= 200; x.answered {
-		x.cancel.hooks = nil
+		x.cancel.hooks, x.refused = nil, !res.IsSuccess()
 	}
 	if x.delivering {
 		x.waiting = append(x.waiting, res)
@@ -139,6 +145,13 @@ func (x *Exchange) chooseTag() string {
 		x.toTag = Token()[:16]
 	}
 	return x.toTag
+}
+
+// tag returns the To tag that the exchange's responses have.
+func (x *Exchange) tag() string {
+	x.mu.Lock()
+	defer x.mu.Unlock()
+	return x.chooseTag()
 }
 
 // Answered reports whether the final response has been given.

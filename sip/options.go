@@ -89,10 +89,14 @@ type Timers struct {
 	// Ring is how long an INVITE may go without a final response after a provisional one, before
 	// it is cancelled and fails with 408 (Timer C). The default is 3 min.
 	Ring time.Duration
-	// Connect bounds a DNS lookup, and a connection's set-up with its handshake. It is also how long
-	// a UDP address may stay silent while another address is left to try. The default is 3 s.
+	// Connect bounds a DNS lookup, and a connection's set-up with its handshake. While another
+	// address is left to try, it is also how long an INVITE or a UDP request waits for any response.
+	// The default is 3 s.
 	Connect time.Duration
 }
+
+// timeout is how long a transaction lasts: Timers B, F, H, J, L and M.
+func (t Timers) timeout() time.Duration { return 64 * t.T1 }
 
 func (o Options) withDefaults() Options {
 	l, t := &o.Limits, &o.Timers
