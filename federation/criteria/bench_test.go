@@ -1,0 +1,96 @@
+package criteria_test
+
+import (
+	"fmt"
+	"math"
+	"math/rand/v2"
+	"runtime"
+	"testing"
+
+	"github.com/mcfed/mcfed/federation/criteria"
+)
+
+// country has 100 users to each group, and 2.5 users to the square kilometre whatever its size.
+type country struct {
+	users  []criteria.Subject
+	groups []*criteria.Criteria
+}
+
+func newCountry(t testing.TB, users int) country {
+	random, side := rand.New(rand.NewPCG(1, 1)), math.Sqrt(float64(users)/2.5)*1000
+	place := func() criteria.Point {
+		return tunnel.Offset(0, random.Float64()*side).Offset(90, random.Float64()*side)
+	}
+	var c country
+	for i := range users {
+		c.users = append(c.users, criteria.Subject{
+			ID: fmt.Sprintf("sip:user%d@north.example", i), Domain: "north.example", Org: orgs[i%len(orgs)],
+			Roles: []string{roles[i%2]}, Aliases: []string{fmt.Sprint("radio-", i)}, Position: place(), Located: true,
+		})
+	}
+	for range users / 100 {
+		c.groups = append(c.groups, parse(t, fmt.Sprintf("circle:%v 2km, role:medic|role:driver, !org:Police", place()), nil))
+	}
+	return c
+}
+
+func (c country) index() *criteria.Index {
+	index := new(criteria.Index)
+	for _, s := range c.users {
+		index.Put(s)
+	}
+	return index
+}
+
+func heapInUse() float64 {
+	var stats runtime.MemStats
+	runtime.GC()
+	runtime.ReadMemStats(&stats)
+	return float64(stats.HeapAlloc)
+}
+
+func BenchmarkPositionUpdate(b *testing.B) {
+	for _, users := range []int{10_000, 100_000} {
+		c := newCountry(b, users)
+		var standing criteria.Standing[int]
+		for i, group := range c.groups {
+			standing.Put(i, group, criteria.DefaultMargin)
+		}
+		moved := make([]criteria.Point, users)
+		for i, s := range c.users {
+			moved[i] = s.Position.Offset(float64(i), 50)
+		}
+		run := func(name string, find func(before, after *criteria.Subject)) {
+			b.Run(fmt.Sprintf("%s/users=%d", name, users), func(b *testing.B) {
+				index := c.index()
+				var before, after criteria.Subject
+				for i := 0; b.Loop(); i = (i + 7919) % users {
+					before, _ = index.Get(c.users[i].ID)
+					if after = c.users[i]; after.Position == before.Position {
+						after.Position = moved[i]
+					}
+					index.Put(after)
+					find(&before, &after)
+				}
+			})
+		}
+		run("indexed", func(before, after *criteria.Subject) { standing.Affected(before, after) })
+		run("each", func(_, after *criteria.Subject) {
+			for _, group := range c.groups {
+				group.Matches(*after)
+			}
+		})
+	}
+}
+
+func BenchmarkMatch(b *testing.B) {
+	c := newCountry(b, 100_000)
+	before := heapInUse()
+	index := c.index()
+	perUser := (heapInUse() - before) / float64(index.Len())
+	for i := 0; b.Loop(); i++ {
+		index.Match(c.groups[i%len(c.groups)])
+	}
+	b.ReportMetric(perUser, "B/user")
+	runtime.KeepAlive(c)
+}
