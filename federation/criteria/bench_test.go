@@ -5,6 +5,7 @@ import (
 	"math"
 	"math/rand/v2"
 	"runtime"
+	"strings"
 	"testing"
 
 	"github.com/mcfed/mcfed/federation/criteria"
@@ -56,19 +57,21 @@ func BenchmarkPositionUpdate(b *testing.B) {
 		for i, group := range c.groups {
 			standing.Put(i, group, criteria.DefaultMargin)
 		}
-		moved := make([]criteria.Point, users)
-		for i, s := range c.users {
-			moved[i] = s.Position.Offset(float64(i), 50)
+		// Users report in no order, each moving 50 m there and then back.
+		var reports []criteria.Subject
+		for i := range 2 * users {
+			s := c.users[i*7919%users]
+			reports = append(reports, criteria.Subject{ID: strings.Clone(s.ID), Position: s.Position.Offset(float64(i), float64(50-i/users*50))})
 		}
 		run := func(name string, find func(before, after *criteria.Subject)) {
 			b.Run(fmt.Sprintf("%s/users=%d", name, users), func(b *testing.B) {
 				index := c.index()
 				var before, after criteria.Subject
-				for i := 0; b.Loop(); i = (i + 7919) % users {
-					before, _ = index.Get(c.users[i].ID)
-					if after = c.users[i]; after.Position == before.Position {
-						after.Position = moved[i]
-					}
+				for i := 0; b.Loop(); i++ {
+					report := &reports[i%len(reports)]
+					before, _ = index.Get(report.ID)
+					after = before
+					after.Position = report.Position
 					index.Put(after)
 					find(&before, &after)
 				}

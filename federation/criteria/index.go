@@ -198,5 +198,10 @@ func (s *Subject) eachName(visit func(Kind, string)) {
 }
 
 func sameAttributes(a, b *Subject) bool {
-	return a.Domain == b.Domain && a.Org == b.Org && slices.Equal(a.Roles, b.Roles) && slices.Equal(a.Aliases, b.Aliases)
+	return a.Domain == b.Domain && a.Org == b.Org && sameNames(a.Roles, b.Roles) && sameNames(a.Aliases, b.Aliases)
+}
+
+// sameNames does not read a list that is shared, as it is after a move: it is unlikely to be in the cache.
+func sameNames(a, b []string) bool {
+	return len(a) == len(b) && (len(a) == 0 || &a[0] == &b[0] || slices.Equal(a, b))
 }

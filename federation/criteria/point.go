@@ -5,6 +5,7 @@ import (
 	"math"
 	"strconv"
 
+	"github.com/golang/geo/r3"
 	"github.com/golang/geo/s1"
 	"github.com/golang/geo/s2"
 )
@@ -64,7 +65,9 @@ func (p Point) vector() s2.Point {
 	if p.Lon == -180 {
 		p.Lon = 180
 	}
-	return s2.PointFromLatLng(s2.LatLngFromDegrees(p.Lat, p.Lon))
+	sinLat, cosLat := math.Sincos(p.Lat * math.Pi / 180)
+	sinLon, cosLon := math.Sincos(p.Lon * math.Pi / 180)
+	return s2.Point{Vector: r3.Vector{X: cosLat * cosLon, Y: cosLat * sinLon, Z: sinLat}}
 }
 
 func angle(metres float64) s1.Angle { return s1.Angle(metres / earthRadius) }

@@ -5,6 +5,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/golang/geo/s1"
 	"github.com/golang/geo/s2"
 )
 
@@ -13,7 +14,7 @@ import (
 type Standing[K comparable] struct {
 	byKey map[K]*standing[K]
 	// byCell holds criteria under the cells in which a move can change their verdict.
-	byCell map[s2.CellID][]*standing[K]
+	byCell map[s2.CellID][]filing[K]
 	// perLevel counts the filings in byCell, so that levels without any are skipped.
 	perLevel [finestLevel + 1]int
 	// unbounded holds the criteria that someone outside all their shapes can match.
@@ -29,10 +30,36 @@ type standing[K comparable] struct {
 	cells  []s2.CellID
 }
 
+// filing puts criteria under a cell that one of their shapes reaches into. It settles most moves by
+// itself, so that the cost of a move does not grow as the criteria outgrow the processor's cache.
+type filing[K comparable] struct {
+	*standing[K]
+	// As squared chords from centre: beyond outer the shape has no say, and within inner no move matters.
+	centre       s2.Point
+	inner, outer float64
+}
+
+func (s *standing[K]) filing(of *shape, onlyShape bool) filing[K] {
+	chord2 := func(a s1.Angle) float64 { return float64(s1.ChordAngleFromAngle(a)) }
+	f := filing[K]{s, of.line.centre, -1, chord2(of.line.radius()+angle(of.radius+s.margin+1)) + slack}
+	if onlyShape && of.kind == KindCircle {
+		f.inner = chord2(angle(of.radius-s.margin-1)) - slack
+	}
+	return f
+}
+
+// distance is a squared chord, infinite for a subject who is nowhere.
+func (f *filing[K]) distance(p *probe) float64 {
+	if p.Subject == nil || !p.Located {
+		return math.Inf(1)
+	}
+	return p.vector.Sub(f.centre.Vector).Norm2()
+}
+
 // Put adds or replaces the criteria under key, with their leave margin in metres. Nil criteria remove the key.
 func (x *Standing[K]) Put(key K, c *Criteria, margin float64) {
 	if x.byKey == nil {
-		x.byKey, x.byCell, x.unbounded = map[K]*standing[K]{}, map[s2.CellID][]*standing[K]{}, map[*standing[K]]struct{}{}
+		x.byKey, x.byCell, x.unbounded = map[K]*standing[K]{}, map[s2.CellID][]filing[K]{}, map[*standing[K]]struct{}{}
 	}
 	x.puts++
 	order := x.puts
@@ -44,20 +71,18 @@ func (x *Standing[K]) Put(key K, c *Criteria, margin float64) {
 	}
 	s := &standing[K]{key: key, order: order, root: c.root, margin: max(margin, 0)}
 	x.byKey[key] = s
+	var all []*shape
+	c.root.eachShape(func(shape *shape) { all = append(all, shape) })
 	shapes, area := c.root.bound(false)
 	if math.IsInf(area, 1) {
-		x.unbounded[s] = struct{}{}
-		shapes = nil
-		c.root.eachShape(func(shape *shape) { shapes = append(shapes, shape) })
+		shapes, x.unbounded[s] = all, struct{}{}
 	}
 	for _, shape := range shapes {
-		s.cells = append(s.cells, shape.cover(s.margin)...)
-	}
-	slices.Sort(s.cells)
-	s.cells = slices.Compact(s.cells)
-	for _, cell := range s.cells {
-		x.byCell[cell] = append(x.byCell[cell], s)
-		x.perLevel[cell.Level()]++
+		for _, cell := range shape.cover(s.margin) {
+			s.cells = append(s.cells, cell)
+			x.byCell[cell] = append(x.byCell[cell], s.filing(shape, len(all) == 1))
+			x.perLevel[cell.Level()]++
+		}
 	}
 }
 
@@ -69,7 +94,7 @@ func (x *Standing[K]) Remove(key K) {
 	}
 	for _, cell := range s.cells {
 		x.perLevel[cell.Level()]--
-		if x.byCell[cell] = slices.DeleteFunc(x.byCell[cell], func(t *standing[K]) bool { return t == s }); len(x.byCell[cell]) == 0 {
+		if x.byCell[cell] = slices.DeleteFunc(x.byCell[cell], func(f filing[K]) bool { return f.standing == s }); len(x.byCell[cell]) == 0 {
 			delete(x.byCell, cell)
 		}
 	}
@@ -87,32 +112,44 @@ func (x *Standing[K]) Affected(before, after *Subject) []K {
 		return nil
 	}
 	was, is := newProbe(before), newProbe(after)
-	candidates := x.appendAround(make([]*standing[K], 0, 32), was.cell(), is.cell())
-	if before == nil || after == nil || !sameAttributes(before, after) {
+	onlyMoved := before != nil && after != nil && sameAttributes(before, after)
+	candidates := make([]*standing[K], 0, 16)
+	x.eachOver(was.cell(), is.cell(), func(f *filing[K]) {
+		if from, to := f.distance(&was), f.distance(&is); min(from, to) <= f.outer && (!onlyMoved || max(from, to) > f.inner) {
+			candidates = append(candidates, f.standing)
+		}
+	})
+	if !onlyMoved {
 		for s := range x.unbounded {
 			candidates = append(candidates, s)
 		}
 	}
-	candidates = slices.DeleteFunc(candidates, func(s *standing[K]) bool { return s.verdict(&was) == s.verdict(&is) })
 	slices.SortFunc(candidates, func(s, t *standing[K]) int { return cmp.Compare(s.order, t.order) })
 	var keys []K
 	for _, s := range slices.Compact(candidates) {
-		keys = append(keys, s.key)
+		if s.verdict(&was) != s.verdict(&is) {
+			keys = append(keys, s.key)
+		}
 	}
 	return keys
 }
 
-// appendAround adds the criteria filed over either of two finest cells, of which 0 is none.
-func (x *Standing[K]) appendAround(found []*standing[K], a, b s2.CellID) []*standing[K] {
-	for level, filings := range &x.perLevel {
-		if filings > 0 && a != 0 {
-			found = append(found, x.byCell[a.Parent(level)]...)
-		}
-		if filings > 0 && b != 0 && (a == 0 || a.Parent(level) != b.Parent(level)) {
-			found = append(found, x.byCell[b.Parent(level)]...)
+// eachOver visits what is filed over either of two finest cells, of which 0 is none.
+func (x *Standing[K]) eachOver(a, b s2.CellID, visit func(*filing[K])) {
+	visitCell := func(cell s2.CellID) {
+		filings := x.byCell[cell]
+		for i := range filings {
+			visit(&filings[i])
 		}
 	}
-	return found
+	for level, filings := range &x.perLevel {
+		if filings > 0 && a != 0 {
+			visitCell(a.Parent(level))
+		}
+		if filings > 0 && b != 0 && (a == 0 || a.Parent(level) != b.Parent(level)) {
+			visitCell(b.Parent(level))
+		}
+	}
 }
 
 type verdict uint8
