@@ -27,6 +27,14 @@ type source struct {
 	unreadable map[string]bool   // reported while decoding: later findings would only echo that
 }
 
+func newChecker(cfg *Config) checker {
+	return checker{
+		config: cfg,
+		source: &source{lines: map[string]int{}, variables: map[string]string{}, unreadable: map[string]bool{}},
+		report: new(report),
+	}
+}
+
 // at moves to a key below this one.
 func (c checker) at(key string) checker {
 	if c.key != "" {

@@ -38,13 +38,9 @@ func Parse(path string, text []byte) (*Config, error) { return load(path, text, 
 func load(path string, data []byte, useEnvironment bool) (*Config, error) {
 	cfg := Default()
 	cfg.Path = path
-	c := checker{
-		config: cfg,
-		source: &source{lines: map[string]int{}, variables: map[string]string{}, unreadable: map[string]bool{}},
-		report: new(report),
-	}
+	c := newChecker(cfg)
 	if values, ok := readValues(c, data); ok {
-		decode(c, values, useEnvironment)
+		decode(c, values, reflect.ValueOf(cfg).Elem(), useEnvironment)
 		cfg.check(c)
 	}
 	if len(c.report.problems) > 0 {
@@ -67,7 +63,7 @@ func readValues(c checker, data []byte) (map[string]any, bool) {
 }
 
 // decode lays the environment over the file's values, and both over the defaults.
-func decode(c checker, values map[string]any, useEnvironment bool) {
+func decode(c checker, values map[string]any, into reflect.Value, useEnvironment bool) {
 	d := decoder{
 		settings:  viper.NewWithOptions(viper.KeyDelimiter(keyDelimiter), viper.EnvKeyReplacer(variableSpelling)),
 		variables: map[string]bool{},
@@ -86,8 +82,8 @@ func decode(c checker, values map[string]any, useEnvironment bool) {
 			}
 		}
 	}
-	findHomes(reflect.TypeFor[Config](), "", d.homes)
-	d.section(c, "", values, reflect.ValueOf(c.config).Elem())
+	findHomes(into.Type(), "", d.homes)
+	d.section(c, "", values, into)
 	d.unknownVariables(c)
 }
 

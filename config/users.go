@@ -14,28 +14,6 @@ import (
 	"github.com/mcfed/mcfed/federation/criteria"
 )
 
-// User is a row of the users file.
-type User struct {
-	// ID is the MC ID, sip:NAME@DOMAIN.
-	ID string
-	// Name is the ID's user part, and the user name for digest.
-	Name string
-	// Password or HA1 is set. HA1 is the lower-case hex digest of NAME:DOMAIN:PASSWORD: 32 digits for MD5, 64 for SHA-256.
-	Password, HA1 string
-	// Softphone is set for a client without MC support.
-	Softphone bool
-	Org       string
-	Roles     []string
-	// Aliases are the names of the functional aliases that the user may activate.
-	Aliases []string
-	// Permissions holds words such as "alert" and "cancel-any", in lower case.
-	Permissions []string
-	// MaxPriority is the highest floor priority that the user may ask for, or nil for the default.
-	MaxPriority *uint8
-	// Position is where the user is until the first report, or nil.
-	Position *criteria.Point
-}
-
 var (
 	permissions = []string{"alert", "cancel-any", "call", "data", "modify", "participants", "emergency", "share-location"}
 	// mangledNumber is what a spreadsheet makes of a long string of digits.

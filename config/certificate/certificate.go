@@ -113,6 +113,21 @@ func (a *Authority) IssueBetween(from, until time.Time, names ...string) (Pair, 
 	return sign(template, a)
 }
 
+// Renew returns a certificate like one that this authority issued, for the same key and two years from now.
+func (a *Authority) Renew(old *x509.Certificate) (*x509.Certificate, error) {
+	if err := old.CheckSignatureFrom(a.cert); err != nil {
+		return nil, errors.New("the certificate is from another authority")
+	}
+	template := *old
+	template.SerialNumber = nil // a random one
+	template.NotBefore, template.NotAfter = time.Now().Add(-clockSkew), time.Now().Add(leafLifetime)
+	der, err := x509.CreateCertificate(rand.Reader, &template, a.cert, old.PublicKey, a.key)
+	if err != nil {
+		return nil, fmt.Errorf("signing a certificate: %w", err)
+	}
+	return x509.ParseCertificate(der)
+}
+
 // sign makes a key and certifies it. Without an issuer the key signs for itself.
 func sign(template *x509.Certificate, issuer *Authority) (Pair, error) {
 	key, err := ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
