@@ -23,6 +23,7 @@ import (
 	"github.com/google/uuid"
 
 	"github.com/mcfed/mcfed/sip"
+	"github.com/mcfed/mcfed/sip/digest"
 	"github.com/mcfed/mcfed/sip/mc"
 )
 
@@ -80,6 +81,7 @@ type Radio struct {
 	name, domain string
 	clientID     string
 	ip           netip.Addr
+	credentials  digest.Client
 
 	life context.Context // ends with Close
 	end  context.CancelFunc
@@ -110,6 +112,7 @@ func Start(ctx context.Context, o Options) (*Radio, error) {
 	o.Logger = cmp.Or(o.Logger, slog.New(slog.DiscardHandler))
 	o.SessionInterval = cmp.Or(o.SessionInterval, 30*time.Minute)
 	r := &Radio{opts: o, name: id.User, domain: id.Host, clientID: uuid.New().URN(), behaviour: o.Behaviour, position: o.Position}
+	r.credentials.User, r.credentials.Password = r.name, o.Password
 	r.link.callID, r.link.tag = sip.Token(), sip.Token()
 	if r.ip, err = sourceAddress(ctx, o.Servers[0]); err != nil {
 		return nil, fmt.Errorf("radio %s: %w", o.ID, err)

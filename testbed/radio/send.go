@@ -3,10 +3,7 @@ package radio
 import (
 	"context"
 	"fmt"
-	"strings"
 	"sync/atomic"
-
-	"github.com/icholy/digest"
 
 	"github.com/mcfed/mcfed/sip"
 )
@@ -103,32 +100,15 @@ func (s *sending) receive(flow sip.Flow, res *sip.Message) {
 }
 
 // authorise returns the request with an answer to res, or nil if res is no challenge
-// that is worth answering (RFC 3261 22, RFC 8760).
+// that is worth answering (RFC 3261 22).
 func (s *sending) authorise(res *sip.Message) *sip.Message {
-	ask, answer := "WWW-Authenticate", "Authorization"
-	if res.Status == 407 {
-		ask, answer = "Proxy-Authenticate", "Proxy-Authorization"
-	} else if res.Status != 401 {
+	if res.Status != 401 && res.Status != 407 || s.challenges == maxChallenges || s.cancelled.Load() {
 		return nil
 	}
 	s.challenges++
-	for _, line := range res.Headers.Lines(ask) {
-		c, err := digest.ParseChallenge(line)
-		if err != nil || s.challenges > maxChallenges || s.cancelled.Load() {
-			continue
-		}
-		if s.challenges > 1 && !strings.Contains(strings.ToLower(line), "stale=true") && res.Source == s.flow {
-			return nil // the password is wrong
-		}
-		credentials, err := digest.Digest(c, digest.Options{Method: s.req.Method, URI: s.req.URI, Username: s.radio.name, Password: s.radio.opts.Password})
-		if err != nil {
-			continue
-		}
-		next := s.req.Clone()
-		n, _ := next.CSeq()
-		next.SetCSeq(n + 1)
-		next.Headers.Set(answer, credentials.String())
-		return next
+	next, err := s.radio.credentials.Retry(s.req, res)
+	if err != nil {
+		return nil
 	}
-	return nil
+	return next
 }
