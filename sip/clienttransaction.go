@@ -221,7 +221,7 @@ func (tx *clientTransaction) receive(res *Message) bool {
 		if settled != nil && res.IsSuccess() {
 			settled.answeredAgain(tx.endpoint, res)
 		}
-	case res.Status == 503 && !cancelled && d.hop != (hop{}) && d.choice:
+	case res.Status == 503 && !cancelled && d.choice:
 		d.refused(res)
 	case res.Status > 100:
 		if res.Status >= 200 {

@@ -46,7 +46,7 @@ func (e *Endpoint) newConnection(transport string, tcp *net.TCPConn, l *listener
 	}
 	c := &connection{endpoint: e, socket: s, stream: s, flow: Flow{
 		Transport: transport, Local: addrPortOf(tcp.LocalAddr()), Remote: addrPortOf(tcp.RemoteAddr()),
-		ID: rand.Uint64()>>11 | 1, //nolint:gosec // It only tells connections apart. 53 bits survive any JSON reader.
+		ID: rand.Uint64()>>11 | 1,
 	}}
 	if c.sentBy = hostPort(c.flow.Local); l != nil {
 		c.sentBy = l.sentBy(c.flow.Remote.Addr())

@@ -3,7 +3,6 @@ package sip
 import (
 	"cmp"
 	"errors"
-	"fmt"
 	"slices"
 	"sync"
 	"time"
@@ -27,6 +26,7 @@ type delivery struct {
 	choice  bool  // the target has more than one hop
 	reused  bool  // the request went on a connection that was already open
 	resent  bool
+	probing bool   // the hop is UDP, and the request goes by TCP
 	branch  string // for the next transaction, if it repeats the last
 
 	// What to tell the sender if no hop is left.
@@ -122,6 +122,8 @@ func (d *delivery) next() {
 	d.try()
 }
 
+func (d *delivery) onFlow() bool { return d.hop == hop{} }
+
 // hasAlternative reports whether there is somewhere else to go than where the request has gone.
 func (d *delivery) hasAlternative() bool {
 	return len(d.hops)+len(d.avoided) > 0 || len(d.to.Addresses) > 1
@@ -129,7 +131,7 @@ func (d *delivery) hasAlternative() bool {
 
 func (d *delivery) try() {
 	e, h := d.endpoint, d.hop
-	d.reused = false
+	d.reused, d.probing = false, false
 	if !h.addr.IsValid() {
 		l := e.lookupFor(h)
 		d.pass(&l.gate, func(bool) { d.resolved(l) })
@@ -162,16 +164,18 @@ func (d *delivery) resolved(l *lookup) {
 // too, so that they do not overtake large ones.
 func (d *delivery) tryUDP(l *listener) {
 	e, addr := d.endpoint, d.hop.addr
-	key, noTCP := dialKey{Addr: Addr{TCP, addr}}, hop{transport: "no " + TCP, addr: addr}
+	key := dialKey{Addr: Addr{TCP, addr}}
 	byUDP := func() {
+		d.reused, d.probing = false, false
 		d.transmit(link{flow: Flow{Transport: UDP, Local: l.AddrPort, Remote: addr}, udp: l.udp, sentBy: l.sentBy(addr.Addr())})
 	}
-	if e.connections.findDial(key) == nil && (d.size <= largeRequest || e.avoided.has(noTCP)) {
+	if e.connections.findDial(key) == nil && (d.size <= largeRequest || e.avoided.has(noTCP(addr))) {
 		byUDP()
 		return
 	}
+	d.probing = true
 	d.connect(key, tcpProbe, func(error) {
-		e.avoided.add(noTCP, avoidTCP)
+		e.avoided.add(noTCP(addr), avoidTCP)
 		byUDP()
 	})
 }
@@ -183,12 +187,16 @@ func (d *delivery) connect(key dialKey, timeout time.Duration, otherwise func(er
 		return
 	}
 	d.pass(&attempt.gate, func(waited bool) {
-		if attempt.err != nil {
+		switch {
+		case attempt.err == nil:
+			d.reused = !waited
+			d.transmit(attempt.conn.link())
+		case waited:
 			otherwise(attempt.err)
-			return
+		default: // That attempt failed before this request came, which gets one of its own.
+			d.endpoint.connections.dropDial(attempt)
+			d.try()
 		}
-		d.reused = !waited
-		d.transmit(attempt.conn.link())
 	})
 }
 
@@ -218,8 +226,7 @@ func (d *delivery) transmit(l link) {
 	case errors.Is(err, errLost):
 		d.lost(l.conn)
 	case errors.Is(err, errQueueFull):
-		d.note(503, err)
-		d.next()
+		d.moveOn(503, err, 0)
 	case err != nil:
 		d.failed(err)
 	}
@@ -238,69 +245,6 @@ func (d *delivery) startTransaction(l link) error {
 	tx, err := d.endpoint.startClientTransaction(d, l)
 	d.tx = tx
 	return err
-}
-
-// lost goes on after the connection ended with no response. One that had been open for a while was
-// probably stale, so its hop gets the same request once more on a new one.
-func (d *delivery) lost(c *connection) {
-	if c.dial != nil {
-		d.endpoint.connections.dropDial(c.dial)
-	}
-	if d.hop == (hop{}) {
-		d.note(503, errLost)
-		d.next()
-	} else if d.reused && !d.resent {
-		d.resent = true
-		d.try()
-	} else {
-		d.failed(errLost)
-	}
-}
-
-func (d *delivery) failed(err error) { d.moveOn(503, err, avoidFailed) }
-
-func (d *delivery) timedOut() { d.moveOn(408, errors.New("no response"), avoidFailed) }
-
-// refused goes on after a 503, which the sender gets if no other hop does better.
-func (d *delivery) refused(res *Message) {
-	d.refusal = res
-	d.moveOn(503, errors.New("it is unavailable"), RetryAfter(res))
-}
-
-func (d *delivery) moveOn(status int, err error, avoid time.Duration) {
-	d.note(status, err)
-	if d.choice && avoid > 0 {
-		d.endpoint.avoided.add(d.hop, avoid)
-	}
-	d.mu.Lock()
-	d.branch = ""
-	d.mu.Unlock()
-	d.next()
-}
-
-// reached records that the hop has answered.
-func (d *delivery) reached() {
-	if d.last && d.choice {
-		d.endpoint.avoided.remove(d.hop)
-	}
-}
-
-func (d *delivery) note(status int, err error) {
-	d.status, d.cause = status, err.Error()
-	if d.hop != (hop{}) {
-		d.cause = fmt.Sprintf("%s: %v", d.hop, err)
-	}
-}
-
-func (d *delivery) giveUp() {
-	if d.endpoint.closed() {
-		d.status, d.cause = 503, errClosed.Error()
-	}
-	if d.refusal != nil {
-		d.finish(d.refusal)
-		return
-	}
-	d.finish(NewLocalResponse(d.x.Request, d.status, d.cause))
 }
 
 // finish gives the sender a final response from outside any lock or gate.

@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"net"
+	"net/netip"
 	"strings"
 	"testing"
 	"time"
@@ -128,4 +129,19 @@ func TestSRVTargetsAreTriedInOrderAndTLSExpectsTheDomain(t *testing.T) {
 	north := newNode(t, Options{Resolver: r}, anyTCP)
 	north.send(request("MESSAGE", 0), Target{Addresses: []string{"tls://south.test"}, TLS: expecting(config, "", pool)})
 	south.next("MESSAGE")
+}
+
+func TestSilentFlowIsNotTriedAgainByItsAddress(t *testing.T) {
+	t.Parallel()
+	n, p, contact := newNode(t, Options{Timers: brisk}, anyUDP), udpPeer(t), newNode(t, Options{}, anyUDP)
+	flow := Flow{Transport: UDP, Local: n.Addrs()[0].AddrPort, Remote: addrPortOf(p.conn.LocalAddr())}
+	n.send(request("BYE", 0), Target{Flow: flow, Addresses: []string{contact.address()}}).gets(408)
+	equal(t, len(contact.requests), 0)
+}
+
+func TestPeerThatTakesTCPOnlyToCloseItIsReachedByUDP(t *testing.T) {
+	north := newNode(t, Options{}, anyUDP)
+	south := newNode(t, Options{Admit: func(transport string, _ netip.Addr) bool { return transport == UDP }}, anyUDP, anyTCP)
+	north.send(request("MESSAGE", 2000), to(south.address()))
+	equal(t, south.next("MESSAGE").Request.Source.Transport, UDP)
 }

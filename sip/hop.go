@@ -56,7 +56,7 @@ func (h hop) at(ip netip.Addr, port int) hop {
 			port = 5061
 		}
 	}
-	h.addr = netip.AddrPortFrom(ip.Unmap(), uint16(port)) //nolint:gosec // It was parsed as 16 bits.
+	h.addr = netip.AddrPortFrom(ip.Unmap(), uint16(port))
 	return h
 }
 
@@ -77,6 +77,9 @@ const (
 	// maxAvoided bounds the table; forgetting a hop only costs another try.
 	maxAvoided = 100_000
 )
+
+// noTCP stands, among the avoided hops, for TCP to a UDP address.
+func noTCP(addr netip.AddrPort) hop { return hop{transport: "no " + TCP, addr: addr} }
 
 // avoidance has the hops that are best not tried for a while.
 type avoidance struct {

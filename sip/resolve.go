@@ -56,7 +56,7 @@ func lookUp(ctx context.Context, resolver *net.Resolver, name hop) ([]hop, error
 			return lookUpTargets(ctx, resolver, name, records)
 		}
 	}
-	return lookUpTargets(ctx, resolver, name, []*net.SRV{{Target: name.host, Port: uint16(name.port)}}) //nolint:gosec // It was parsed as 16 bits.
+	return lookUpTargets(ctx, resolver, name, []*net.SRV{{Target: name.host, Port: uint16(name.port)}})
 }
 
 func lookUpTargets(ctx context.Context, resolver *net.Resolver, name hop, records []*net.SRV) ([]hop, error) {

@@ -103,7 +103,7 @@ func (e *Endpoint) receiveRequest(a *arrival, from link) {
 	e.tap(false, a.Source, a.Message)
 	tx := &serverTransaction{endpoint: e, key: k, source: a.Source.Remote.Addr(), link: from, via: a.responseVias()}
 	if from.flow.Transport == TCP && a.top.names(tx.source) {
-		tx.listensOn = uint16(a.top.port) //nolint:gosec // It was parsed as 16 bits.
+		tx.listensOn = uint16(a.top.port)
 	}
 	tx.x = NewExchange(context.Background(), a.Message, tx.respond)
 	tx.x.certificates = from.conn.certificates()
@@ -134,7 +134,11 @@ func (e *Endpoint) handle(x *Exchange) {
 func (e *Endpoint) receiveAck(a *arrival, from link) {
 	k := ackKey(a.Message)
 	pass := true
-	if tx := e.servers.findUnacked(k); tx != nil {
+	tx := e.servers.findUnacked(k)
+	if tx == nil {
+		tx = e.servers.find(serverKey(a, "INVITE")) // The ACK of a refusal may lack the To tag.
+	}
+	if tx != nil {
 		pass = tx.acknowledged()
 	} else if _, repeated := e.servers.completed.recall(k); repeated {
 		return

@@ -125,7 +125,7 @@ func (tx *serverTransaction) cancel() {
 func (tx *serverTransaction) acknowledged() bool {
 	tx.mu.Lock()
 	defer tx.mu.Unlock()
-	if tx.done {
+	if tx.done || tx.status < 200 {
 		return false
 	}
 	tx.endInvite()

@@ -99,9 +99,9 @@ func (t SessionTimer) Due() time.Duration {
 func GlareDelay(caller bool) time.Duration {
 	const unit = 10 * time.Millisecond
 	if caller {
-		return (210 + rand.N[time.Duration](191)) * unit //nolint:gosec // A delay is no secret.
+		return (210 + rand.N[time.Duration](191)) * unit
 	}
-	return rand.N[time.Duration](201) * unit //nolint:gosec // A delay is no secret.
+	return rand.N[time.Duration](201) * unit
 }
 
 // RetryAfter returns the Retry-After of a response, or 0 (RFC 3261 20.33).
@@ -112,7 +112,7 @@ func RetryAfter(res *Message) time.Duration {
 		digits++
 	}
 	n, _ := strconv.ParseUint(value[:digits], 10, 32)
-	return time.Duration(n) * time.Second //nolint:gosec // It has 32 bits.
+	return time.Duration(n) * time.Second
 }
 
 func supportsTimer(req *Message) bool {
@@ -130,7 +130,7 @@ func readSeconds(m *Message, name string) (time.Duration, Params, error) {
 	if err != nil {
 		return 0, "", fmt.Errorf("%s: %w", name, err)
 	}
-	return time.Duration(n) * time.Second, params, nil //nolint:gosec // It has 32 bits.
+	return time.Duration(n) * time.Second, params, nil
 }
 
 func formatSeconds(d time.Duration) string {

@@ -11,7 +11,7 @@ import (
 // rest is flushed.
 func writeNow(raw syscall.RawConn, p []byte) (n int) {
 	_ = raw.Write(func(fd uintptr) bool {
-		n, _ = unix.Write(int(fd), p) //nolint:gosec // A descriptor fits an int.
+		n, _ = unix.Write(int(fd), p)
 		return true
 	})
 	return max(n, 0)
@@ -21,6 +21,6 @@ func writeNow(raw syscall.RawConn, p []byte) (n int) {
 // cut link is noticed in seconds and not after a quarter of an hour of retransmissions.
 func limitUnacknowledged(raw syscall.RawConn, timeout time.Duration) {
 	_ = raw.Control(func(fd uintptr) {
-		_ = unix.SetsockoptInt(int(fd), unix.IPPROTO_TCP, unix.TCP_USER_TIMEOUT, int(timeout.Milliseconds())) //nolint:gosec // A descriptor fits an int.
+		_ = unix.SetsockoptInt(int(fd), unix.IPPROTO_TCP, unix.TCP_USER_TIMEOUT, int(timeout.Milliseconds()))
 	})
 }

@@ -12,7 +12,7 @@ func Token() string {
 	var bits uint64
 	for i := range b {
 		if i%12 == 0 {
-			bits = rand.Uint64() //nolint:gosec // The runtime's generator is ChaCha8, seeded by the system.
+			bits = rand.Uint64()
 		}
 		b[i] = alphabet[bits&31]
 		bits >>= 5

@@ -46,7 +46,7 @@ func (v via) replyPort(source netip.AddrPort) uint16 {
 	if v.rport || !v.names(source.Addr()) {
 		return source.Port()
 	}
-	return uint16(cmp.Or(v.port, 5060)) //nolint:gosec // It was parsed as 16 bits.
+	return uint16(cmp.Or(v.port, 5060))
 }
 
 // responseVias returns the Via lines of the responses to a, with received and rport filled in

@@ -1,7 +1,7 @@
 package digest_test
 
 import (
-	"crypto/md5" //nolint:gosec // Digest authentication uses it.
+	"crypto/md5"
 	"crypto/sha256"
 	"errors"
 	"fmt"
@@ -16,7 +16,7 @@ import (
 	"github.com/mcfed/mcfed/sip/digest"
 )
 
-func md5Hex(s string) string { return fmt.Sprintf("%x", md5.Sum([]byte(s))) } //nolint:gosec // Digest authentication uses it.
+func md5Hex(s string) string { return fmt.Sprintf("%x", md5.Sum([]byte(s))) }
 
 func newServer() *digest.Server {
 	secrets := map[string]digest.Secret{

@@ -56,16 +56,16 @@ func build(pkg string) (string, error) {
 	if err := os.MkdirAll(dir, 0o700); err != nil {
 		return "", err
 	}
-	lock, err := os.Open(dir) //nolint:gosec // It is the lab's own folder.
+	lock, err := os.Open(dir)
 	if err != nil {
 		return "", err
 	}
 	defer lock.Close()
-	if err := syscall.Flock(int(lock.Fd()), syscall.LOCK_EX); err != nil { //nolint:gosec // A descriptor fits an int.
+	if err := syscall.Flock(int(lock.Fd()), syscall.LOCK_EX); err != nil {
 		return "", err
 	}
 	binary := filepath.Join(dir, path.Base(pkg))
-	cmd := exec.Command("go", "build", "-buildvcs=false", "-o", binary, pkg) //nolint:gosec // Tests name the package.
+	cmd := exec.Command("go", "build", "-buildvcs=false", "-o", binary, pkg)
 	cmd.Dir = filepath.Dir(strings.TrimSpace(string(module)))
 	cmd.Env = append(os.Environ(), "CGO_ENABLED=0")
 	if output, err := cmd.CombinedOutput(); err != nil {

@@ -52,8 +52,8 @@ type Lab struct {
 // New returns an empty lab.
 func New(t T) *Lab {
 	l := &Lab{Dir: t.TempDir(), t: t}
-	l.block = [2]byte{1 + rand.N[byte](250), rand.N[byte](255)} //nolint:gosec // Addresses are no secret.
-	l.ports.Store(10_000 + 2*rand.Uint32N(4000))                //nolint:gosec // Nor are ports.
+	l.block = [2]byte{1 + rand.N[byte](250), rand.N[byte](255)}
+	l.ports.Store(10_000 + 2*rand.Uint32N(4000))               
 	return l
 }
 
@@ -63,7 +63,7 @@ func (l *Lab) IP() netip.Addr {
 	if n > 254 {
 		l.t.Fatalf("a lab has only 254 addresses")
 	}
-	return netip.AddrFrom4([4]byte{127, l.block[0], l.block[1], byte(n)}) //nolint:gosec // It is checked above.
+	return netip.AddrFrom4([4]byte{127, l.block[0], l.block[1], byte(n)})
 }
 
 // Port returns an even port that is free on ip for UDP and TCP. It is below the ports that the
@@ -72,7 +72,7 @@ func (l *Lab) IP() netip.Addr {
 func (l *Lab) Port(ip netip.Addr) netip.AddrPort {
 	l.t.Helper()
 	for range 100 {
-		addr := netip.AddrPortFrom(ip, uint16(l.ports.Add(4))) //nolint:gosec // No lab takes that many.
+		addr := netip.AddrPortFrom(ip, uint16(l.ports.Add(4)))
 		if isFree(addr) {
 			return addr
 		}
@@ -132,7 +132,7 @@ func Require(t T, program string) string {
 func Shared(t T, name string) string {
 	t.Helper()
 	path := filepath.Join(os.Getenv("MCFED_SHARED"), name)
-	if _, err := os.Stat(path); err != nil { //nolint:gosec // Whoever runs the tests names the folder.
+	if _, err := os.Stat(path); err != nil {
 		t.Fatalf("%v; set MCFED_SHARED to the folder that holds %s", err, name)
 	}
 	return path

@@ -26,7 +26,7 @@ type Process struct {
 // Start runs a program in the lab's folder, with its output going to a file.
 func (l *Lab) Start(name, program string, args ...string) *Process {
 	l.t.Helper()
-	return l.StartCommand(name, exec.Command(program, args...)) //nolint:gosec // Tests name the program.
+	return l.StartCommand(name, exec.Command(program, args...))
 }
 
 // StartCommand is Start for a command that needs its own folder, input or variables. The variables

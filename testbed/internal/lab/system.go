@@ -22,6 +22,9 @@ import (
 // Password is that of every user who is given none.
 const Password = "secret"
 
+// Token is the operator's token of every admin listener.
+const Token = "operator-token-of-the-lab"
+
 // User is a row of a users file. Lists are written as there: "medic|driver".
 type User struct {
 	ID, Password, Client, Org, Roles, Aliases, Permissions string
@@ -86,7 +89,7 @@ func (l *Lab) node(domain string, authority *certificate.Authority, users []User
 		Settings: Settings{"domain": domain, "data_dir": "data"},
 	}
 	s.Set("local.users", "users.csv").Set("interconnect.cert", "cert.pem").Set("interconnect.key", "key.pem")
-	s.setAddresses()
+	s.Set("admin.token", Token).setAddresses()
 	return s
 }
 
@@ -190,7 +193,7 @@ func (s *System) Start() *System {
 // Launch is Start without the wait. A panic of the process fails the test.
 func (s *System) Launch() *System {
 	s.lab.t.Helper()
-	cmd := exec.Command(Binary(s.lab.t), "serve", "--config", s.WriteFiles()) //nolint:gosec // Both are the lab's own.
+	cmd := exec.Command(Binary(s.lab.t), "serve", "--config", s.WriteFiles())
 	cmd.Dir, cmd.Env = s.Dir, s.Env
 	p := s.lab.StartCommand(filepath.Base(s.Dir), cmd)
 	s.lab.t.Cleanup(func() {
@@ -218,6 +221,7 @@ func (s *System) Get(path string) (string, error) {
 	if err != nil {
 		return "", err
 	}
+	req.Header.Set("Authorization", "Bearer "+Token)
 	res, err := client.Do(req)
 	if err != nil {
 		return "", err
