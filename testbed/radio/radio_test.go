@@ -91,7 +91,7 @@ func TestWrongPasswordIsARefusal(t *testing.T) {
 	o := options(newServer(t, "udp"))
 	o.Password = "wrong"
 	_, err := Start(patient(t), o)
-	if r, ok := errors.AsType[*Refusal](err); !ok || r.Status != 401 {
+	if r, ok := errors.AsType[*Refusal](err); !ok || r.Status != 403 {
 		t.Errorf("got %v", err)
 	}
 }
