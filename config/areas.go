@@ -140,7 +140,8 @@ func (f *areaFile) feature(o geoObject) {
 	case len(polygons) == 0:
 		f.report.warn(f.file, 0, "%s: has no polygon, so it is ignored; to use a point or a line, buffer it or write circle: or corridor:", place)
 	case name == "":
-		f.report.fail(f.file, 0, "%s: has no name; give it a \"name\" property (it has %q)", place, slices.Sorted(maps.Keys(o.Properties)))
+		f.report.fail(f.file, 0, "%s: has no name; put one in a property called \"name\" (its properties are %q)",
+			place, slices.Sorted(maps.Keys(o.Properties)))
 	case f.polygons[key] != nil:
 		f.report.warn(f.file, 0, "%s: an earlier feature has this name, so the two are one area; rename it if they are not", place)
 		f.polygons[key] = append(f.polygons[key], polygons...)

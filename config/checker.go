@@ -67,12 +67,14 @@ func (c checker) warnf(format string, args ...any) {
 
 func (c checker) problem(format string, args ...any) Problem {
 	p := Problem{File: c.config.Path, Key: c.key, Text: fmt.Sprintf(format, args...)}
-	for key := c.key; key != "" && p.Line == 0; key = parentKey(key) {
+	for key := c.key; key != ""; key = parentKey(key) {
 		if variable, ok := c.source.variables[key]; ok {
-			p.File = variable
+			p.File, p.Line = variable, 0
 			break
 		}
-		p.Line = c.source.lines[key]
+		if p.Line == 0 {
+			p.Line = c.source.lines[key]
+		}
 	}
 	return p
 }

@@ -23,7 +23,7 @@ func withPartner(path string, entry []string) ([]byte, error) {
 	if len(r.problems) > 0 {
 		return nil, r.problems
 	}
-	lines, ok := insertPartner(strings.Split(strings.TrimRight(text, "\n"), "\n"), top, entry)
+	lines, ok := insertPartner(strings.Split(strings.TrimRight(withPlainSpaces(text), "\n"), "\n"), top, entry)
 	if !ok {
 		return nil, fmt.Errorf("%s: partners is not a list with one \"- \" entry under another; write it that way, or remove the key if it is empty", path)
 	}

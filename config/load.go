@@ -59,7 +59,13 @@ func readValues(c checker, data []byte) (map[string]any, bool) {
 	if top == nil {
 		return map[string]any{}, ok
 	}
-	return new(tree).mapping(c, top), true
+	var t tree
+	values := t.mapping(c, top)
+	if t.overflow > 0 {
+		c.report.problems = nil
+		c.report.fail(c.config.Path, t.overflow, "aliases make the file too large or too deep; do not nest them")
+	}
+	return values, t.overflow == 0
 }
 
 // decode lays the environment over the file's values, and both over the defaults.

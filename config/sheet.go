@@ -32,12 +32,13 @@ type sheet struct {
 	reader  *csv.Reader
 	header  []string
 	columns map[string]int
+	lists   map[string][]string
 }
 
 // openSheet finds the header, and with it the delimiter.
 func openSheet(r *report, file, text string) (*sheet, bool) {
 	for _, delimiter := range ",;\t" {
-		s := &sheet{file: file, report: r, reader: csv.NewReader(strings.NewReader(text))}
+		s := &sheet{file: file, report: r, lists: map[string][]string{}, reader: csv.NewReader(strings.NewReader(text))}
 		s.reader.Comma = delimiter
 		s.reader.Comment = '#'
 		s.reader.FieldsPerRecord = -1
@@ -46,7 +47,7 @@ func openSheet(r *report, file, text string) (*sheet, bool) {
 			return s, s.mapColumns()
 		}
 	}
-	r.fail(file, 1, "no header row; name the columns, at least id and password, with commas, semicolons or tabs between them")
+	r.fail(file, 1, "no header row with an id column; name the columns, at least id and password, with commas, semicolons or tabs between them")
 	return nil, false
 }
 
@@ -115,6 +116,15 @@ func (s *sheet) extraColumn(line int, cell string, headings []string) {
 func (s *sheet) has(column string) bool {
 	_, ok := s.columns[column]
 	return ok
+}
+
+// share returns one copy of equal lists, since many users have the same roles and permissions.
+func (s *sheet) share(list []string) []string {
+	key := strings.Join(list, "|")
+	if _, ok := s.lists[key]; !ok {
+		s.lists[key] = slices.Clip(list)
+	}
+	return s.lists[key]
 }
 
 // rows yields each row that holds something, and reports those that cannot be split into the header's columns.

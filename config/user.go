@@ -5,6 +5,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/mcfed/mcfed/federation"
 	"github.com/mcfed/mcfed/federation/criteria"
 )
 
@@ -28,6 +29,14 @@ type User struct {
 	MaxPriority *uint8 `json:"max_priority,omitempty"`
 	// Position is where the user is until the first report, or nil.
 	Position *criteria.Point `json:"position,omitempty"`
+}
+
+// Profile returns what the rules need to know of the user.
+func (u User) Profile() federation.User {
+	return federation.User{
+		ID: u.ID, Org: u.Org, Roles: u.Roles, Aliases: u.Aliases,
+		Permissions: federation.Permissions(u.Permissions...), MaxPriority: u.MaxPriority, Position: u.Position,
+	}
 }
 
 // Subject returns the user as criteria see them on registration, before any report.

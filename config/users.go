@@ -11,11 +11,12 @@ import (
 	"unicode"
 	"unicode/utf8"
 
+	"github.com/mcfed/mcfed/federation"
 	"github.com/mcfed/mcfed/federation/criteria"
 )
 
 var (
-	permissions = []string{"alert", "cancel-any", "call", "data", "modify", "participants", "emergency", "share-location"}
+	permissions = strings.Split((^federation.Permission(0)).String(), "|")
 	// mangledNumber is what a spreadsheet makes of a long string of digits.
 	mangledNumber = regexp.MustCompile(`^\d[.,]\d+E\+\d\d$`)
 	// coordinate is decimal degrees, perhaps with a degree sign and a point of the compass.
@@ -70,9 +71,9 @@ func (r row) user(domain string) (User, bool) {
 		Name:        name,
 		Softphone:   r.isSoftphone(),
 		Org:         tidyName(r.cell("org")),
-		Roles:       r.list("roles"),
+		Roles:       r.sheet.share(r.list("roles")),
 		Aliases:     r.list("aliases"),
-		Permissions: r.permissions(),
+		Permissions: r.sheet.share(r.permissions()),
 		MaxPriority: r.maxPriority(),
 		Position:    r.position(),
 	}

@@ -10,13 +10,16 @@ import (
 	"go.yaml.in/yaml/v3"
 )
 
-// maxValues stops aliases that multiply, or refer to themselves.
-const maxValues = 200_000
+// These limits stop aliases that multiply, or refer to themselves.
+const (
+	maxValues = 200_000
+	maxDepth  = 32
+)
 
 // parseYAML returns the mapping at the top of a file, which is nil if the file is empty.
 func (r *report) parseYAML(file, text string) (*yaml.Node, bool) {
 	var top *yaml.Node
-	for decoder := yaml.NewDecoder(strings.NewReader(text)); ; {
+	for decoder := yaml.NewDecoder(strings.NewReader(withPlainSpaces(text))); ; {
 		var document yaml.Node
 		err := decoder.Decode(&document)
 		switch {
@@ -45,8 +48,7 @@ var (
 		pattern *regexp.Regexp
 		advice  string
 	}{
-		{regexp.MustCompile(`^ *\t\s*[^\s#]`), "the line is indented with a tab, which YAML forbids; use spaces"},
-		{regexp.MustCompile(`^ *\x{a0}`), "the line is indented with no-break spaces; use plain spaces"},
+		{regexp.MustCompile(`^ *\t\s*[^\s#]`), "the line is indented with a tab, and how deep that goes is not clear; use spaces"},
 		{regexp.MustCompile(`^[^#"']*\[[^"']*://\[`), `an IPv6 address in a list needs quotes, like ["tls://[::1]:5061"]`},
 		{regexp.MustCompile(`^[^#"']*: +\[[0-9a-fA-F:]+\]:`), `an IPv6 address needs quotes, like "[::1]:8080"`},
 		{regexp.MustCompile(`^[^#]*: +"[^"]*\\[^"\\]`), `a backslash inside double quotes is an escape; use / in paths, or single quotes`},
@@ -76,13 +78,18 @@ func (r *report) syntaxError(file, text string, err error) {
 // tree turns YAML nodes into maps, lists and strings, and notes the line of each key.
 // Scalars stay as they were typed, so a token of digits keeps its leading zeros.
 type tree struct {
-	values int
+	values, depth int
+	// overflow is the line at which a limit was passed, or 0.
+	overflow int
 }
 
 func (t *tree) value(c checker, node *yaml.Node) any {
-	if t.values++; t.values > maxValues || len(c.key) > 500 {
-		c.unreadable("aliases make the file too large; do not nest them")
-		t.values = maxValues
+	t.values, t.depth = t.values+1, t.depth+1
+	defer func() { t.depth-- }()
+	if t.overflow == 0 && (t.values > maxValues || t.depth > maxDepth) {
+		t.overflow = node.Line
+	}
+	if t.overflow > 0 {
 		return nil
 	}
 	if strings.HasPrefix(node.Tag, "!") && !strings.HasPrefix(node.Tag, "!!") {
@@ -119,12 +126,12 @@ func (t *tree) scalar(c checker, node *yaml.Node) any {
 
 func (t *tree) mapping(c checker, node *yaml.Node) map[string]any {
 	values, lines := map[string]any{}, map[string]int{}
-	for i := 0; i < len(node.Content) && t.values < maxValues; i += 2 {
+	for i := 0; i < len(node.Content); i += 2 {
 		if node.Content[i].Tag == "!!merge" {
 			t.merge(c, node.Content[i+1], values)
 		}
 	}
-	for i := 0; i < len(node.Content) && t.values < maxValues; i += 2 {
+	for i := 0; i < len(node.Content); i += 2 {
 		key := node.Content[i]
 		if key.Tag == "!!merge" {
 			continue
