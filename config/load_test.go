@@ -266,7 +266,7 @@ func TestBadSettings(t *testing.T) {
 		{"tcp://127.0.0.1:5061", "tls://127.0.0.1:5061", "interconnect.cert: is missing"},
 		{"tcp://127.0.0.3:5061", "tcp://lab.example", "source IP address"},
 		{"    trust: address\n", "", "partners[0].addresses[0] … trust: address"},
-		{"trust: address", "trust: adress", `did you mean "address"?`},
+		{"trust: address", "trust: addrxss", `did you mean "address"?`},
 		{"trace: false", "trace: maybe", "neither true nor false"},
 		{"trace: false", "disclose: !org:Police", "partners[0].disclose: YAML takes !org:Police for a tag"},
 		{"trace: false", "disclose: rol:a", `partners[0].disclose: term "rol:a"`},

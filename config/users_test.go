@@ -79,7 +79,7 @@ func TestBadUsers(t *testing.T) {
 	for _, test := range [][3]string{
 		{"id,", "name,", "users.csv:1: no header row"},
 		{"password", "pin", ":1: no credential column"},
-		{"permissions", "permisions", `:1: unknown column "permisions"; did you mean "permissions"?`},
+		{"permissions", "permissiuns", `:1: unknown column "permissiuns"; did you mean "permissions"?`},
 		{",org,", ",Roles,", "columns 4 and 5 both hold roles"},
 		{",lon,", ",x,", "only one of the columns lat and lon"},
 		{"ben,", "ana,", `:3: the id "ana" is also on line 2`},

@@ -101,7 +101,7 @@ func (p *parser) term(text string) (*node, *Error) {
 	for _, written := range split(text, '|') {
 		body, negated := strings.CutPrefix(strings.TrimSpace(written), "!")
 		if body = strings.TrimSpace(body); body == "" {
-			return nil, termError(text, errors.New("an alternative is empty; put a term on each side of | and after !"))
+			return nil, termError(text, errors.New("an alternative is empty; put a term after each ! and on both sides of each |"))
 		}
 		n, err := p.alternative(body)
 		if err == nil {

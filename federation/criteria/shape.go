@@ -54,7 +54,7 @@ func newShape(kind Kind, points []Point, radius float64) (*shape, error) {
 
 func (s *shape) surround(vertices []s2.Point) error {
 	if s.kind == KindCorridor && len(vertices) < 2 {
-		return errors.New("a line needs at least 2 different points; for one, use circle:")
+		return errors.New("a line needs at least 2 different points; use circle: for one")
 	}
 	s.line = newLine(vertices)
 	s.area = s2.CapFromCenterAngle(vertices[0], angle(s.radius)).Area() * earthRadius * earthRadius
@@ -89,7 +89,7 @@ func (s *shape) enclose(vertices []s2.Point) error {
 		s.area += s2.SignedArea(centre, v, s.line.vertices[i+1])
 	}
 	if s.area = math.Abs(s.area) * earthRadius * earthRadius; s.area <= onEdge*metres(radius) {
-		return errors.New("the points are in one line and enclose nothing; for a line, use corridor:")
+		return errors.New("the points are in one line and enclose nothing; use corridor: for a line")
 	}
 	return nil
 }
