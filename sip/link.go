@@ -2,7 +2,6 @@ package sip
 
 import (
 	"errors"
-	"net"
 	"sync"
 )
 
@@ -25,7 +24,7 @@ var (
 type link struct {
 	flow   Flow
 	conn   *connection
-	udp    *net.UDPConn
+	udp    *datagramSocket
 	sentBy string // for the Via of requests
 }
 
@@ -47,8 +46,7 @@ func (l link) write(data []byte, reserved bool) error {
 	if l.conn != nil {
 		return l.conn.write(data, reserved)
 	}
-	_, err := l.udp.WriteToUDPAddrPort(data, l.flow.Remote)
-	return withoutOperation(err)
+	return withoutOperation(l.udp.writeTo(data, l.flow.Remote))
 }
 
 var encodeBuffers = sync.Pool{New: func() any { return new([]byte) }}

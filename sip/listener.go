@@ -8,17 +8,13 @@ import (
 	"net/netip"
 	"slices"
 	"strconv"
-	"strings"
 	"time"
 )
-
-// udpBuffer is the socket buffer asked for, to ride out bursts. The system may grant less.
-const udpBuffer = 8 << 20
 
 // listener is one listening socket.
 type listener struct {
 	Addr
-	udp    *net.UDPConn
+	udp    *datagramSocket
 	stream *net.TCPListener
 	// public is the host and port for Via and Contact. It is empty if that depends on the peer.
 	public string
@@ -108,9 +104,8 @@ func openListener(addr Addr) (*listener, error) {
 		if l.stream, err = net.ListenTCP(TCP+family, net.TCPAddrFromAddrPort(addr.AddrPort)); err == nil {
 			l.AddrPort = addrPortOf(l.stream.Addr())
 		}
-	} else if l.udp, err = net.ListenUDP(UDP+family, net.UDPAddrFromAddrPort(addr.AddrPort)); err == nil {
+	} else if l.udp, err = listenUDP(UDP+family, addr.AddrPort); err == nil {
 		l.AddrPort = addrPortOf(l.udp.LocalAddr())
-		_, _ = l.udp.SetReadBuffer(udpBuffer), l.udp.SetWriteBuffer(udpBuffer)
 	}
 	return l, withoutOperation(err)
 }
@@ -201,34 +196,6 @@ func (e *Endpoint) ContactHost(to Target) string {
 		return l.sentBy(peer)
 	}
 	return l.sentBy(peer) + ";transport=" + l.Transport
-}
-
-// readDatagrams serves a UDP listener.
-func (e *Endpoint) readDatagrams(l *listener) {
-	buf := make([]byte, 1<<16)
-	for {
-		n, source, err := l.udp.ReadFromUDPAddrPort(buf)
-		if errors.Is(err, net.ErrClosed) {
-			return
-		}
-		flow := Flow{Transport: UDP, Local: l.AddrPort, Remote: unmapped(source)}
-		if err != nil || isKeepAlive(buf[:n]) || !e.admits(flow) {
-			continue
-		}
-		a := parseDatagram(buf[:n])
-		if a.Source = flow; n > e.options.Limits.MessageSize {
-			a.refuse(413, StatusText(413))
-		}
-		flow.Remote = netip.AddrPortFrom(flow.Remote.Addr(), a.top.replyPort(flow.Remote))
-		e.receive(a, link{flow: flow, udp: l.udp})
-	}
-}
-
-// isKeepAlive reports whether a datagram only holds a NAT binding open: a few line ends or zeros,
-// or a STUN message, whose first two bits are zero (RFC 5626 8).
-func isKeepAlive(data []byte) bool {
-	return (len(data) <= 4 && strings.Trim(string(data), "\r\n\x00 ") == "") ||
-		(len(data) >= 20 && data[0] < 2 && string(data[4:8]) == "\x21\x12\xa4\x42")
 }
 
 func (e *Endpoint) admits(f Flow) bool {

@@ -9,8 +9,9 @@ import (
 )
 
 const (
-	// After burstLength writes, each within burstGap of the last, writes are batched.
-	burstLength = 4
+	// After burstLength writes, each within burstGap of the last, writes are batched. Starting the
+	// goroutine for that costs as much as several writes, so short bursts go without.
+	burstLength = 32
 	burstGap    = 100 * time.Microsecond
 	// flushChunk is how much the peer must take within one write timeout.
 	flushChunk = 128 << 10
