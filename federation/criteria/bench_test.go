@@ -63,24 +63,30 @@ func BenchmarkPositionUpdate(b *testing.B) {
 			s := c.users[i*7919%users]
 			reports = append(reports, criteria.Subject{ID: strings.Clone(s.ID), Position: s.Position.Offset(float64(i), float64(50-i/users*50))})
 		}
-		run := func(name string, find func(before, after *criteria.Subject)) {
-			b.Run(fmt.Sprintf("%s/users=%d", name, users), func(b *testing.B) {
-				index := c.index()
-				var before, after criteria.Subject
-				for i := 0; b.Loop(); i++ {
-					report := &reports[i%len(reports)]
-					before, _ = index.Get(report.ID)
-					after = before
-					after.Position = report.Position
-					index.Put(after)
-					find(&before, &after)
-				}
-			})
+		var index criteria.Index
+		entries := map[string]*criteria.Entry{}
+		for _, s := range c.users {
+			entries[s.ID] = index.Put(s)
 		}
-		run("indexed", func(before, after *criteria.Subject) { standing.Affected(before, after) })
-		run("each", func(_, after *criteria.Subject) {
-			for _, group := range c.groups {
-				group.Matches(*after)
+		b.Run(fmt.Sprint("indexed/users=", users), func(b *testing.B) {
+			for i := 0; b.Loop(); i++ {
+				report := &reports[i%len(reports)]
+				standing.Move(&index, entries[report.ID], report.Position)
+			}
+		})
+		// With the same few users on the move at either size, what is left of the growth is not the cache's doing.
+		b.Run(fmt.Sprint("cached/users=", users), func(b *testing.B) {
+			const moving = 2000
+			for i := 0; b.Loop(); i++ {
+				report := &reports[i%moving+i/moving%2*users]
+				standing.Move(&index, entries[report.ID], report.Position)
+			}
+		})
+		b.Run(fmt.Sprint("each/users=", users), func(b *testing.B) {
+			for i := 0; b.Loop(); i++ {
+				for _, group := range c.groups {
+					group.Matches(c.users[i%users])
+				}
 			}
 		})
 	}

@@ -4,9 +4,10 @@ import (
 	"github.com/golang/geo/s2"
 )
 
-// Both indexes use every second level of the S2 cells, down to those about 600 m across.
+// Both indexes use every second level of the S2 cells, down to those about 2 km across. Finer
+// ones would leave fewer candidates, but more moves would change cell and miss the cache.
 const (
-	finestLevel = 14
+	finestLevel = 12
 	levelStep   = 2
 	coverCells  = 24
 )

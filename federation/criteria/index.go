@@ -11,7 +11,7 @@ import (
 // Index finds the subjects who match criteria without trying everyone.
 // The zero value is empty. Reads may run together; a write needs the index to itself.
 type Index struct {
-	byID map[string]*entry
+	byID map[string]*Entry
 	// byName holds the subjects under each folded role, org, alias name and domain.
 	byName map[Kind]postings[string]
 	// byCell holds the subjects in each cell of the finest level.
@@ -20,35 +20,39 @@ type Index struct {
 	occupied map[s2.CellID]uint16
 }
 
-type entry struct {
-	Subject
-	cell s2.CellID
+// Entry is where an Index keeps one subject, until Remove. Standing.Move takes it in place of an ID, to spare a look-up.
+type Entry struct {
+	subject Subject
+	vector  s2.Point
+	cell    s2.CellID
 }
 
 // Put adds s, or replaces the subject with its ID.
-func (x *Index) Put(s Subject) {
+func (x *Index) Put(s Subject) *Entry {
 	if x.byID == nil {
-		x.byID, x.byCell, x.occupied = map[string]*entry{}, postings[s2.CellID]{}, map[s2.CellID]uint16{}
+		x.byID, x.byCell, x.occupied = map[string]*Entry{}, postings[s2.CellID]{}, map[s2.CellID]uint16{}
 		x.byName = map[Kind]postings[string]{KindRole: {}, KindOrg: {}, KindAlias: {}, KindSystem: {}}
 	}
 	e, known := x.byID[s.ID]
 	if !known {
-		e = new(entry)
+		e = new(Entry)
 		x.byID[s.ID] = e
 	}
-	if !known || !sameAttributes(&e.Subject, &s) {
-		e.eachName(func(kind Kind, name string) { x.byName[kind].remove(name, e) })
+	if !known || !sameAttributes(&e.subject, &s) {
+		e.subject.eachName(func(kind Kind, name string) { x.byName[kind].remove(name, e) })
 		s.eachName(func(kind Kind, name string) { x.byName[kind].add(name, e) })
 	}
-	e.Subject = s
+	e.subject = s
 	p := newProbe(&s)
+	e.vector = p.vector
 	x.move(e, p.cell())
+	return e
 }
 
 // Remove forgets a subject.
 func (x *Index) Remove(id string) {
 	if e, ok := x.byID[id]; ok {
-		e.eachName(func(kind Kind, name string) { x.byName[kind].remove(name, e) })
+		e.subject.eachName(func(kind Kind, name string) { x.byName[kind].remove(name, e) })
 		x.move(e, 0)
 		delete(x.byID, id)
 	}
@@ -57,7 +61,7 @@ func (x *Index) Remove(id string) {
 // Get returns a subject by ID.
 func (x *Index) Get(id string) (Subject, bool) {
 	if e, ok := x.byID[id]; ok {
-		return e.Subject, true
+		return e.subject, true
 	}
 	return Subject{}, false
 }
@@ -71,9 +75,9 @@ func (x *Index) Match(c *Criteria) []string {
 		return nil
 	}
 	var ids []string
-	try := func(e *entry) {
-		if c.Matches(e.Subject) {
-			ids = append(ids, e.ID)
+	try := func(e *Entry) {
+		if c.root.holds(&probe{&e.subject, e.vector}, 0) {
+			ids = append(ids, e.subject.ID)
 		}
 	}
 	if sets, count := x.candidates(c.root, false); count < len(x.byID) {
@@ -149,7 +153,7 @@ func (x *Index) appendCell(sets []set, cell s2.CellID) []set {
 }
 
 // move files e under another cell; 0 is none.
-func (x *Index) move(e *entry, to s2.CellID) {
+func (x *Index) move(e *Entry, to s2.CellID) {
 	from := e.cell
 	if from == to {
 		return

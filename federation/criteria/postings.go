@@ -5,22 +5,22 @@ type postings[K comparable] map[K]set
 
 // set spares a map for the many aliases and cells that have just one subject.
 type set struct {
-	one  *entry
-	many map[*entry]struct{}
+	one  *Entry
+	many map[*Entry]struct{}
 }
 
-func (p postings[K]) add(key K, e *entry) {
+func (p postings[K]) add(key K, e *Entry) {
 	switch s := p[key]; {
 	case s.many != nil:
 		s.many[e] = struct{}{}
 	case s.one == nil || s.one == e:
 		p[key] = set{one: e}
 	default:
-		p[key] = set{many: map[*entry]struct{}{s.one: {}, e: {}}}
+		p[key] = set{many: map[*Entry]struct{}{s.one: {}, e: {}}}
 	}
 }
 
-func (p postings[K]) remove(key K, e *entry) {
+func (p postings[K]) remove(key K, e *Entry) {
 	s := p[key]
 	delete(s.many, e)
 	if s.one == e || s.len() == 0 {
@@ -35,7 +35,7 @@ func (s set) len() int {
 	return len(s.many)
 }
 
-func (s set) each(visit func(*entry)) {
+func (s set) each(visit func(*Entry)) {
 	if s.one != nil {
 		visit(s.one)
 	}

@@ -91,6 +91,32 @@ func TestStandingAgreesWithBruteForce(t *testing.T) {
 	seen.require(t, "in", "in the margin", "out")
 }
 
+func TestMoveIsPutAndAffected(t *testing.T) {
+	seen := outcomes{}
+	eachWorld(t, *seeds, func(t *testing.T, w *world) {
+		var index criteria.Index
+		var standing criteria.Standing[int]
+		for key := range 8 {
+			c, _ := w.criteria()
+			standing.Put(key, c, criteria.DefaultMargin)
+			index.Put(w.subject(key))
+		}
+		before := w.subject(0)
+		entry := index.Put(before)
+		for range 20 {
+			after := before
+			after.Position, after.Located = w.point(), true
+			got, want := standing.Move(&index, entry, after.Position), standing.Affected(&before, &after)
+			found := index.Match(parse(t, "circle:"+after.Position.String()+" 1", nil))
+			if seen[len(got) > 0]++; !slices.Equal(got, want) || !slices.Contains(found, after.ID) {
+				t.Fatalf("affected are %v, want %v; at the new place are %v", got, want, found)
+			}
+			before = after
+		}
+	})
+	seen.require(t, true, false)
+}
+
 func (w *world) change(before *criteria.Subject) *criteria.Subject {
 	after := w.subject(0)
 	switch choice := w.IntN(10); {

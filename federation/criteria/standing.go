@@ -112,10 +112,24 @@ func (x *Standing[K]) Affected(before, after *Subject) []K {
 		return nil
 	}
 	was, is := newProbe(before), newProbe(after)
-	onlyMoved := before != nil && after != nil && sameAttributes(before, after)
+	return x.affected(&was, &is, was.cell(), is.cell(), before != nil && after != nil && sameAttributes(before, after))
+}
+
+// Move gives a subject of an index a new position, and returns what Affected would.
+// It is the quick way for the commonest change. It writes to the index, and only reads x.
+func (x *Standing[K]) Move(index *Index, e *Entry, to Point) []K {
+	before, from := e.subject, e.cell
+	e.subject.Position, e.subject.Located = to, true
+	was, is := probe{&before, e.vector}, newProbe(&e.subject)
+	e.vector = is.vector
+	index.move(e, is.cell())
+	return x.affected(&was, &is, from, e.cell, true)
+}
+
+func (x *Standing[K]) affected(was, is *probe, wasIn, isIn s2.CellID, onlyMoved bool) []K {
 	candidates := make([]*standing[K], 0, 16)
-	x.eachOver(was.cell(), is.cell(), func(f *filing[K]) {
-		if from, to := f.distance(&was), f.distance(&is); min(from, to) <= f.outer && (!onlyMoved || max(from, to) > f.inner) {
+	x.eachOver(wasIn, isIn, func(f *filing[K]) {
+		if from, to := f.distance(was), f.distance(is); min(from, to) <= f.outer && (!onlyMoved || max(from, to) > f.inner) {
 			candidates = append(candidates, f.standing)
 		}
 	})
@@ -127,7 +141,7 @@ func (x *Standing[K]) Affected(before, after *Subject) []K {
 	slices.SortFunc(candidates, func(s, t *standing[K]) int { return cmp.Compare(s.order, t.order) })
 	var keys []K
 	for _, s := range slices.Compact(candidates) {
-		if s.verdict(&was) != s.verdict(&is) {
+		if s.verdict(was) != s.verdict(is) {
 			keys = append(keys, s.key)
 		}
 	}
