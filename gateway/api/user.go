@@ -1,0 +1,101 @@
+package api
+
+import "github.com/mcfed/mcfed/federation/criteria"
+
+// User is a local user. Wherever a request names one, NAME will do for sip:NAME@DOMAIN.
+type User struct {
+	ID          string   `json:"id"`
+	Softphone   bool     `json:"softphone,omitempty"`
+	Org         string   `json:"org,omitempty"`
+	Roles       []string `json:"roles,omitempty"`
+	Permissions []string `json:"permissions,omitempty"`
+	Registered  bool     `json:"registered"`
+	Devices     int      `json:"devices,omitempty"`
+	// Aliases are the active functional aliases.
+	Aliases  []string        `json:"aliases,omitempty"`
+	Position *criteria.Point `json:"position,omitempty"`
+}
+
+// Users is a page of users, in the order of their IDs.
+type Users struct {
+	Users []User `json:"users"`
+	// Next is the value of "after" that gives the next page, if there is one.
+	Next string `json:"next,omitempty"`
+}
+
+// Area is a named area.
+type Area struct {
+	Name     string             `json:"name"`
+	Polygons []criteria.Polygon `json:"polygons"`
+}
+
+// Position is where one user is. Lat and Lon are pointers so that a missing one is not read as 0.
+type Position struct {
+	User string   `json:"user"`
+	Lat  *float64 `json:"lat"`
+	Lon  *float64 `json:"lon"`
+}
+
+// Positions is a bulk update. A user's last row counts.
+type Positions struct {
+	Positions []Position `json:"positions"`
+	// Partial applies the good rows although others are bad. Otherwise a bad row refuses them all.
+	Partial bool `json:"partial,omitempty"`
+}
+
+// Moved is the outcome of a bulk update.
+type Moved struct {
+	Updated  int         `json:"updated"`
+	Rejected []Rejection `json:"rejected,omitempty"`
+}
+
+// Rejection is a bad row of a bulk update.
+type Rejection struct {
+	// Index counts rows from 0.
+	Index int    `json:"index"`
+	User  string `json:"user"`
+	Error string `json:"error"`
+}
+
+// Question asks who would match criteria.
+type Question struct {
+	Criteria string `json:"criteria"`
+	// User is the requester, whose position "near:" needs.
+	User string `json:"user,omitempty"`
+	// Explain names users to give a verdict on, whether or not they match.
+	Explain []string `json:"explain,omitempty"`
+	// Limit bounds each list of verdicts; 0 means 100.
+	Limit int `json:"limit,omitempty"`
+}
+
+// Preview says who would match, and why. It covers local users: only a partner knows its own.
+type Preview struct {
+	Criteria string           `json:"criteria"`
+	Shapes   []criteria.Shape `json:"shapes"`
+	// IDs lists all who match.
+	IDs []string `json:"ids"`
+	// Matches explains the first of them.
+	Matches []Verdict `json:"matches"`
+	// Unregistered lists the first users who would match if they were registered.
+	Unregistered []Verdict `json:"unregistered"`
+	// Explained has the verdicts that the question asked for.
+	Explained []Verdict `json:"explained"`
+	Partners  []Reach   `json:"partners"`
+}
+
+// Verdict says whether one user matches, term by term.
+type Verdict struct {
+	ID         string            `json:"id"`
+	Matches    bool              `json:"matches"`
+	Registered bool              `json:"registered"`
+	Terms      []criteria.Reason `json:"terms"`
+}
+
+// Reach says whether a partner would be asked for its users.
+type Reach struct {
+	Domain string `json:"domain"`
+	// Services are those for which it would be asked.
+	Services []string `json:"services"`
+	// Why is set when there are none.
+	Why string `json:"why,omitempty"`
+}
