@@ -6,6 +6,7 @@ import (
 	"net/netip"
 	"net/url"
 	"slices"
+	"time"
 )
 
 // Local is the side that faces the operator's own clients or server.
@@ -29,6 +30,12 @@ type Local struct {
 	CA string `mapstructure:"ca"`
 	// OIDC verifies the access token in a service authorisation, when its issuer is set.
 	OIDC OIDC `mapstructure:"oidc"`
+	// MaxRegistration is the longest that the built-in server keeps a registration without a refresh.
+	MaxRegistration time.Duration `mapstructure:"max_registration"`
+	// MaxDevices is how many devices one user may register. One more replaces the one that expires first.
+	MaxDevices int `mapstructure:"max_devices"`
+	// SessionExpires is the built-in server's session interval (RFC 4028): a participant who vanishes is out after it.
+	SessionExpires time.Duration `mapstructure:"session_expires"`
 
 	// Certificate is the content of Cert and Key, or nil.
 	Certificate *tls.Certificate `mapstructure:"-"`
@@ -51,6 +58,7 @@ func (l *Local) BuiltIn() bool { return l.Server.IsZero() }
 
 func (l *Local) defaults() {
 	l.OIDC.Claim = "mcptt_id"
+	l.MaxRegistration, l.MaxDevices, l.SessionExpires = time.Hour, 8, 5*time.Minute
 }
 
 func (l *Local) check(c checker) {
@@ -77,6 +85,9 @@ func (l *Local) check(c checker) {
 		c.at("cert").errorf("is missing, and a tls:// listener needs it; set cert and key")
 	}
 	l.OIDC.check(c.at("oidc"))
+	c.at("max_registration").atLeast(l.MaxRegistration, time.Second)
+	c.at("max_devices").between(l.MaxDevices, 1, 100)
+	c.at("session_expires").atLeast(l.SessionExpires, time.Second)
 }
 
 func (l *Local) checkServer(c checker) {
