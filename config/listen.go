@@ -56,3 +56,17 @@ func (c checker) destination(a Address) {
 		c.errorf("nothing can be reached at port 0; give the peer's port")
 	}
 }
+
+// Sockets returns one side's listeners and advertised address as SIP writes them.
+func Sockets(listen []Address, advertise netip.Addr) (addresses []string, host string) {
+	for _, a := range listen {
+		addresses = append(addresses, a.String())
+	}
+	if advertise.Is6() {
+		return addresses, "[" + advertise.String() + "]"
+	}
+	if advertise.IsValid() {
+		host = advertise.String()
+	}
+	return addresses, host
+}
