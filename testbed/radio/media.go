@@ -1,11 +1,17 @@
 package radio
 
 import (
-	"context"
 	"errors"
+	"math/rand/v2"
+	"net"
+	"net/netip"
+	"slices"
+
+	"github.com/mcfed/mcfed/sip/mc"
+	"github.com/mcfed/mcfed/sip/sdp"
 )
 
-// plane is the media of one session.
+// plane is the media of one session. Its methods are called with the radio unlocked.
 type plane interface {
 	offer() []byte
 	answer(offer []byte) ([]byte, error)
@@ -13,37 +19,78 @@ type plane interface {
 	close()
 }
 
-var errNoMedia = errors.New("media is in progress")
-
-func (r *Radio) newPlane(s *Session) (plane, error) { return nil, errNoMedia }
-
-// Floor is a participant's floor control state (TS 24.380 6.2.4).
-type Floor string
-
-// The floor states. It is "" until the server has said anything.
-const (
-	FloorIdle    Floor = "idle"
-	FloorTaken   Floor = "taken" // by SessionState.Talker
-	FloorGranted Floor = "granted"
-	FloorQueued  Floor = "queued"
+var (
+	errNoMedia = errors.New("the radio was started without Options.Media")
+	errEnded   = errors.New("the session has ended")
 )
 
-// ShortData is a short data message.
-type ShortData struct {
-	From, Text string
+func (r *Radio) newPlane(s *Session) (plane, error) {
+	if s.service == mc.Data {
+		return newData(s)
+	}
+	return newVoice(s)
 }
 
-// Press asks for the floor and waits until it is granted, through any time in the queue.
-func (s *Session) Press(ctx context.Context, priority uint8) error { return errNoMedia }
+// mediaSocket returns a socket of the session's own or, without Options.Media, the
+// one that all of the radio's sessions name and nobody reads.
+func (r *Radio) mediaSocket() (conn *net.UDPConn, err error) {
+	listen := func() (*net.UDPConn, error) {
+		return net.ListenUDP("udp", net.UDPAddrFromAddrPort(netip.AddrPortFrom(r.ip, 0)))
+	}
+	if r.opts.Media {
+		return listen()
+	}
+	r.update(func() {
+		if err = r.life.Err(); err == nil && r.sink == nil {
+			r.sink, err = listen()
+		}
+		conn = r.sink
+	})
+	return conn, err
+}
 
-// ReleaseFloor gives up the floor, or a place in the queue.
-func (s *Session) ReleaseFloor(ctx context.Context) error { return errNoMedia }
+// describer writes one side's session descriptions. The radio's lock guards it.
+type describer struct {
+	id, version uint64
+	media       []*sdp.Media
+	text        []byte
+}
 
-// Speak sends voice frames of 20 ms in real time, whether or not it has the floor.
-func (s *Session) Speak(ctx context.Context, frames int) error { return errNoMedia }
+// describe returns a description whose version grows only if it has changed (RFC 3264 8).
+func (d *describer) describe(ip netip.Addr, media []*sdp.Media) []byte {
+	if d.id == 0 {
+		d.id = 1 + rand.Uint64N(1<<31)
+	}
+	write := func() []byte {
+		s := sdp.New(d.id, d.version, ip.String())
+		s.Media = media
+		return s.Bytes()
+	}
+	if d.media = media; !slices.Equal(write(), d.text) {
+		d.version++
+		d.text = write()
+	}
+	return slices.Clip(d.text)
+}
 
-// Talk is Press, Speak and ReleaseFloor.
-func (s *Session) Talk(ctx context.Context, frames int) error { return errNoMedia }
+// answering returns a stream for each one offered: the one taken, or a refusal.
+func answering(offer *sdp.Session, taken map[*sdp.Media]*sdp.Media) []*sdp.Media {
+	media := make([]*sdp.Media, len(offer.Media))
+	for i, m := range offer.Media {
+		if media[i] = taken[m]; media[i] == nil {
+			media[i] = m.Refused()
+		}
+	}
+	return media
+}
 
-// SendData sends a text to the data session, asks for delivery reports, and returns its message ID.
-func (s *Session) SendData(ctx context.Context, text string) (string, error) { return "", errNoMedia }
+// recent appends to a copy of items, which a SessionState may share, less the oldest if there are too many.
+func recent[T any](items []T, item T) []T {
+	return append(slices.Clip(items[max(0, len(items)+1-remembered):]), item)
+}
+
+func (r *Radio) tapMedia(sent bool, what any) {
+	if r.opts.MediaTap != nil {
+		r.opts.MediaTap(sent, what)
+	}
+}

@@ -2,9 +2,9 @@
 // and MSRP over sockets, and remembers what it was told, so that a test or scenario
 // can act, wait for a condition and look.
 //
-// It knows only the wire, nothing of the server's inside. A radio needs no
-// goroutine beyond those of its connection, so thousands can run in one process.
-// Every method may be called from any goroutine.
+// It knows only the wire, nothing of the server's inside. Without media a radio
+// needs no goroutine beyond those of its connection, so thousands can run in one
+// process. Every method may be called from any goroutine.
 package radio
 
 import (
@@ -25,6 +25,7 @@ import (
 	"github.com/mcfed/mcfed/sip"
 	"github.com/mcfed/mcfed/sip/digest"
 	"github.com/mcfed/mcfed/sip/mc"
+	"github.com/mcfed/mcfed/sip/sdp"
 )
 
 // Options describes one device. ID, Password and Servers are required.
@@ -49,12 +50,22 @@ type Options struct {
 	// Media makes sessions carry voice with floor control, and short data. Without
 	// it the radio negotiates media but sends and reads none.
 	Media bool
+	// Codecs are those that the radio offers and accepts. By default it offers PCMU
+	// and accepts any.
+	Codecs []sdp.Codec
+	// ImplicitRequest asks for the floor with the call. NoQueueing declines to wait for it.
+	ImplicitRequest, NoQueueing bool
+	// DataRole is who the radio would like to open MSRP connections: sdp.Active for
+	// itself, sdp.Passive for the server. By default it lets the server choose.
+	DataRole sdp.Setup
 
 	// OnRequest sees each readable request before the radio acts on it. It must not block.
 	OnRequest func(req *sip.Message, body *mc.Body)
 	Tap       func(sent bool, flow sip.Flow, m *sip.Message) // as in sip.Options
-	Timers    sip.Timers
-	Logger    *slog.Logger
+	// MediaTap sees each floor.Message, *sds.Message and Burst. It must not block.
+	MediaTap func(sent bool, what any)
+	Timers   sip.Timers
+	Logger   *slog.Logger
 }
 
 // Behaviour is how a radio's user reacts. The zero value accepts everything at once.

@@ -7,7 +7,9 @@ import (
 	"time"
 
 	"github.com/mcfed/mcfed/sip"
+	"github.com/mcfed/mcfed/sip/floor"
 	"github.com/mcfed/mcfed/sip/mc"
+	"github.com/mcfed/mcfed/sip/sdp"
 )
 
 // Session is a radio's leg in a call or data session.
@@ -52,10 +54,12 @@ type SessionState struct {
 	Conference    mc.Conference
 	Notifications int
 
-	Floor    Floor
-	Talker   string         // who has the floor, as last told
-	Heard    map[string]int // voice frames received, by who spoke them
-	Messages []ShortData    // received, oldest first
+	Codec         sdp.Codec
+	Floor         Floor
+	FloorMessages []floor.Message // received, oldest first
+	Talker        string          // who has the floor, as last told
+	Heard         map[string]int  // voice frames received, by who spoke them
+	Messages      []ShortData     // received, oldest first
 	// Delivered lists, by the ID that SendData returned, who reported delivery.
 	Delivered map[string][]string
 	// DataLinked says that the MSRP connection is up.
