@@ -1,0 +1,447 @@
+openapi: 3.0.3
+info:
+  title: mcfed admin API
+  version: "1"
+  description: |
+    Any node answers for the whole system. Every operation needs a token. Those that change
+    something need the operator's. NAME stands for sip:NAME@DOMAIN wherever a request names a user
+    or a group of this system. An unknown field or parameter is refused.
+  license: {name: Apache-2.0, url: "https://www.apache.org/licenses/LICENSE-2.0"}
+servers:
+  - url: /api/v1
+security:
+  - token: []
+paths:
+  /openapi.yaml:
+    get:
+      operationId: getOpenAPI
+      summary: This file
+      responses:
+        "200": {description: This file, content: {application/yaml: {schema: {type: string}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /system:
+    get:
+      operationId: getSystem
+      summary: The system, the node that answers, and the token's role
+      responses:
+        "200": {description: The system, content: {application/json: {schema: {$ref: "#/components/schemas/System"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /nodes:
+    get:
+      operationId: listNodes
+      summary: The live nodes
+      responses:
+        "200": {description: By name, content: {application/json: {schema: {type: array, items: {$ref: "#/components/schemas/Node"}}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /partners:
+    get:
+      operationId: listPartners
+      summary: The partner links and their health
+      responses:
+        "200": {description: As configured, content: {application/json: {schema: {type: array, items: {$ref: "#/components/schemas/Partner"}}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /areas:
+    get:
+      operationId: listAreas
+      summary: The named areas
+      responses:
+        "200": {description: By name, content: {application/json: {schema: {type: array, items: {$ref: "#/components/schemas/Area"}}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /events:
+    get:
+      operationId: followEvents
+      summary: What changes, as server-sent events
+      description: Each data line is an Event. The first has the topic "alive"; read the state after it, and nothing is missed.
+      responses:
+        "200": {description: A stream without end, content: {text/event-stream: {schema: {$ref: "#/components/schemas/Event"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /users:
+    get:
+      operationId: listUsers
+      summary: The local users
+      parameters:
+        - {name: q, in: query, description: "Text in the ID, organisation, a role or an alias", schema: {type: string}}
+        - {name: id, in: query, description: Only these users, schema: {type: array, items: {type: string}}}
+        - {name: after, in: query, description: The "next" of the page before, schema: {type: string}}
+        - {name: limit, in: query, schema: {type: integer, minimum: 1, maximum: 50000, default: 1000}}
+      responses:
+        "200": {description: One page, content: {application/json: {schema: {$ref: "#/components/schemas/Users"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /users/{id}:
+    parameters: [{$ref: "#/components/parameters/ID"}]
+    get:
+      operationId: getUser
+      summary: One local user
+      responses:
+        "200": {description: The user, content: {application/json: {schema: {$ref: "#/components/schemas/User"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /positions:
+    post:
+      operationId: movePositions
+      summary: Update positions in bulk (operator)
+      requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/Positions"}}}}
+      responses:
+        "200": {description: Applied, content: {application/json: {schema: {$ref: "#/components/schemas/Moved"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /preview:
+    post:
+      operationId: previewCriteria
+      summary: Who would match, and why
+      requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/Question"}}}}
+      responses:
+        "200": {description: Local users only, content: {application/json: {schema: {$ref: "#/components/schemas/Preview"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /groups:
+    get:
+      operationId: listGroups
+      summary: The groups
+      parameters:
+        - {name: ended, in: query, description: Add ended groups that the border remembers, schema: {type: boolean, default: false}}
+      responses:
+        "200": {description: Newest first, content: {application/json: {schema: {type: array, items: {$ref: "#/components/schemas/Group"}}}}}
+        default: {$ref: "#/components/responses/Error"}
+    post:
+      operationId: startGroup
+      summary: Raise an alert, or start a call or a data session, for a user (operator)
+      requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/Start"}}}}
+      responses:
+        "200": {$ref: "#/components/responses/Outcome"}
+        default: {$ref: "#/components/responses/Error"}
+  /groups/{id}:
+    parameters: [{$ref: "#/components/parameters/ID"}]
+    get:
+      operationId: getGroup
+      summary: One group, with its participants
+      responses:
+        "200": {description: The group, content: {application/json: {schema: {$ref: "#/components/schemas/GroupDetail"}}}}
+        default: {$ref: "#/components/responses/Error"}
+    patch:
+      operationId: modifyGroup
+      summary: Change criteria or participants, for a user (operator)
+      requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/Modify"}}}}
+      responses:
+        "200": {$ref: "#/components/responses/Outcome"}
+        default: {$ref: "#/components/responses/Error"}
+  /groups/{id}/end:
+    parameters: [{$ref: "#/components/parameters/ID"}]
+    post:
+      operationId: endGroup
+      summary: Cancel the alert, or release the call or the data session, for a user (operator)
+      requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/End"}}}}
+      responses:
+        "200": {$ref: "#/components/responses/Outcome"}
+        default: {$ref: "#/components/responses/Error"}
+  /groups/{id}/ladder:
+    parameters: [{$ref: "#/components/parameters/ID"}]
+    get:
+      operationId: getLadder
+      summary: The group's messages, with hop times and trace IDs
+      responses:
+        "200": {description: In order of time, content: {application/json: {schema: {$ref: "#/components/schemas/Ladder"}}}}
+        default: {$ref: "#/components/responses/Error"}
+components:
+  securitySchemes:
+    token: {type: http, scheme: bearer}
+  parameters:
+    ID: {name: id, in: path, required: true, description: "NAME or sip:NAME@DOMAIN, URL-encoded", schema: {type: string}}
+  responses:
+    Outcome: {description: The MC server accepted it, content: {application/json: {schema: {$ref: "#/components/schemas/Outcome"}}}}
+    Error:
+      description: |
+        400 bad request; 401 no valid token; 403 read-only token; 404 not found; 409 the kind is
+        unclear, or the node has no built-in server; 413 over 16 MiB; 422 the MC server refused;
+        503 try again; 504 no answer, and the action may yet take effect.
+      content: {application/json: {schema: {$ref: "#/components/schemas/Error"}}}
+  schemas:
+    Kind: {type: string, enum: [alert, call, data]}
+    Service: {type: string, enum: [mcptt, mcdata]}
+    Urgency: {type: string, enum: [imminent-peril, emergency]}
+    LinkState: {type: string, enum: [up, down, unknown]}
+    Names: {type: array, items: {type: string}}
+    Time: {type: string, format: date-time}
+    Error:
+      type: object
+      required: [status, error]
+      properties:
+        status: {type: integer}
+        error: {type: string}
+        sip_status: {type: integer}
+        warning: {type: integer, description: The MC warning number}
+        rejected: {type: array, items: {$ref: "#/components/schemas/Rejection"}}
+    System:
+      type: object
+      required: [domain, node, version, built_in, role, users, registered, labels]
+      properties:
+        domain: {type: string}
+        node: {type: string}
+        version: {type: string}
+        built_in: {type: boolean}
+        role: {type: string, enum: [read-only, operator]}
+        users: {type: integer}
+        registered: {type: integer}
+        labels: {type: object, additionalProperties: {type: string}}
+        jaeger_url: {type: string}
+    Node:
+      type: object
+      required: [name, ready, groups]
+      properties:
+        name: {type: string}
+        version: {type: string}
+        started: {$ref: "#/components/schemas/Time"}
+        ready: {type: boolean}
+        problem: {type: string}
+        groups: {type: integer}
+    Partner:
+      type: object
+      required: [domain, trust, state, addresses, inbound, outbound, received, sent, refused, pending, dialogs]
+      properties:
+        domain: {type: string}
+        trust: {type: string}
+        state: {$ref: "#/components/schemas/LinkState"}
+        since: {$ref: "#/components/schemas/Time"}
+        error: {type: string}
+        last_heard: {$ref: "#/components/schemas/Time"}
+        addresses: {type: array, items: {$ref: "#/components/schemas/Address"}}
+        inbound: {$ref: "#/components/schemas/Names"}
+        outbound: {$ref: "#/components/schemas/Names"}
+        received: {type: integer}
+        sent: {type: integer}
+        refused: {type: integer}
+        pending: {type: integer}
+        dialogs: {type: integer}
+    Address:
+      type: object
+      required: [address, node, state]
+      properties:
+        address: {type: string}
+        node: {type: string}
+        state: {$ref: "#/components/schemas/LinkState"}
+        round_trip_ms: {type: number}
+        error: {type: string}
+    Event:
+      type: object
+      required: [topic]
+      properties:
+        topic: {type: string, enum: [alive, group, ladder, user, partner, node]}
+        ids: {$ref: "#/components/schemas/Names"}
+    Point:
+      type: object
+      required: [lat, lon]
+      properties:
+        lat: {type: number}
+        lon: {type: number}
+    Area:
+      type: object
+      required: [name, polygons]
+      properties:
+        name: {type: string}
+        polygons: {type: array, items: {type: array, items: {type: array, items: {$ref: "#/components/schemas/Point"}}}, description: Each is an outer ring followed by its holes}
+    Shape:
+      type: object
+      required: [kind, points]
+      properties:
+        kind: {type: string, enum: [circle, polygon, corridor]}
+        points: {type: array, items: {$ref: "#/components/schemas/Point"}}
+        radius: {type: number, description: Metres}
+        negated: {type: boolean}
+        name: {type: string}
+    User:
+      type: object
+      required: [id, registered]
+      properties:
+        id: {type: string}
+        softphone: {type: boolean}
+        org: {type: string}
+        roles: {$ref: "#/components/schemas/Names"}
+        permissions: {$ref: "#/components/schemas/Names"}
+        registered: {type: boolean}
+        devices: {type: integer}
+        aliases: {$ref: "#/components/schemas/Names"}
+        position: {$ref: "#/components/schemas/Point"}
+    Users:
+      type: object
+      required: [users]
+      properties:
+        users: {type: array, items: {$ref: "#/components/schemas/User"}}
+        next: {type: string}
+    Position:
+      type: object
+      required: [user, lat, lon]
+      properties:
+        user: {type: string}
+        lat: {type: number}
+        lon: {type: number}
+    Positions:
+      type: object
+      required: [positions]
+      properties:
+        positions: {type: array, items: {$ref: "#/components/schemas/Position"}}
+        partial: {type: boolean, description: Apply the good rows although others are bad}
+    Moved:
+      type: object
+      required: [updated]
+      properties:
+        updated: {type: integer}
+        rejected: {type: array, items: {$ref: "#/components/schemas/Rejection"}, description: At most the first 1000}
+    Rejection:
+      type: object
+      required: [index, user, error]
+      properties:
+        index: {type: integer}
+        user: {type: string}
+        error: {type: string}
+    Question:
+      type: object
+      required: [criteria]
+      properties:
+        criteria: {type: string}
+        user: {type: string, description: The requester whose position a near term needs}
+        explain: {$ref: "#/components/schemas/Names"}
+        limit: {type: integer, description: Bounds each list of verdicts; 100 by default}
+    Preview:
+      type: object
+      required: [criteria, shapes, ids, matches, unregistered, explained, partners]
+      properties:
+        criteria: {type: string}
+        shapes: {type: array, items: {$ref: "#/components/schemas/Shape"}}
+        ids: {$ref: "#/components/schemas/Names"}
+        matches: {type: array, items: {$ref: "#/components/schemas/Verdict"}}
+        unregistered: {type: array, items: {$ref: "#/components/schemas/Verdict"}, description: Would match if registered}
+        explained: {type: array, items: {$ref: "#/components/schemas/Verdict"}}
+        partners: {type: array, items: {$ref: "#/components/schemas/Reach"}}
+    Verdict:
+      type: object
+      required: [id, matches, registered, terms]
+      properties:
+        id: {type: string}
+        matches: {type: boolean}
+        registered: {type: boolean}
+        terms: {type: array, items: {$ref: "#/components/schemas/Reason"}}
+    Reason:
+      type: object
+      required: [term, holds, detail]
+      properties:
+        term: {type: string}
+        holds: {type: boolean}
+        detail: {type: string}
+    Reach:
+      type: object
+      required: [domain, services]
+      properties:
+        domain: {type: string}
+        services: {$ref: "#/components/schemas/Names"}
+        why: {type: string}
+    Group:
+      type: object
+      required: [id, primary, part, state, node, kinds, created, members, waiting]
+      properties:
+        id: {type: string}
+        primary: {type: string}
+        part: {type: string, enum: [primary, partner, border]}
+        state: {type: string, enum: [live, seen, ended]}
+        node: {type: string}
+        kinds: {type: array, items: {$ref: "#/components/schemas/Kind"}}
+        urgency: {$ref: "#/components/schemas/Urgency"}
+        initiator: {type: string}
+        created: {$ref: "#/components/schemas/Time"}
+        criteria: {type: string}
+        revision: {type: integer}
+        members: {type: integer}
+        waiting: {type: integer}
+        results: {type: array, items: {$ref: "#/components/schemas/Result"}}
+        alert: {$ref: "#/components/schemas/Alert"}
+        shapes: {type: array, items: {$ref: "#/components/schemas/Shape"}}
+    Alert:
+      type: object
+      required: [service, initiator]
+      properties:
+        service: {$ref: "#/components/schemas/Service"}
+        initiator: {type: string}
+        info: {type: string}
+    Result:
+      type: object
+      required: [domain, outcome]
+      properties:
+        domain: {type: string}
+        outcome: {type: string, enum: [ok, pending, refused, unreachable]}
+        warning: {type: integer}
+    GroupDetail:
+      allOf:
+        - $ref: "#/components/schemas/Group"
+        - type: object
+          required: [participants]
+          properties:
+            participants: {type: array, items: {$ref: "#/components/schemas/Participant"}}
+            talker: {type: string}
+            trace_id: {type: string}
+    Participant:
+      type: object
+      required: [kind, id, system, state, reason]
+      properties:
+        kind: {$ref: "#/components/schemas/Kind"}
+        id: {type: string}
+        system: {type: string}
+        alias: {type: string}
+        state: {type: string, enum: [waiting, alerted, unacknowledged, leaving, invited, joined, declined, left, removed, unanswered, failed, unreached, matched]}
+        reason: {type: string, enum: [criteria, initiator, listed, stay-in, in-communication, manually-removed]}
+        status: {type: integer}
+        warning: {type: integer}
+    Ladder:
+      type: object
+      required: [hops, omitted]
+      properties:
+        hops: {type: array, items: {$ref: "#/components/schemas/Hop"}}
+        omitted: {type: integer}
+    Hop:
+      type: object
+      required: [time, took_ms, from, to, procedure, status, count, trace_id, traced]
+      properties:
+        time: {$ref: "#/components/schemas/Time"}
+        took_ms: {type: number}
+        from: {type: string}
+        to: {type: string}
+        procedure: {type: string}
+        status: {type: integer}
+        warning: {type: integer}
+        count: {type: integer}
+        trace_id: {type: string}
+        traced: {type: boolean}
+    Start:
+      type: object
+      required: [user, kind]
+      properties:
+        user: {type: string}
+        kind: {$ref: "#/components/schemas/Kind"}
+        criteria: {type: string}
+        users: {$ref: "#/components/schemas/Names"}
+        group: {type: string, description: The alert to start a call or data session on}
+        alias: {type: string}
+        info: {type: string}
+        service: {$ref: "#/components/schemas/Service"}
+        urgency: {$ref: "#/components/schemas/Urgency"}
+        broadcast: {type: boolean}
+    Modify:
+      type: object
+      required: [user]
+      properties:
+        user: {type: string}
+        kind: {$ref: "#/components/schemas/Kind"}
+        criteria: {type: string}
+        add: {$ref: "#/components/schemas/Names"}
+        remove: {$ref: "#/components/schemas/Names"}
+        info: {type: string}
+    End:
+      type: object
+      required: [user]
+      properties:
+        user: {type: string}
+        kind: {$ref: "#/components/schemas/Kind"}
+        originated_by: {type: string, description: Who raised the alert of another system}
+    Outcome:
+      type: object
+      required: [group, trace_id]
+      properties:
+        group: {type: string}
+        results: {type: array, items: {$ref: "#/components/schemas/Result"}}
+        warnings: {$ref: "#/components/schemas/Names"}
+        trace_id: {type: string}

@@ -1,0 +1,148 @@
+package admin
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"net/http"
+	"slices"
+	"strconv"
+	"strings"
+	"sync"
+
+	"github.com/mcfed/mcfed/config"
+	"github.com/mcfed/mcfed/federation/criteria"
+	"github.com/mcfed/mcfed/gateway/api"
+)
+
+const (
+	usualPage, largestPage = 1000, 50_000
+	mostRejections         = 1000
+)
+
+func newSettings(cfg *config.Config) *settings {
+	return &settings{Config: cfg, order: sync.OnceValue(func() []*config.User {
+		order := make([]*config.User, len(cfg.Users))
+		for i := range cfg.Users {
+			order[i] = &cfg.Users[i]
+		}
+		slices.SortFunc(order, func(a, b *config.User) int { return cmp.Compare(a.ID, b.ID) })
+		return order
+	})}
+}
+
+// search returns the place in the order at which a user is, or would be.
+func (cfg *settings) search(id string) (int, bool) {
+	return slices.BinarySearchFunc(cfg.order(), id, func(u *config.User, id string) int { return cmp.Compare(u.ID, id) })
+}
+
+// localUser finds the user that a request names.
+func (s *Server) localUser(place, text string) (*config.User, error) {
+	id, err := s.identity(place, text)
+	if err != nil {
+		return nil, err
+	}
+	cfg := s.settings.Load()
+	i, ok := cfg.search(id)
+	if !ok {
+		return nil, invalid("%s: %.200s is not a user of %s; see the users file", place, id, cfg.Domain)
+	}
+	return cfg.order()[i], nil
+}
+
+func (s *Server) describe(u *config.User) api.User {
+	presence := s.options.Local.Directory().Presence(u.ID)
+	return api.User{
+		ID: u.ID, Softphone: u.Softphone, Org: u.Org, Roles: u.Roles, Permissions: u.Permissions,
+		Registered: presence.Registered, Devices: s.options.Local.Devices(u.ID), Aliases: presence.Aliases, Position: presence.Position,
+	}
+}
+
+func (s *Server) user(r *http.Request) (api.User, error) {
+	u, err := s.localUser("the user", r.PathValue("id"))
+	if err != nil {
+		return api.User{}, refuse(http.StatusNotFound, "%v", err)
+	}
+	return s.describe(u), nil
+}
+
+func (s *Server) users(r *http.Request) (api.Users, error) {
+	page := api.Users{Users: []api.User{}}
+	query, err := parameters(r, "q", "id", "after", "limit")
+	if err != nil {
+		return page, err
+	}
+	limit, err := strconv.Atoi(cmp.Or(query.Get("limit"), strconv.Itoa(usualPage)))
+	if err != nil || limit < 1 || limit > largestPage {
+		return page, invalid("limit: %.50q is not a number from 1 to %d", query.Get("limit"), largestPage)
+	}
+	candidates := s.settings.Load().order()
+	if query.Has("id") {
+		candidates = s.namedUsers(query["id"])
+	}
+	text, after := strings.ToLower(query.Get("q")), query.Get("after")
+	for _, u := range candidates {
+		switch {
+		case u.ID <= after || !mentions(u, text):
+		case len(page.Users) == limit:
+			page.Next = page.Users[limit-1].ID
+			return page, nil
+		default:
+			page.Users = append(page.Users, s.describe(u))
+		}
+	}
+	return page, nil
+}
+
+// namedUsers leaves out those who are unknown, as a user whom a reload has just removed is.
+func (s *Server) namedUsers(names []string) (users []*config.User) {
+	for _, name := range names {
+		if u, err := s.localUser("id", name); err == nil {
+			users = append(users, u)
+		}
+	}
+	slices.SortFunc(users, func(a, b *config.User) int { return cmp.Compare(a.ID, b.ID) })
+	return slices.Compact(users)
+}
+
+func mentions(u *config.User, text string) bool {
+	holds := func(s string) bool { return strings.Contains(strings.ToLower(s), text) }
+	return text == "" || holds(u.ID) || holds(u.Name) || holds(u.Org) || slices.ContainsFunc(u.Roles, holds) || slices.ContainsFunc(u.Aliases, holds)
+}
+
+func (s *Server) move(r *http.Request, update api.Positions) (moved api.Moved, err error) {
+	if update.Positions == nil {
+		return moved, invalid(`positions: is missing; send {"positions": [{"user": "ana", "lat": 46.52, "lon": 8.61}]}`)
+	}
+	positions, bad := make(map[string]criteria.Point, len(update.Positions)), 0
+	for i, row := range update.Positions {
+		if id, point, err := s.position(row); err == nil {
+			positions[id] = point
+		} else if bad++; bad <= mostRejections {
+			moved.Rejected = append(moved.Rejected, api.Rejection{Index: i, User: fmt.Sprintf("%.200s", row.User), Error: err.Error()})
+		}
+	}
+	if bad > 0 && !update.Partial {
+		first := moved.Rejected[0]
+		refusal := invalid("positions[%d]: %s (%d of %d rows are bad, so none was applied; set partial to apply the good ones)",
+			first.Index, first.Error, bad, len(update.Positions))
+		refusal.Rejected = moved.Rejected
+		return moved, refusal
+	}
+	if moved.Updated = len(positions); moved.Updated > 0 {
+		err = s.options.Local.Move(r.Context(), positions)
+	}
+	return moved, err
+}
+
+func (s *Server) position(row api.Position) (id string, point criteria.Point, err error) {
+	u, err := s.localUser("user", row.User)
+	if err != nil {
+		return "", point, err
+	}
+	if row.Lat == nil || row.Lon == nil {
+		return "", point, errors.New("lat or lon is missing; give both, in degrees")
+	}
+	point = criteria.Point{Lat: *row.Lat, Lon: *row.Lon}
+	return u.ID, point, point.Check()
+}
