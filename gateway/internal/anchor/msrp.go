@@ -1,0 +1,178 @@
+package anchor
+
+import (
+	"bufio"
+	"context"
+	"errors"
+	"net"
+	"net/netip"
+	"sync"
+	"time"
+
+	"github.com/mcfed/mcfed/gateway/internal/ports"
+)
+
+const (
+	// bindTimeout is how long a connection has to name its session, and the far end to accept one.
+	bindTimeout = 10 * time.Second
+	// maxUnbound is how many connections to one port may be waiting to name their session.
+	maxUnbound = 16
+)
+
+// messageStream relays an MSRP session. The ends settle between them who connects (RFC 6135): when
+// one has, the anchor connects to the other. It holds no message, so responses and reports are the
+// far end's own, and a slow reader is seen as such by the sender.
+type messageStream struct {
+	options   *Options
+	listeners [2]*ports.TCP
+	ctx       context.Context
+	stop      context.CancelFunc
+	started   bool
+	running   sync.WaitGroup
+
+	mu     sync.Mutex
+	peers  [2]peer
+	hangUp context.CancelFunc // ends the current pair of connections
+}
+
+func openMessages(o *Options, want [2]int) (stream, error) {
+	s := &messageStream{options: o, hangUp: func() {}}
+	s.ctx, s.stop = context.WithCancel(context.Background())
+	for _, side := range sides {
+		var err error
+		if s.listeners[side], err = o.Ports.TCP(o.Interfaces[side].Bind, want[side]); err != nil {
+			s.close()
+			return nil, err
+		}
+	}
+	return s, nil
+}
+
+func (s *messageStream) port(side Side) int { return s.listeners[side].Port() }
+
+func (s *messageStream) connect(peers [2]peer) {
+	s.mu.Lock()
+	if s.peers[Inside].path != peers[Inside].path || s.peers[Outside].path != peers[Outside].path {
+		s.hangUp()
+	}
+	s.peers = peers
+	s.mu.Unlock()
+	if !s.started {
+		s.started = true
+		for _, side := range sides {
+			s.running.Go(func() { s.accept(side) })
+		}
+	}
+}
+
+func (s *messageStream) close() {
+	s.stop()
+	for _, l := range s.listeners {
+		if l != nil {
+			l.Close()
+		}
+	}
+	s.running.Wait()
+}
+
+func (s *messageStream) accept(side Side) {
+	var unbound []context.CancelFunc
+	for {
+		conn, err := s.listeners[side].Accept()
+		if errors.Is(err, net.ErrClosed) {
+			return
+		} else if err != nil { // out of file descriptors
+			select {
+			case <-s.ctx.Done():
+			case <-time.After(100 * time.Millisecond):
+			}
+			continue
+		}
+		// The oldest makes room, so that silent connections cannot keep the peer out.
+		if len(unbound) == maxUnbound {
+			unbound[0]()
+			unbound = unbound[1:]
+		}
+		waiting, evict := context.WithTimeout(s.ctx, bindTimeout)
+		unbound = append(unbound, evict)
+		s.running.Go(func() {
+			defer evict()
+			s.serve(waiting, side, conn)
+		})
+	}
+}
+
+// serve relays a connection whose first request, which must come before waiting ends, names the
+// session. Its ID is known only to those who saw the SDP (RFC 4975 14.1).
+func (s *messageStream) serve(waiting context.Context, side Side, near net.Conn) {
+	defer near.Close()
+	keep := context.AfterFunc(waiting, func() { near.Close() })
+	reader := bufio.NewReaderSize(near, maxLine)
+	first, err := readHead(reader)
+	if !keep() || err != nil {
+		s.options.Counters.Dropped.Add(1)
+		return
+	}
+	ctx, hangUp := context.WithCancel(s.ctx)
+	defer hangUp()
+	peers, ok := s.bind(side, first, hangUp)
+	if !ok {
+		s.options.Counters.Dropped.Add(1)
+		_ = near.SetWriteDeadline(time.Now().Add(time.Second))
+		_, _ = near.Write(first.refusal())
+		return
+	}
+	context.AfterFunc(ctx, func() { near.Close() })
+	far, err := s.dial(ctx, side.other(), peers[side.other()])
+	if err != nil {
+		return
+	}
+	context.AfterFunc(ctx, func() { far.Close() })
+	s.running.Go(func() {
+		defer hangUp()
+		s.relay(nil, bufio.NewReaderSize(far, maxLine), near, peers[side])
+	})
+	s.relay(first, reader, far, peers[side.other()])
+}
+
+// bind makes a connection the session's, in place of any earlier one, which may have died unnoticed.
+func (s *messageStream) bind(side Side, first *head, hangUp context.CancelFunc) ([2]peer, bool) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if !first.isFor(s.peers[side].alias) {
+		return s.peers, false
+	}
+	s.hangUp()
+	s.hangUp = hangUp
+	return s.peers, true
+}
+
+func (s *messageStream) dial(ctx context.Context, side Side, to peer) (net.Conn, error) {
+	if !to.media.IsValid() {
+		return nil, errors.New("the peer gave no address that may be used")
+	}
+	dialer := net.Dialer{Timeout: bindTimeout}
+	if bind := s.options.Interfaces[side].Bind; !bind.IsUnspecified() {
+		dialer.LocalAddr = net.TCPAddrFromAddrPort(netip.AddrPortFrom(bind, 0))
+	}
+	return dialer.DialContext(ctx, "tcp", to.media.String())
+}
+
+// relay copies frames to a peer until either connection fails. The head of the first may have been read.
+func (s *messageStream) relay(h *head, from *bufio.Reader, conn net.Conn, to peer) {
+	w := bufio.NewWriter(conn)
+	for {
+		var err error
+		if h == nil {
+			if h, err = readHead(from); err != nil {
+				return
+			}
+		}
+		h.write(w, to.path, to.alias)
+		if err = h.copyBody(w, from); err != nil || w.Flush() != nil {
+			return
+		}
+		s.options.Counters.Relayed.Add(1)
+		h = nil
+	}
+}
