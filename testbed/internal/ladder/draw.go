@@ -5,15 +5,19 @@ import (
 	"slices"
 	"strings"
 	"unicode"
-
-	"github.com/mcfed/mcfed/sip/mc"
 )
 
 const (
-	gap         = 12 // characters from one rail to the next
-	timeWidth   = 7
-	detailWidth = 44
+	gap       = 11 // characters from one rail to the next
+	timeWidth = 5
+	wireWidth = 13 // "SUBSCRIBE 200"
 )
+
+// Legend explains the drawing.
+var Legend = []string{
+	"Each system is a rail │ with its users on the left. Every line is traffic seen on a socket:",
+	"──> a SIP request, with its final status    ┄┄> floor control, voice or short data    ✓ a check",
+}
 
 func (l *Ladder) print(line string) { fmt.Fprintln(l.w, strings.TrimRight(line, " ")) }
 
@@ -21,7 +25,7 @@ func (l *Ladder) rail(system string) int { return (slices.Index(l.systems, syste
 
 func (l *Ladder) draw(r *row) {
 	if r.from.system == "" {
-		l.print(strings.Repeat(" ", timeWidth+1) + printable(r.text))
+		l.print("   " + printable(r.text))
 		return
 	}
 	if r.final != nil && (r.final.Status == 401 || r.final.Status == 407) {
@@ -35,7 +39,11 @@ func (l *Ladder) draw(r *row) {
 		}
 		l.print(header)
 	}
-	l.print(fmt.Sprintf("%*.1f %s  %s", timeWidth, r.at.Sub(l.start).Seconds()*1000, l.arrow(r), printable(l.label(r))))
+	wire, text := r.wire, r.text
+	if r.message != nil {
+		wire, text = l.label(r)
+	}
+	l.print(fmt.Sprintf("%*d %s  %-*s  %s", timeWidth, r.at.Sub(l.start).Milliseconds(), l.arrow(r), wireWidth, printable(wire), printable(text)))
 }
 
 func (l *Ladder) arrow(r *row) string {
@@ -60,101 +68,6 @@ func (l *Ladder) arrow(r *row) string {
 		line[left] = '<'
 	}
 	return string(line)
-}
-
-func (l *Ladder) label(r *row) string {
-	m := r.message
-	if m == nil {
-		return r.text
-	}
-	body, err := mc.Parse(m)
-	if err != nil {
-		return fmt.Sprintf("unreadable %s: %v", m.Method, err)
-	}
-	if !m.IsRequest() {
-		return "183 request return"
-	}
-	status := "   "
-	if r.final != nil {
-		status = fmt.Sprint(r.final.Status)
-	}
-	p := mc.Classify(m, body)
-	label := status + " " + p.Name
-	if detail := l.detail(r, p, body); detail != "" {
-		label += ": " + cut(detail, detailWidth)
-	}
-	if r.final != nil {
-		for _, w := range mc.Warnings(r.final) {
-			label += fmt.Sprintf(" (%s)", strings.TrimPrefix(fmt.Sprint(w.Wire, " ", w.Text), "0 "))
-		}
-	}
-	return label
-}
-
-// detail returns what a reader most wants to know of a request besides its name.
-func (l *Ladder) detail(r *row, p mc.Procedure, b *mc.Body) string {
-	info, callID := b.Info, r.message.CallID()
-	switch {
-	case p.Name == mc.NameLocationReport:
-		return fmt.Sprintf("%.4f %.4f", b.Position().Lat, b.Position().Lon)
-	case b.HasList:
-		return entries(b.List)
-	case info == nil:
-		return l.invitees[callID]
-	case info.Participants != nil:
-		return names(info.Participants)
-	case len(info.Missing) > 0:
-		return names(info.Missing)
-	case b.Conference != nil:
-		return participants(b.Conference)
-	case r.to.user != "":
-		return ""
-	case r.from.user == "" && info.RequestURI != p.Group:
-		l.invitees[callID] = "for " + name(info.RequestURI)
-		return l.invitees[callID]
-	}
-	return info.Criteria
-}
-
-func entries(list []mc.Entry) string {
-	var all []string
-	for _, e := range list {
-		text := map[string]string{"INVITE": "+", "BYE": "-"}[e.Method] + name(e.URI)
-		if e.StayIn == mc.True {
-			text += " (stay-in)"
-		}
-		if e.ManuallyRemove == mc.True {
-			text += " (manually remove)"
-		}
-		all = append(all, text)
-	}
-	return names(all)
-}
-
-func participants(c *mc.Conference) string {
-	var all []string
-	for _, u := range c.Users {
-		if u.Status == mc.Connected {
-			all = append(all, u.ID)
-		}
-	}
-	return names(all)
-}
-
-func names(ids []string) string {
-	if len(ids) == 0 {
-		return "nobody"
-	}
-	short := make([]string, len(ids))
-	for i, id := range ids {
-		short[i] = name(id)
-	}
-	return strings.Join(short, ", ")
-}
-
-func name(id string) string {
-	user, _, _ := strings.Cut(strings.TrimPrefix(id, "sip:"), "@")
-	return user
 }
 
 func cut(s string, width int) string {

@@ -23,8 +23,12 @@ type row struct {
 	from, to party
 	message  *sip.Message
 	final    *sip.Message // the response to it
+	wire     string       // the protocol, if it is not SIP
 	text     string
 }
+
+// invitee is the user at the far end of a leg between systems.
+type invitee struct{ name, system string }
 
 // transaction identifies a request on one hop, since the border changes Call-IDs.
 type transaction struct{ callID, cseq, user string }
@@ -38,17 +42,16 @@ type Ladder struct {
 	stopped  bool
 	rows     []*row
 	start    time.Time
-	homes    map[string]string      // the system of each user
 	senders  map[transaction]string // the system that sent a request
 	open     map[transaction]*row   // requests without a final response
-	invitees map[string]string      // by Call-ID, whom a leg between systems is for
+	invitees map[string]invitee     // by Call-ID
 }
 
 // New returns a ladder with a rail for each system.
 func New(w io.Writer, systems []string) *Ladder {
 	return &Ladder{
-		w: w, systems: systems, homes: map[string]string{},
-		senders: map[transaction]string{}, open: map[transaction]*row{}, invitees: map[string]string{},
+		w: w, systems: systems,
+		senders: map[transaction]string{}, open: map[transaction]*row{}, invitees: map[string]invitee{},
 	}
 }
 
@@ -65,7 +68,6 @@ func (l *Ladder) locked(f func()) {
 
 // Radio returns the tap for a user's radio.
 func (l *Ladder) Radio(user, system string) Tap {
-	l.locked(func() { l.homes[user] = system })
 	return func(sent bool, _ sip.Flow, m *sip.Message) {
 		from, to := party{system, user}, party{system: system}
 		if !sent {
@@ -107,15 +109,19 @@ func (l *Ladder) record(key transaction, from, to party, m *sip.Message) {
 	}
 }
 
-// Media adds a row for what a user's radio sent or received outside SIP.
-func (l *Ladder) Media(user string, sent bool, text string) {
-	l.locked(func() {
-		r := &row{at: time.Now(), from: party{l.homes[user], user}, to: party{system: l.homes[user]}, text: text}
-		if !sent {
-			r.from, r.to = r.to, r.from
-		}
-		l.rows = append(l.rows, r)
-	})
+// Media returns the media tap for a user's radio.
+func (l *Ladder) Media(user, system string) func(sent bool, what any) {
+	return func(sent bool, what any) {
+		l.locked(func() {
+			r := &row{at: time.Now(), from: party{system, user}, to: party{system: system}}
+			if !sent {
+				r.from, r.to = r.to, r.from
+			}
+			if r.wire, r.text = mediaLabel(sent, what); r.wire != "" {
+				l.rows = append(l.rows, r)
+			}
+		})
+	}
 }
 
 // Note adds a line of text.

@@ -6,6 +6,7 @@ import (
 	"testing"
 
 	"github.com/mcfed/mcfed/sip"
+	"github.com/mcfed/mcfed/sip/floor"
 	"github.com/mcfed/mcfed/sip/mc"
 )
 
@@ -31,16 +32,17 @@ func TestLadder(t *testing.T) {
 	exchange(ana, untapped, alert, 200)
 	exchange(south, north, mc.Body{Info: &mc.Info{Type: mc.AddUsers}, List: []mc.Entry{{URI: "sip:dora@south"}}}, 403)
 	exchange(north, untapped, alert, 200) // lost on the way
-	l.Media("ana", false, "floor granted")
+	l.Media("ana", "north")(false, floor.Message{Type: floor.Taken, Talker: "sip:dora@south"})
+	l.Media("ana", "north")(false, floor.Message{Type: floor.Ack})
 	l.Note("done\x1b[2J")
 	l.Flush()
-	const want = `     ms          north       south
-      T    ana ──>│           │  200 alert: role:a b
-      T           │<──────────│  403 add user: dora (195 can't determine the adhoc group)
-      T    ana <┄┄│           │  floor granted
-        done [2J
+	const want = `   ms         north      south
+    T   ana ──>│          │  MESSAGE   200  alert: role:a b
+    T          │<─────────│  MESSAGE   403  add user: dora (195 can't determine the adhoc group)
+    T   ana <┄┄│          │  RTCP           floor taken by dora
+   done [2J
 `
-	if got := regexp.MustCompile(`(?m)^ *\d+\.\d `).ReplaceAllString(out.String(), "      T"); got != want {
+	if got := regexp.MustCompile(`(?m)^ *\d+ `).ReplaceAllString(out.String(), "    T"); got != want {
 		t.Errorf("got\n%s\nwant\n%s", got, want)
 	}
 }
