@@ -12,6 +12,10 @@ type Media struct {
 	Ports PortRange `mapstructure:"ports"`
 	// Anchor makes the border relay media, so that a partner sees no inside address in SDP.
 	Anchor bool `mapstructure:"anchor"`
+	// Codecs are those that a call may use, in lower case. The first serves a call that begins with no offer.
+	Codecs []string `mapstructure:"codecs"`
+	Floor  Floor    `mapstructure:"floor"`
+	MSRP   MSRP     `mapstructure:"msrp"`
 }
 
 // PortRange is a range of ports with both ends included, written FIRST-LAST.
@@ -34,9 +38,20 @@ func (r PortRange) String() string { return fmt.Sprintf("%d-%d", r.First, r.Last
 func (m *Media) defaults() {
 	// The range ends below the ports that Linux gives to outgoing connections.
 	m.Ports, m.Anchor = PortRange{First: 16384, Last: 32767}, true
+	m.Codecs = []string{"amr-wb", "opus", "pcma", "pcmu"}
+	m.Floor.defaults()
+	m.MSRP.defaults()
 }
 
 func (m *Media) check(c checker) {
+	m.Floor.check(c.at("floor"))
+	m.MSRP.check(c.at("msrp"))
+	if len(m.Codecs) == 0 {
+		c.at("codecs").errorf("no call is possible without a codec; name one, such as amr-wb")
+	}
+	for i := range m.Codecs {
+		c.at("codecs").item(i).oneOf(&m.Codecs[i], "amr-wb", "amr", "opus", "pcma", "pcmu", "g722")
+	}
 	const oneCall = 4
 	switch r := m.Ports; {
 	case r.First < 1024:

@@ -1,0 +1,204 @@
+package media
+
+import (
+	"math/rand/v2"
+	"net/netip"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/mcfed/mcfed/config"
+	"github.com/mcfed/mcfed/federation"
+	"github.com/mcfed/mcfed/gateway/internal/media/arbiter"
+	"github.com/mcfed/mcfed/sip/floor"
+)
+
+// Spec describes a call or a data session.
+type Spec struct {
+	Data                 bool
+	Group, Initiator     string
+	Broadcast, Encrypted bool
+	Urgency              federation.Urgency
+	// Offer is the initiator's. It fixes the codec and holds any keys. Without one, the first
+	// configured codec is used. Restore does not need it.
+	Offer []byte
+	// OnLost reports a leg whose MSRP connection is gone for good, or was cut off for being slow.
+	// OnInactive reports that nobody has talked for media.floor.inactivity. Each may be nil, and is
+	// called on a goroutine of its own.
+	OnLost     func(leg string)
+	OnInactive func()
+}
+
+// Party describes the far end of a leg.
+type Party struct {
+	Leg, User string
+	// Priority is the highest floor priority that the user may have.
+	Priority int
+	// Bind is the local address of the leg's ports, and Advertise the host that SDP gives for it.
+	Bind      netip.Addr
+	Advertise string
+	// Peer is where the leg's signalling comes from, if that is known. Media from there is taken
+	// for the leg's even if its SDP names another address.
+	Peer netip.Addr
+}
+
+// Conference is the media of one call or data session. Its methods may be called from any goroutine
+// and wait for no peer.
+type Conference struct {
+	engine   *Engine
+	spec     Spec
+	settings *config.Media
+	format   format
+
+	mu     sync.Mutex
+	closed bool
+	legs   []*leg // in order of arrival
+	byName map[string]*leg
+	lanes  []*lane
+
+	floor  *arbiter.Arbiter
+	timer  *time.Timer
+	due    time.Time
+	talker *arbiter.Member // as last reported
+	early  []earlyRequest
+	stream stream
+
+	authors authors
+}
+
+// Open starts a conference. It takes ports as it gains legs.
+func (e *Engine) Open(spec Spec) (*Conference, error) {
+	settings := &e.config.Load().Media
+	f, err := chooseFormat(spec, settings.Codecs)
+	if err != nil {
+		return nil, err
+	}
+	return e.open(spec, settings, f)
+}
+
+func (e *Engine) open(spec Spec, settings *config.Media, f format) (*Conference, error) {
+	spec.Offer = nil
+	c := &Conference{engine: e, spec: spec, settings: settings, format: f, byName: map[string]*leg{}}
+	c.stream = stream{ssrc: newSSRC(), timestamp: rand.Uint32()}
+	o := arbiter.Options{Settings: settings.Floor, Broadcast: spec.Broadcast, Send: c.sendFloor, Inactive: func() {
+		if spec.OnInactive != nil {
+			go spec.OnInactive()
+		}
+	}}
+	if !f.Encrypted {
+		o.SSRC = c.stream.ssrc
+	}
+	c.floor = arbiter.New(o)
+	c.SetUrgency(spec.Urgency)
+
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	if e.conferences == nil {
+		return nil, errClosed
+	}
+	e.conferences[c] = struct{}{}
+	return c, nil
+}
+
+func newSSRC() uint32 { return 1 + rand.Uint32N(1<<32-1) }
+
+// Join says that a leg's signalling is complete, so that media and floor messages may flow. It does
+// nothing for a leg that has joined, or that has not completed an offer and answer.
+func (c *Conference) Join(name string) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if l := c.byName[name]; l != nil && l.Agreed && !l.joined {
+		c.join(l)
+	}
+}
+
+func (c *Conference) join(l *leg) {
+	l.joined = true
+	if c.spec.Data {
+		c.connect(l)
+		return
+	}
+	now := time.Now()
+	c.floor.Join(&l.member, l.implicit, now)
+	l.implicit = false
+	c.replayEarly(l, now)
+	c.settle(now)
+}
+
+// Remove ends a leg.
+func (c *Conference) Remove(name string) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	l := c.byName[name]
+	if l == nil {
+		return
+	}
+	delete(c.byName, name)
+	c.legs = slices.DeleteFunc(c.legs, func(other *leg) bool { return other == l })
+	c.floor.Invited = len(c.legs)
+	if l.joined && !c.spec.Data {
+		now := time.Now()
+		c.floor.Leave(&l.member, now)
+		c.settle(now)
+	}
+	l.joined = false
+	l.data.end()
+	c.leaveLane(l)
+}
+
+// Legs returns the names of the legs, joined or not.
+func (c *Conference) Legs() []string {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	names := make([]string, len(c.legs))
+	for i, l := range c.legs {
+		names[i] = l.Name
+	}
+	return names
+}
+
+// SetUrgency changes what floor messages say of the call, and whose requests pre-empt.
+func (c *Conference) SetUrgency(u federation.Urgency) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	switch u {
+	case federation.Emergency:
+		c.floor.Urgency = floor.Emergency
+	case federation.ImminentPeril:
+		c.floor.Urgency = floor.ImminentPeril
+	default:
+		c.floor.Urgency = 0
+	}
+}
+
+// Talker returns the user who has the floor, or "".
+func (c *Conference) Talker() string {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if m := c.floor.Holder(); m != nil && !c.closed {
+		return m.User
+	}
+	return ""
+}
+
+// Close ends the conference and gives its ports back. It may be called twice.
+func (c *Conference) Close() {
+	c.mu.Lock()
+	c.closed = true
+	if c.timer != nil {
+		c.timer.Stop()
+	}
+	for _, l := range c.legs {
+		l.joined = false
+		l.data.end()
+	}
+	for _, lane := range c.lanes {
+		lane.close()
+	}
+	c.legs, c.lanes, c.byName = nil, nil, nil
+	c.mu.Unlock()
+
+	c.engine.mu.Lock()
+	defer c.engine.mu.Unlock()
+	delete(c.engine.conferences, c)
+}

@@ -1,0 +1,127 @@
+package media
+
+import (
+	"errors"
+	"net"
+	"slices"
+	"time"
+
+	"github.com/mcfed/mcfed/gateway/internal/media/arbiter"
+	"github.com/mcfed/mcfed/gateway/internal/telemetry"
+	"github.com/mcfed/mcfed/sip/floor"
+)
+
+// maxDatagram is above any packet that fits an Ethernet frame. One that fills it has been cut short.
+const maxDatagram = 2048
+
+// earlyRequest is a Floor Request from a leg whose SIP answer may still be on its way. Keeping it
+// saves the user the wait for a retransmission.
+type earlyRequest struct {
+	lane    *lane
+	from    origin
+	message floor.Message
+	at      time.Time
+}
+
+const (
+	maxEarly = 16
+	earlyAge = time.Second
+)
+
+func (c *Conference) readFloorPort(n *lane) {
+	for buf := make([]byte, maxDatagram); ; {
+		size, from, err := n.control.ReadFromUDPAddrPort(buf)
+		if errors.Is(err, net.ErrClosed) {
+			return
+		}
+		if err != nil || isKeepAlive(buf[:size]) {
+			continue
+		}
+		messages, err := floor.Parse(buf[:size])
+		if err != nil {
+			c.engine.drop(protocolFloor, malformed)
+			continue
+		}
+		for _, m := range messages {
+			c.receiveFloor(n, origin{unmap(from), true}, m)
+		}
+	}
+}
+
+func (c *Conference) receiveFloor(n *lane, from origin, m floor.Message) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if n.closed {
+		return
+	}
+	l, now := n.sender(from, m.SSRC), time.Now()
+	if l != nil && l.joined {
+		c.floor.Receive(&l.member, m, now)
+		c.settle(now)
+		return
+	}
+	if l == nil {
+		c.engine.drop(protocolFloor, stranger)
+	}
+	if m.Type == floor.Request || m.Type == floor.Release {
+		c.early = append(c.early[max(len(c.early)+1-maxEarly, 0):], earlyRequest{n, from, m, now})
+	}
+}
+
+func (c *Conference) replayEarly(l *leg, now time.Time) {
+	c.early = slices.DeleteFunc(c.early, func(r earlyRequest) bool {
+		if now.Sub(r.at) > earlyAge {
+			return true
+		}
+		if r.lane != l.lane || l.lane.sender(r.from, r.message.SSRC) != l {
+			return false
+		}
+		c.floor.Receive(&l.member, r.message, now)
+		return true
+	})
+}
+
+func (c *Conference) sendFloor(to *arbiter.Member, m floor.Message) {
+	l := to.Context.(*leg)
+	addr := l.Floor.target()
+	if !addr.IsValid() {
+		return
+	}
+	if m.SSRC = l.FloorSSRC; m.SSRC == 0 {
+		m.SSRC = c.stream.ssrc
+	}
+	if _, err := l.lane.control.WriteToUDPAddrPort(m.Marshal(), addr); err != nil {
+		c.engine.drop(protocolFloor, unsent)
+	}
+	if m.Type == floor.Granted || m.Type == floor.Deny || m.Type == floor.Revoke {
+		c.engine.floorEvent("message", m.Type.String())
+	}
+}
+
+// settle follows every input to the arbiter: it sets the timer and reports a new talker.
+func (c *Conference) settle(now time.Time) {
+	if talker := c.floor.Holder(); talker != c.talker {
+		c.talker = talker
+		c.engine.telemetry.Changed(telemetry.TopicGroup, c.spec.Group)
+	}
+	due := c.floor.Deadline()
+	if due.IsZero() || !c.due.IsZero() && !due.Before(c.due) {
+		return
+	}
+	if c.due = due; c.timer == nil {
+		c.timer = time.AfterFunc(due.Sub(now), c.tick)
+	} else {
+		c.timer.Reset(due.Sub(now))
+	}
+}
+
+func (c *Conference) tick() {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if !c.closed {
+		now := time.Now()
+		c.due = time.Time{}
+		c.floor.Tick(now)
+		c.settle(now)
+	}
+}

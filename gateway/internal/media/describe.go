@@ -1,0 +1,166 @@
+package media
+
+import (
+	"hash/crc32"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/mcfed/mcfed/sip/msrp"
+	"github.com/mcfed/mcfed/sip/sdp"
+	"github.com/mcfed/mcfed/sip/sds"
+)
+
+// The entries of terms.Streams. Any other is a refused stream, as "kind proto format".
+const (
+	mainStream  = "main" // audio or MSRP
+	floorStream = "floor"
+)
+
+func (c *Conference) usualStreams() []string {
+	if c.spec.Data {
+		return []string{mainStream}
+	}
+	return []string{mainStream, floorStream}
+}
+
+func (c *Conference) streamsOf(offer *sdp.Session, main *sdp.Media) []string {
+	var streams []string
+	for _, m := range offer.Media {
+		switch {
+		case m == main:
+			streams = append(streams, mainStream)
+		case m == offer.Floor() && !c.spec.Data:
+			streams = append(streams, floorStream)
+		default:
+			streams = append(streams, m.Kind+" "+m.Proto+" "+m.Formats[0])
+		}
+	}
+	if slices.Equal(streams, c.usualStreams()) {
+		return nil
+	}
+	return streams
+}
+
+// describe writes this side's SDP: the answer to offer or, if that is nil, an offer. It raises
+// t's version if the description has changed (RFC 3264 8).
+func (c *Conference) describe(t *terms, l *leg, offer *sdp.Session) []byte {
+	s := sdp.New(uint64(t.SSRC), t.Version, t.Host)
+	addKeys(&s.Lines, c.format.SessionKeys)
+	streams := t.Streams
+	if streams == nil {
+		streams = c.usualStreams()
+	}
+	for _, stream := range streams {
+		var m *sdp.Media
+		switch {
+		case stream == floorStream:
+			m = c.describeFloor(t, l.lane, offer)
+		case stream != mainStream:
+			kind, rest, _ := strings.Cut(stream, " ")
+			proto, format, _ := strings.Cut(rest, " ")
+			m = &sdp.Media{Kind: kind, Proto: proto, Formats: []string{format}}
+		case c.spec.Data:
+			m = c.describeData(t, l, offer)
+		default:
+			m = c.describeAudio(t, l.lane, offer)
+		}
+		s.Media = append(s.Media, m)
+	}
+	if t.Version > 0 {
+		if text := s.Bytes(); crc32.ChecksumIEEE(text) == t.Digest {
+			return text
+		}
+	}
+	t.Version++
+	s.Origin.Version = t.Version
+	text := s.Bytes()
+	t.Digest = crc32.ChecksumIEEE(text)
+	return text
+}
+
+func addKeys(lines *sdp.Lines, keys []string) {
+	for _, key := range keys {
+		*lines = append(*lines, sdp.Line{Type: 'a', Value: key})
+	}
+}
+
+// keyFormats returns the DTMF formats in this side's SDP: those that the leg offered or, if it
+// offered none, one at 8 kHz and one at the codec's rate.
+func (c *Conference) keyFormats(t *terms) [][2]int {
+	if t.Keys != nil {
+		return t.Keys
+	}
+	first := 101
+	if t.In == 101 || t.In == 102 {
+		first = 103
+	}
+	return slices.CompactFunc([][2]int{{first, c.format.Codec.Rate}, {first + 1, 8000}}, func(a, b [2]int) bool { return a[1] == b[1] })
+}
+
+func (c *Conference) describeAudio(t *terms, lane *lane, offer *sdp.Session) *sdp.Media {
+	codecs, direction, proto := []sdp.Codec{c.format.Codec}, sdp.SendRecv, c.format.Proto
+	codecs[0].Type = t.In
+	if offer != nil {
+		offered := offer.Audio()
+		direction, proto = offer.Direction(offered).Reverse(), offered.Proto
+		// An AMR answer may not widen the offer's mode-set (RFC 4867 8.3.1).
+		if all := offered.Codecs(); all[slices.IndexFunc(all, codecs[0].Same)].Param("mode-set") != "" {
+			codecs[0] = all[slices.IndexFunc(all, codecs[0].Same)]
+		}
+	}
+	if offer == nil || t.Keys != nil {
+		for _, k := range c.keyFormats(t) {
+			codecs = append(codecs, sdp.Codec{Type: uint8(k[0]), Name: sdp.TelephoneEvent, Rate: k[1], Params: "0-15"})
+		}
+	}
+	m := sdp.NewAudio(lane.Voice, codecs...)
+	m.Proto = proto
+	m.AddAttr("ptime", "20")
+	m.AddAttr(string(direction), "")
+	addKeys(&m.Lines, c.format.StreamKeys)
+	return m
+}
+
+func (c *Conference) describeFloor(t *terms, lane *lane, offer *sdp.Session) *sdp.Media {
+	p := sdp.FloorParams{Queueing: c.settings.Floor.Queue > 0, Priority: t.Priority, FloorSSRC: t.SSRC}
+	if offer != nil { // an answer adds no parameter (TS 24.380 14.3.1)
+		offered := offer.Floor().FloorParams()
+		p = sdp.FloorParams{Queueing: t.Queueing, Priority: min(offered.Priority, t.Priority), ImplicitRequest: offered.ImplicitRequest}
+		if offered.FloorSSRC != 0 {
+			p.FloorSSRC = t.SSRC
+		}
+	}
+	return sdp.NewFloor(lane.Floor, p)
+}
+
+func (t *terms) uri(lane *lane) msrp.URI {
+	return msrp.URI{Host: strings.Trim(t.Host, "[]"), Port: lane.MSRP, Session: t.Session}
+}
+
+func (c *Conference) describeData(t *terms, l *leg, offer *sdp.Session) *sdp.Media {
+	setup, direction := sdp.ActPass, sdp.SendRecv
+	switch {
+	case offer != nil:
+		setup, direction = sdp.Passive, offer.Direction(offer.MSRP()).Reverse()
+		if t.Dial.IsValid() {
+			setup = sdp.Active
+		}
+	case c.format.OneWay && t.User == c.spec.Initiator:
+		direction = sdp.RecvOnly
+	case c.format.OneWay:
+		direction = sdp.SendOnly
+	}
+	m := sdp.NewMSRP(l.lane.MSRP, t.uri(l.lane).String(), setup, "multipart/mixed", sds.AcceptTypes)
+	m.AddAttr("max-size", strconv.Itoa(c.settings.MSRP.MessageSize))
+	if t.Agreed && l.joined { // RFC 4145 5
+		connection := "new"
+		if l.data.link != nil && t.Path == l.Path {
+			connection = "existing"
+		}
+		m.AddAttr("connection", connection)
+	}
+	m.AddAttr(string(direction), "")
+	addKeys(&m.Lines, c.format.StreamKeys)
+	return m
+}

@@ -1,0 +1,112 @@
+// Package media is the media plane of the controlling function. A conference negotiates each leg's
+// SDP, forwards the talker's voice, serves floor control and relays short data over MSRP. It must
+// not know SIP, nor why anybody is in a group.
+package media
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"maps"
+	"slices"
+	"sync"
+	"sync/atomic"
+
+	"github.com/mcfed/mcfed/config"
+	"github.com/mcfed/mcfed/gateway/internal/ports"
+	"github.com/mcfed/mcfed/gateway/internal/telemetry"
+)
+
+// ErrUnusable is wrapped by every error about an offer or an answer that cannot be used (488).
+var ErrUnusable = errors.New("unusable SDP")
+
+var errClosed = errors.New("the conference has ended")
+
+func unusable(format string, args ...any) error {
+	return fmt.Errorf("%w: %w", ErrUnusable, fmt.Errorf(format, args...))
+}
+
+// Options configures an Engine.
+type Options struct {
+	Config    *config.Config
+	Ports     *ports.Pool
+	Logger    *slog.Logger         // nil logs nothing
+	Telemetry *telemetry.Telemetry // nil counts nothing
+}
+
+// Engine holds the conferences of a node.
+type Engine struct {
+	config    atomic.Pointer[config.Config]
+	ports     *ports.Pool
+	log       *slog.Logger
+	telemetry *telemetry.Telemetry
+
+	voiceSent, dataSent atomic.Uint64
+	dropped, floorEvent func(labels ...string)
+	cutOff              func(labels ...string)
+
+	ctx     context.Context
+	cancel  context.CancelFunc
+	running sync.WaitGroup
+
+	mu          sync.Mutex
+	conferences map[*Conference]struct{} // nil once closed
+}
+
+// New returns an engine with no conference.
+func New(o Options) *Engine {
+	if o.Logger == nil {
+		o.Logger = slog.New(slog.DiscardHandler)
+	}
+	if o.Telemetry == nil {
+		o.Telemetry = telemetry.Discard()
+	}
+	t := o.Telemetry
+	e := &Engine{ports: o.Ports, log: o.Logger, telemetry: t, conferences: map[*Conference]struct{}{}}
+	e.config.Store(o.Config)
+	e.ctx, e.cancel = context.WithCancel(context.Background())
+	e.dropped = t.Counter("conference_dropped", "Packets and MSRP frames that a conference dropped, by protocol and reason.")
+	e.floorEvent = t.Counter("floor_decisions", "Floor Granted, Deny and Revoke messages sent, repeats included.")
+	e.cutOff = t.Counter("msrp_lost", "Participants of data sessions who were given up, by reason.")
+	t.Total("conference_sent", "Voice packets and short data messages sent to participants.", func(report telemetry.Report) {
+		report(float64(e.voiceSent.Load()), "protocol", protocolRTP)
+		report(float64(e.dataSent.Load()), "protocol", protocolMSRP)
+	})
+	t.Gauge("conferences", "Calls and data sessions whose media this node handles.", func(report telemetry.Report) {
+		e.mu.Lock()
+		defer e.mu.Unlock()
+		report(float64(len(e.conferences)))
+	})
+	return e
+}
+
+// The labels of a dropped packet.
+const (
+	protocolRTP   = "rtp"
+	protocolFloor = "floor"
+	protocolMSRP  = "msrp"
+
+	malformed = "malformed"
+	stranger  = "stranger" // not from a participant's address, or not for a known session
+	refused   = "refused"  // a participant's, who may not send it
+	unsent    = "unsent"
+)
+
+func (e *Engine) drop(protocol, reason string) { e.dropped("protocol", protocol, "reason", reason) }
+
+// Reload gives new settings to the conferences that open from now on.
+func (e *Engine) Reload(cfg *config.Config) { e.config.Store(cfg) }
+
+// Close ends every conference and waits for its goroutines.
+func (e *Engine) Close() {
+	e.mu.Lock()
+	open := slices.Collect(maps.Keys(e.conferences))
+	e.conferences = nil
+	e.mu.Unlock()
+	for _, c := range open {
+		c.Close()
+	}
+	e.cancel()
+	e.running.Wait()
+}

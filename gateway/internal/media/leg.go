@@ -1,0 +1,124 @@
+package media
+
+import (
+	"encoding/json"
+	"math/rand/v2"
+	"net/netip"
+
+	"github.com/mcfed/mcfed/federation"
+	"github.com/mcfed/mcfed/gateway/internal/media/arbiter"
+	"github.com/mcfed/mcfed/sip/msrp"
+)
+
+// leg is one participant's media.
+type leg struct {
+	terms
+	encoded json.RawMessage // of terms; nil when they have changed
+
+	lane     *lane
+	joined   bool
+	implicit bool // the floor is asked for as soon as the leg joins
+	member   arbiter.Member
+	out      listener
+	lastKey  uint64 // SSRC and timestamp of the last DTMF key
+	data     mailbox
+}
+
+// terms is what has been agreed with a leg, and all of it that outlives the process.
+type terms struct {
+	Name     string     `json:"leg"`
+	User     string     `json:"user"`
+	Lane     int        `json:"lane,omitempty"`
+	Host     string     `json:"host"`
+	Peer     netip.Addr `json:"peer,omitzero"`
+	Priority uint8      `json:"priority,omitempty"`
+	// SSRC is the one given to the leg, and also the ID in the o= line.
+	SSRC    uint32 `json:"ssrc"`
+	Version uint64 `json:"version"`
+	Digest  uint32 `json:"digest"` // of the last description, to tell whether the next differs
+	// Streams are the m= lines in order, which later offers must keep (RFC 3264 8). Nil is the usual set.
+	Streams []string `json:"streams,omitempty"`
+	Agreed  bool     `json:"agreed,omitempty"`
+	// Deaf and Mute are set if the leg's SDP says that it does not receive, or does not send.
+	Deaf bool `json:"deaf,omitempty"`
+	Mute bool `json:"mute,omitempty"`
+
+	Voice source `json:"voice,omitzero"`
+	// In is the payload type in this side's SDP, and Out the one in the leg's.
+	In  uint8 `json:"in,omitempty"`
+	Out uint8 `json:"out,omitempty"`
+	// Keys holds the payload type and clock rate of each DTMF format that the leg offered.
+	Keys [][2]int `json:"keys,omitempty"`
+
+	Floor       source `json:"floor,omitzero"`
+	Plain       bool   `json:"plain,omitempty"` // no floor control
+	Queueing    bool   `json:"queueing,omitempty"`
+	MaxPriority uint8  `json:"max_priority,omitempty"`
+	FloorSSRC   uint32 `json:"floor_ssrc,omitempty"` // wanted in floor messages to the leg
+
+	Session string         `json:"session,omitempty"` // in this side's MSRP URI
+	Path    string         `json:"path,omitempty"`    // the leg's
+	Dial    netip.AddrPort `json:"dial,omitzero"`     // valid if this side connects
+}
+
+// draft returns a copy of the party's terms to change, which are new ones for an unknown leg.
+func (c *Conference) draft(p Party) terms {
+	t := terms{Name: p.Leg, SSRC: newSSRC(), In: c.format.Codec.Type}
+	if l := c.byName[p.Leg]; l != nil {
+		t = l.terms
+	} else if c.spec.Data {
+		t.Session = msrp.NewID()
+	}
+	t.User, t.Host, t.Priority = p.User, p.Advertise, uint8(min(max(p.Priority, 0), 255))
+	if t.Host == "" {
+		t.Host = p.Bind.Unmap().WithZone("").String()
+	}
+	if p.Peer.IsValid() {
+		t.Peer = p.Peer.Unmap()
+	}
+	return t
+}
+
+// legFor returns the leg that t describes, on ports at bind. It changes nothing if it fails.
+func (c *Conference) legFor(t terms, bind netip.Addr) (*leg, error) {
+	if c.closed {
+		return nil, errClosed
+	}
+	bind = bind.Unmap()
+	l := c.byName[t.Name]
+	if l != nil && l.lane.Bind == bind {
+		return l, nil
+	}
+	lane, err := c.laneFor(bind, t.Peer)
+	if err != nil {
+		return nil, err
+	}
+	if l == nil {
+		l = c.addLeg(t.Name)
+	} else {
+		c.leaveLane(l)
+	}
+	l.enter(lane)
+	return l, nil
+}
+
+func (c *Conference) addLeg(name string) *leg {
+	l := &leg{out: listener{sequence: uint16(rand.Uint32())}}
+	l.member.Context = l
+	c.legs, c.byName[name] = append(c.legs, l), l
+	c.floor.Invited = len(c.legs)
+	return l
+}
+
+// adopt makes t the leg's terms.
+func (c *Conference) adopt(l *leg, t terms) {
+	t.Lane = l.lane.ID
+	l.lane.forget(l)
+	l.terms, l.encoded = t, nil
+	l.lane.learn(l)
+
+	m, initiator := &l.member, t.User == c.spec.Initiator
+	m.User, m.SSRC, m.MaxPriority, m.Queueing, m.Plain = t.User, t.SSRC, t.MaxPriority, t.Queueing, t.Plain
+	m.ReceiveOnly = t.Mute || c.spec.Broadcast && !initiator
+	m.Distressed = initiator && c.spec.Urgency != federation.Normal
+}

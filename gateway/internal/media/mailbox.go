@@ -1,0 +1,142 @@
+package media
+
+import (
+	"time"
+
+	"github.com/mcfed/mcfed/sip/msrp"
+)
+
+// mailbox is a leg's side of a data session. Letters wait in it while the leg has no connection.
+type mailbox struct {
+	link    *link
+	letters []*letter
+	size    int
+	dialing bool
+	timer   *time.Timer // runs while a leg that has joined has no connection
+	ended   bool
+}
+
+// letter is a message on its way to one leg or more.
+type letter struct {
+	contentType string
+	body        []byte
+}
+
+// cost counts an allowance for the headers, so that a flood of small messages is bounded too.
+func (l *letter) cost() int { return len(l.body) + 256 }
+
+func (m *mailbox) take() *letter {
+	next := m.letters[0]
+	m.letters[0] = nil
+	m.letters, m.size = m.letters[1:], m.size-next.cost()
+	return next
+}
+
+func (m *mailbox) stopTimer() {
+	if m.timer != nil {
+		m.timer.Stop()
+		m.timer = nil
+	}
+}
+
+// end closes the connection once the waiting letters are written, or after a second.
+func (m *mailbox) end() {
+	m.ended = true
+	m.stopTimer()
+	if m.link != nil {
+		_ = m.link.conn.SetDeadline(time.Now().Add(time.Second))
+		m.link.wake()
+	}
+}
+
+// post never waits. A leg that has fallen too far behind is cut off, and one that has no
+// connection loses its oldest letters.
+func (c *Conference) post(l *leg, next *letter) {
+	m := &l.data
+	for len(m.letters) > 0 && m.size+next.cost() > c.settings.MSRP.Backlog {
+		if m.link != nil {
+			c.lose(l, "slow")
+			return
+		}
+		m.take()
+		c.engine.drop(protocolMSRP, unsent)
+	}
+	m.letters, m.size = append(m.letters, next), m.size+next.cost()
+	if m.link != nil {
+		m.link.wake()
+	}
+}
+
+// lose gives a leg's connection up and tells the signalling.
+func (c *Conference) lose(l *leg, reason string) {
+	m := &l.data
+	if m.link != nil {
+		m.link.hangUp()
+	}
+	m.stopTimer()
+	m.link, m.letters, m.size = nil, nil, 0
+	c.engine.cutOff("reason", reason)
+	c.engine.log.Warn("MSRP connection given up", "group", c.spec.Group, "user", l.User, "reason", reason)
+	if c.spec.OnLost != nil {
+		go c.spec.OnLost(l.Name)
+	}
+}
+
+// await gives a leg time to connect. A closed connection is no loss yet, since a BYE usually follows.
+func (c *Conference) await(l *leg) {
+	m := &l.data
+	if m.link != nil || m.timer != nil || !l.joined {
+		return
+	}
+	var timer *time.Timer
+	timer = time.AfterFunc(c.settings.MSRP.Timeout, func() {
+		c.mu.Lock()
+		defer c.mu.Unlock()
+		if m.timer == timer {
+			c.lose(l, "unconnected")
+		}
+	})
+	m.timer = timer
+}
+
+// attach makes k the leg's connection. It replaces an older one, which may be dead without anybody
+// having noticed.
+func (c *Conference) attach(l *leg, k *link, to msrp.Path) {
+	m := &l.data
+	if m.link != nil {
+		m.link.hangUp()
+	}
+	m.stopTimer()
+	m.link, k.leg, k.to, k.from = k, l, to, msrp.Path{l.uri(l.lane)}
+	c.engine.running.Go(func() { c.writeLetters(k) })
+}
+
+func (c *Conference) writeLetters(k *link) {
+	for m := &k.leg.data; ; {
+		c.mu.Lock()
+		current, ended := m.link == k, m.ended
+		var next *letter
+		if current && len(m.letters) > 0 {
+			next = m.take()
+		}
+		if current && !ended && next != nil {
+			_ = k.conn.SetWriteDeadline(time.Now().Add(c.settings.MSRP.Timeout))
+		}
+		c.mu.Unlock()
+		switch {
+		case next != nil:
+			if c.write(k, msrp.Message{To: k.to, From: k.from, ContentType: next.contentType, Body: next.body}.Marshal()) {
+				c.engine.dataSent.Add(1)
+			}
+		case !current:
+			return
+		case ended:
+			// A full close would reset the connection when the last responses arrive, and could
+			// take unread letters with it.
+			_ = k.conn.CloseWrite()
+			return
+		default:
+			<-k.work
+		}
+	}
+}

@@ -1,0 +1,199 @@
+package media
+
+import (
+	"fmt"
+	"net/netip"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/mcfed/mcfed/sip/msrp"
+	"github.com/mcfed/mcfed/sip/sdp"
+)
+
+// Answer answers a party's first offer or a later one. A refused offer changes nothing.
+func (c *Conference) Answer(p Party, offer []byte) ([]byte, error) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	t := c.draft(p)
+	s, err := c.read(&t, p.Bind, offer, true)
+	if err != nil {
+		return nil, err
+	}
+	l, err := c.legFor(t, p.Bind)
+	if err != nil {
+		return nil, err
+	}
+	answer := c.describe(&t, l, s)
+	if m := s.Floor(); m != nil && !c.spec.Data {
+		l.implicit = m.FloorParams().ImplicitRequest
+	}
+	c.agree(l, t)
+	return answer, nil
+}
+
+// Check returns the error with which Answer would refuse an offer for a leg, and changes nothing.
+func (c *Conference) Check(name string, offer []byte) error {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	var t terms
+	var bind netip.Addr
+	if l := c.byName[name]; l != nil {
+		t, bind = l.terms, l.lane.Bind
+	}
+	_, err := c.read(&t, bind, offer, true)
+	return err
+}
+
+// Offer returns the first offer for a party, or the current one again.
+func (c *Conference) Offer(p Party) ([]byte, error) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	t := c.draft(p)
+	l, err := c.legFor(t, p.Bind)
+	if err != nil {
+		return nil, err
+	}
+	offer := c.describe(&t, l, nil)
+	c.adopt(l, t)
+	return offer, nil
+}
+
+// Accept takes the answer to Offer. peer is as in Party. A refused answer changes nothing.
+func (c *Conference) Accept(name string, peer netip.Addr, answer []byte) error {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	l := c.byName[name]
+	if l == nil {
+		return fmt.Errorf("leg %q has had no offer", name)
+	}
+	t := l.terms
+	if peer.IsValid() {
+		t.Peer = peer.Unmap()
+	}
+	if _, err := c.read(&t, l.lane.Bind, answer, false); err != nil {
+		return err
+	}
+	c.agree(l, t)
+	return nil
+}
+
+// agree completes an offer and answer. For a leg that has joined, the new terms apply at once.
+func (c *Conference) agree(l *leg, t terms) {
+	old := l.terms
+	t.Agreed = true
+	c.adopt(l, t)
+	switch {
+	case !l.joined:
+	case c.spec.Data:
+		// The leg may have connected from its new path already.
+		if link := l.data.link; link != nil && old.Path != t.Path && !link.leadsTo(t.Path) {
+			link.hangUp()
+			l.data.link = nil
+		}
+		c.connect(l)
+	default:
+		now := time.Now()
+		if l.implicit {
+			c.floor.Implicit(&l.member, now)
+		} else if old.Floor != t.Floor || l.lane.relocated {
+			c.floor.Greet(&l.member, now)
+		}
+		l.implicit = false
+		c.settle(now)
+	}
+}
+
+// read puts what a leg's offer or answer says into t.
+func (c *Conference) read(t *terms, bind netip.Addr, text []byte, isOffer bool) (*sdp.Session, error) {
+	s, m, err := parseStream(text, c.spec.Data)
+	if err != nil {
+		return nil, err
+	}
+	direction := s.Direction(m)
+	t.Deaf, t.Mute = !direction.Receives(), !direction.Sends()
+	if c.spec.Data {
+		err = readData(t, bind, s, m, isOffer)
+	} else {
+		err = c.readVoice(t, bind, s, m, isOffer)
+	}
+	if isOffer {
+		t.Streams = c.streamsOf(s, m)
+	}
+	return s, err
+}
+
+func (c *Conference) readVoice(t *terms, bind netip.Addr, s *sdp.Session, m *sdp.Media, isOffer bool) error {
+	f, codecs := c.format, m.Codecs()
+	i := slices.IndexFunc(codecs, f.Codec.Same)
+	switch {
+	case i < 0:
+		return unusable("the call's codec is missing; use %s", strings.TrimSpace(f.Codec.String()+" "+f.Codec.Params))
+	case isSecure(m.Proto) != isSecure(f.Proto):
+		return unusable("the call's audio is %s; use that profile", f.Proto)
+	case f.Encrypted && codecs[i].Type != f.Codec.Type:
+		return unusable("the payload type of encrypted voice cannot be changed; use %d", f.Codec.Type)
+	}
+	t.Out = codecs[i].Type
+	if isOffer {
+		t.In, t.Keys = t.Out, nil
+		for _, codec := range codecs {
+			if codec.Is(sdp.TelephoneEvent) {
+				t.Keys = append(t.Keys, [2]int{int(codec.Type), codec.Rate})
+			}
+		}
+	}
+	if ip, err := netip.ParseAddr(s.HostOf(m)); err == nil && ip.IsUnspecified() {
+		t.Deaf = true // on hold (RFC 3264 8.4)
+	} else if !reachable(bind, s.Addr(m)).IsValid() && !t.Peer.IsValid() {
+		return unusable("the audio address cannot be reached from %s; give an IP address of that kind in c=", bind)
+	}
+	t.Voice.expect(reachable(bind, s.Addr(m)))
+
+	control := s.Floor()
+	t.Floor.expect(reachable(bind, s.Addr(control)))
+	t.Plain, t.Queueing, t.MaxPriority, t.FloorSSRC = control == nil, false, t.Priority, 0
+	if control != nil {
+		p := control.FloorParams()
+		t.Queueing, t.FloorSSRC = p.Queueing && c.settings.Floor.Queue > 0, p.FloorSSRC
+		if p.Priority != 0 {
+			t.MaxPriority = min(t.Priority, p.Priority)
+		}
+	}
+	return nil
+}
+
+func readData(t *terms, bind netip.Addr, s *sdp.Session, m *sdp.Media, isOffer bool) error {
+	path, err := msrp.ParsePath(strings.Join(m.Path(), " "))
+	if err != nil {
+		return unusable("a=path: %w", err)
+	}
+	t.Path, t.Dial = path.String(), netip.AddrPort{}
+	// With no a=setup, the offerer connects (RFC 4975 5.4).
+	if setup := s.Setup(m); setup == sdp.Active || isOffer && setup != sdp.Passive {
+		return nil
+	}
+	addr, err := netip.ParseAddrPort(path[0].Address())
+	if _, cema := m.Attr("msrp-cema"); cema || err != nil { // RFC 6714
+		addr = s.Addr(m)
+	}
+	if t.Dial = reachable(bind, addr); !t.Dial.IsValid() || path[0].Secure {
+		return unusable("the MSRP address cannot be reached from %s over TCP; use a=setup:active, or an IP address in a=path", bind)
+	}
+	return nil
+}
+
+// reachable returns addr if media may be sent to it from bind. A peer cannot aim media at this
+// host's loopback or at a link-local service, unless the listener itself is there.
+func reachable(bind netip.Addr, addr netip.AddrPort) netip.AddrPort {
+	ip := addr.Addr().Unmap()
+	if !ip.IsValid() || ip.IsUnspecified() || ip.IsMulticast() || addr.Port() == 0 {
+		return netip.AddrPort{}
+	}
+	if bind.IsValid() && !bind.IsUnspecified() && ip.Is4() != bind.Unmap().Is4() ||
+		ip.IsLoopback() && bind.IsValid() && !bind.IsLoopback() ||
+		ip.IsLinkLocalUnicast() && !bind.IsLinkLocalUnicast() {
+		return netip.AddrPort{}
+	}
+	return netip.AddrPortFrom(ip, addr.Port())
+}

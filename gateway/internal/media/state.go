@@ -1,0 +1,108 @@
+package media
+
+import (
+	"encoding/json"
+	"fmt"
+	"net/netip"
+)
+
+// state is a conference as it is stored. The floor is not: it is idle after a restart.
+type state struct {
+	Format format  `json:"format"`
+	Lanes  []place `json:"lanes"`
+	Legs   []terms `json:"legs,omitempty"`
+}
+
+// State returns what Restore needs. Only the legs that have changed are encoded again.
+func (c *Conference) State() json.RawMessage {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	head := state{Format: c.format}
+	for _, lane := range c.lanes {
+		head.Lanes = append(head.Lanes, lane.place)
+	}
+	text, _ := json.Marshal(head) // neither type has a field that can fail
+	size := len(text) + len(`,"legs":[]`)
+	for _, l := range c.legs {
+		if l.encoded == nil {
+			l.encoded, _ = json.Marshal(&l.terms)
+		}
+		size += len(l.encoded) + 1
+	}
+	out := append(append(make([]byte, 0, size), text[:len(text)-1]...), `,"legs":[`...)
+	for i, l := range c.legs {
+		if i > 0 {
+			out = append(out, ',')
+		}
+		out = append(out, l.encoded...)
+	}
+	return append(out, "]}"...)
+}
+
+// Restore reopens a conference on its old ports. Legs that had completed an offer and answer have
+// joined. If the conference has moved from another node, or a port is taken, it is relocated: each
+// leg then needs a new Offer, which also names the address to use here.
+func (e *Engine) Restore(spec Spec, stored json.RawMessage, moved bool) (c *Conference, relocated bool, err error) {
+	var s state
+	if err := json.Unmarshal(stored, &s); err != nil {
+		return nil, false, fmt.Errorf("stored media of %s: %w", spec.Group, err)
+	}
+	if c, err = e.open(spec, &e.config.Load().Media, s.Format); err != nil {
+		return nil, false, err
+	}
+	if relocated, err = c.restore(s, moved); err != nil {
+		c.Close()
+		return nil, false, fmt.Errorf("stored media of %s: %w", spec.Group, err)
+	}
+	return c, relocated, nil
+}
+
+func (c *Conference) restore(s state, moved bool) (relocated bool, err error) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	lanes := map[int]*lane{}
+	for _, p := range s.Lanes {
+		if lanes[p.ID], err = c.reopenLane(p, moved); err != nil {
+			return false, err
+		}
+		relocated = relocated || lanes[p.ID].relocated
+	}
+	for _, t := range s.Legs {
+		lane := lanes[t.Lane]
+		if lane == nil {
+			return false, fmt.Errorf("leg %q has no ports", t.Name)
+		}
+		if lane.relocated { // a NAT may map a new destination to a new port
+			t.Voice.Latched, t.Floor.Latched = netip.AddrPort{}, netip.AddrPort{}
+		}
+		l := c.addLeg(t.Name)
+		l.enter(lane)
+		c.adopt(l, t)
+	}
+	for _, l := range c.legs {
+		if l.Agreed && c.spec.Data {
+			l.joined = true // and connects after the next offer and answer
+			c.await(l)
+		} else if l.Agreed {
+			c.join(l)
+		}
+	}
+	return relocated, nil
+}
+
+func (c *Conference) reopenLane(p place, moved bool) (*lane, error) {
+	if !moved {
+		if lane, err := c.openLane(p); err == nil {
+			return lane, nil
+		}
+	}
+	lane, err := c.openLane(place{ID: p.ID, Bind: p.Bind})
+	if err != nil { // the address is another host's: loopback serves until Offer names this one's
+		lane, err = c.openLane(place{ID: p.ID, Bind: netip.AddrFrom4([4]byte{127, 0, 0, 1})})
+	}
+	if err != nil {
+		return nil, err
+	}
+	lane.relocated = true
+	return lane, nil
+}
