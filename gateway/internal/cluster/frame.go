@@ -1,0 +1,142 @@
+package cluster
+
+import (
+	"encoding/json"
+	"errors"
+
+	"github.com/mcfed/mcfed/sip"
+)
+
+const (
+	// everyone is the address of all nodes. No node has it as its name.
+	everyone = "/"
+	// outboxSize bounds the frames that wait for a slow connection. The last eighth is kept for
+	// emergencies and for frames that finish what has begun.
+	outboxSize = 1 << 15
+)
+
+var errBusy = errors.New("too many messages are waiting to go to other nodes")
+
+type frameKind string
+
+const (
+	frameBeat      frameKind = "beat"
+	frameLeave     frameKind = "leave"
+	frameBroadcast frameKind = "broadcast"
+	frameQuestion  frameKind = "question"
+	frameAnswer    frameKind = "answer"
+	frameRequest   frameKind = "request"
+	frameResponse  frameKind = "response"
+	frameCancel    frameKind = "cancel"
+	frameNoAck     frameKind = "no-ack"
+	frameCheck     frameKind = "check"   // is the request still being worked on?
+	frameWorking   frameKind = "working" // it is
+	frameUnknown   frameKind = "unknown" // it, or its final response, was lost
+)
+
+// frame is a message between nodes. A node ignores the kinds and fields that it does not know, so
+// that versions can be mixed during an upgrade.
+type frame struct {
+	Kind     frameKind    `json:"kind"`
+	From     string       `json:"from"`
+	Run      string       `json:"run"`
+	To       string       `json:"to,omitempty"` // the run whose ID this is, in a reply
+	ID       uint64       `json:"id,omitempty"`
+	Topic    string       `json:"topic,omitempty"`
+	Key      string       `json:"key,omitempty"`
+	Data     []byte       `json:"data,omitempty"`
+	Message  *sip.Message `json:"message,omitempty"`
+	Trace    string       `json:"trace,omitempty"`
+	Urgent   bool         `json:"urgent,omitempty"`
+	Draining bool         `json:"draining,omitempty"`
+}
+
+type outgoing struct {
+	to     string
+	data   []byte
+	failed func(error)
+}
+
+func (c *Cluster) connect() error {
+	c.bus, c.outbox = c.store.Bus(), make(chan outgoing, outboxSize)
+	for _, address := range []string{everyone, c.name} {
+		stop, err := c.bus.Listen(address, c.receive)
+		if err != nil {
+			return err
+		}
+		c.unlisten = append(c.unlisten, stop)
+	}
+	c.running.Go(func() {
+		for {
+			select {
+			case o := <-c.outbox:
+				c.transmit(o)
+			case <-c.life.Done():
+				return
+			}
+		}
+	})
+	return nil
+}
+
+func (c *Cluster) transmit(o outgoing) {
+	if err := c.bus.Send(o.to, o.data); err != nil && o.failed != nil {
+		o.failed(err)
+	}
+}
+
+func (c *Cluster) flush() {
+	for range len(c.outbox) {
+		c.transmit(<-c.outbox)
+	}
+}
+
+func (c *Cluster) send(to string, f *frame) error { return c.sendOr(to, f, nil) }
+
+// sendOr queues a frame. failed is called if it turns out later that the frame cannot be sent.
+func (c *Cluster) sendOr(to string, f *frame, failed func(error)) error {
+	routine := f.Kind == frameBroadcast || f.Kind == frameRequest && !f.Urgent
+	if routine && len(c.outbox) > outboxSize/8*7 {
+		return errBusy
+	}
+	f.From, f.Run = c.name, c.run
+	data, err := json.Marshal(f)
+	if err != nil {
+		return err
+	}
+	select {
+	case c.outbox <- outgoing{to, data, failed}:
+		return nil
+	default:
+		return errBusy
+	}
+}
+
+// reply is best effort: the other node finds out by its checks or its timeout if the frame is lost.
+func (c *Cluster) reply(to, f *frame) {
+	f.ID, f.To = to.ID, to.Run
+	_ = c.send(to.From, f)
+}
+
+func (c *Cluster) receive(data []byte) {
+	f := new(frame)
+	if json.Unmarshal(data, f) != nil || f.Run == c.run || f.To != "" && f.To != c.run || c.life.Err() != nil {
+		return
+	}
+	switch f.Kind {
+	case frameBeat, frameLeave:
+		c.takeBeat(f)
+	case frameBroadcast:
+		c.takeBroadcast(f)
+	case frameQuestion:
+		c.takeQuestion(f)
+	case frameAnswer:
+		c.takeAnswer(f)
+	case frameRequest:
+		c.takeRequest(f)
+	case frameCancel, frameNoAck, frameCheck:
+		c.takeFromSender(f)
+	case frameResponse, frameWorking, frameUnknown:
+		c.takeFromReceiver(f)
+	}
+}

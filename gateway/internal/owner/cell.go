@@ -1,0 +1,347 @@
+package owner
+
+import (
+	"errors"
+	"fmt"
+	"runtime/debug"
+	"sync"
+	"time"
+
+	"github.com/mcfed/mcfed/gateway/internal/store"
+	"github.com/mcfed/mcfed/sip"
+)
+
+const (
+	// maxBatch bounds how long the first turn's effects wait for the last turn.
+	maxBatch   = 1024
+	flushDelay = 250 * time.Millisecond
+)
+
+// item is a request, a fact or a chore of the runtime's own.
+type item struct {
+	x     *sip.Exchange
+	hops  int
+	fact  func(*Turn, Entity)
+	chore func(*cell) // runs even when the runtime is closing, so that nobody waits for it in vain
+}
+
+// cell is the place of one key on this node. It has a goroutine only while something is queued.
+type cell struct {
+	kind *kind
+	key  string
+
+	// Under kind.mu.
+	queue    []item
+	requests int
+	active   bool
+
+	mu     sync.Mutex // held during turns, and to change entity
+	entity Entity     // nil if it does not live here
+
+	// The rest belongs to the goroutine.
+	revision uint64 // of the record, or 0
+	state    []byte // the last snapshot
+	stale    bool   // turns have changed the entity since
+	dirty    bool   // the record may differ from the entity
+	unsure   bool   // a write that failed may have been made all the same
+	deleting bool   // and one of those was a deletion
+	epoch    uint64
+	retry    *time.Timer
+}
+
+func (c *cell) run() {
+	rt := c.kind.rt
+	select {
+	case <-rt.started:
+	case <-rt.life.Done():
+	}
+	for items := c.kind.take(c); len(items) > 0; items = c.kind.take(c) {
+		for len(items) > 0 {
+			items = items[c.step(items):]
+		}
+	}
+}
+
+// step deals with some items from the front, and returns how many.
+func (c *cell) step(items []item) int {
+	rt, first := c.kind.rt, items[0]
+	if first.chore != nil {
+		first.chore(c)
+		return 1
+	}
+	if rt.life.Err() != nil {
+		return c.turnAway(items, func(it item) { rt.refuse(it.x, causeMoved, "the node is stopping") })
+	}
+	if c.entity != nil && c.epoch != rt.currentEpoch() {
+		c.verify()
+	}
+	if c.entity != nil {
+		return c.play(items)
+	}
+	if first.x == nil {
+		return 1
+	}
+	switch node, err := c.acquire(); {
+	case err != nil:
+		c.complain("an entity cannot be read from the store", err)
+		return c.turnAway(items, func(it item) { rt.refuse(it.x, causeStore, err.Error()) })
+	case node != "":
+		return c.turnAway(items, func(it item) { c.kind.forward(node, c.key, it) })
+	case c.entity == nil: // it was Done as soon as it resumed
+		c.install(c.kind.blank(c.key), 0, nil)
+	}
+	return c.play(items)
+}
+
+// turnAway gives the requests up to the next chore to f, and drops the facts among them.
+func (c *cell) turnAway(items []item, f func(item)) int {
+	for i, it := range items {
+		if it.chore != nil {
+			return i
+		} else if it.x != nil {
+			f(it)
+		}
+	}
+	return len(items)
+}
+
+// batch is the turns that share a write. Those from firm on are requests that a failure undoes. No
+// fact follows them, since it could be neither kept nor undone.
+type batch struct {
+	turns   []Turn
+	firm    int
+	before  []byte // the state before turns[firm]
+	changed bool
+	done    bool
+}
+
+// play runs a batch from the front of items, stores it and runs its effects.
+func (c *cell) play(items []item) int {
+	b := batch{turns: make([]Turn, 0, min(len(items), maxBatch))}
+	if err := c.guard(func() error { return c.runTurns(&b, items) }); err != nil {
+		c.abort(&b, err)
+		return max(len(b.turns), 1)
+	}
+	var err error
+	played := len(b.turns)
+	if !b.changed {
+		for i := range b.turns {
+			c.conclude(&b.turns[i], true, true)
+		}
+		b.turns, b.firm = nil, 0
+	}
+	if b.changed || b.done {
+		err = c.save(b.done)
+	}
+	switch {
+	case errors.Is(err, store.ErrConflict):
+		c.fail(b.turns, causeMoved, "another node has taken over")
+		c.lose()
+	case errors.Is(err, errBroken):
+		c.abort(&b, err)
+	case err != nil:
+		c.survive(&b, err)
+	default:
+		for i := range b.turns {
+			c.conclude(&b.turns[i], true, true)
+		}
+		if b.done {
+			c.stop()
+		} else if c.dirty {
+			c.flushSoon()
+		}
+	}
+	return played
+}
+
+func (c *cell) runTurns(b *batch, items []item) error {
+	for _, it := range items[:cap(b.turns)] {
+		// An ACK cannot be refused, so it counts as a fact.
+		request := it.x != nil && it.x.Request.Method != "ACK"
+		undoable := b.firm < len(b.turns)
+		if it.chore != nil || undoable && !request || b.done {
+			break
+		}
+		if request && !undoable {
+			if err := c.snapshot(); err != nil {
+				b.turns = append(b.turns, Turn{x: it.x})
+				return err
+			}
+			b.before = c.state
+		}
+		b.turns = append(b.turns, Turn{x: it.x})
+		t := &b.turns[len(b.turns)-1]
+		if it.x != nil {
+			c.entity.Serve(t, it.x)
+		} else {
+			it.fact(t, c.entity)
+		}
+		if !undoable && (!request || !t.waits()) {
+			b.firm++
+		}
+		if t.waits() {
+			b.changed, c.stale = true, true
+		} else if t.soon {
+			c.dirty, c.stale = true, true
+		}
+		b.done = c.entity.Done()
+	}
+	return nil
+}
+
+// snapshot brings c.state up to date. It needs c.mu.
+func (c *cell) snapshot() error {
+	if !c.stale {
+		return nil
+	}
+	state, err := c.entity.Snapshot()
+	if err == nil {
+		c.state, c.stale = state, false
+	}
+	return err
+}
+
+// survive goes on after a failed write: without the batch's requests, and with its facts.
+func (c *cell) survive(b *batch, cause error) {
+	c.complain("an entity's state was not stored", cause)
+	undone := b.turns[b.firm:]
+	if len(undone) > 0 {
+		err := c.guard(func() error {
+			if err := c.entity.Restore(b.before); err != nil {
+				return err
+			}
+			for i := len(undone) - 1; i >= 0; i-- {
+				for j := len(undone[i].undo) - 1; j >= 0; j-- {
+					undone[i].undo[j]()
+				}
+			}
+			b.done = c.entity.Done()
+			return nil
+		})
+		if err != nil {
+			c.abort(b, err)
+			return
+		}
+		c.state, c.stale = b.before, false
+	}
+	for i := range b.turns[:b.firm] {
+		c.conclude(&b.turns[i], true, false)
+	}
+	c.fail(undone, causeStore, cause.Error())
+	if b.done && c.revision == 0 && !c.unsure {
+		c.stop()
+		return
+	}
+	c.flushSoon()
+}
+
+func (c *cell) flushSoon() {
+	if c.retry == nil {
+		c.retry = time.AfterFunc(flushDelay, func() {
+			c.kind.enqueue(c.key, item{chore: func(c *cell) { c.retry = nil; c.flush() }}, false)
+		})
+	}
+}
+
+// flush writes what has been put off, or what an earlier write failed to.
+func (c *cell) flush() {
+	switch {
+	case c.entity == nil || !c.dirty || c.kind.rt.life.Err() != nil:
+	case c.kind.rt.store.Healthy() != nil:
+		c.flushSoon()
+	default:
+		c.play([]item{{fact: func(*Turn, Entity) {}}})
+	}
+}
+
+func (c *cell) fail(turns []Turn, cause, text string) {
+	for i := range turns {
+		if x := turns[i].x; x != nil {
+			c.kind.rt.refuse(x, cause, text)
+		}
+		c.conclude(&turns[i], false, false)
+	}
+}
+
+func (c *cell) conclude(t *Turn, stands, stored bool) {
+	defer func() {
+		if p := recover(); p != nil {
+			c.kind.rt.log.Error("an effect failed; this is a bug", "kind", c.kind.name, "key", c.key, "panic", p, "stack", string(debug.Stack()))
+			if t.x != nil {
+				t.x.Reply(500)
+			}
+		}
+	}()
+	t.conclude(stands, stored)
+}
+
+var errBroken = errors.New("the entity failed")
+
+// guard runs the entity's code with inspection excluded. A bug in it must not end all other calls.
+func (c *cell) guard(f func() error) (err error) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	defer func() {
+		if p := recover(); p != nil {
+			err = fmt.Errorf("%w: panic: %v\n%s", errBroken, p, debug.Stack())
+		}
+	}()
+	if err := f(); err != nil {
+		return fmt.Errorf("%w: %w", errBroken, err)
+	}
+	return nil
+}
+
+// abort drops an entity whose state cannot be trusted. It comes back from its record.
+func (c *cell) abort(b *batch, err error) {
+	c.kind.rt.log.Error("an entity goes back to its stored state; this is a bug", "kind", c.kind.name, "key", c.key, "error", err)
+	for i := range b.turns {
+		if x := b.turns[i].x; x != nil {
+			x.Respond(sip.NewLocalResponse(x.Request, 500, errBroken.Error()))
+		}
+		c.conclude(&b.turns[i], false, false)
+	}
+	c.kind.complete.Store(false)
+	c.stop()
+	c.kind.rt.sweepSoon()
+}
+
+func (c *cell) install(e Entity, revision uint64, state []byte) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.entity, c.revision, c.state, c.epoch = e, revision, state, c.kind.rt.currentEpoch()
+	c.kind.resident.Add(1)
+}
+
+func (c *cell) stop() {
+	e := c.entity
+	if e == nil {
+		return
+	}
+	if err := c.guard(func() error { c.entity = nil; e.Stop(); return nil }); err != nil {
+		c.kind.rt.log.Error("an entity did not stop; this is a bug", "kind", c.kind.name, "key", c.key, "error", err)
+	}
+	if c.retry != nil {
+		c.retry.Stop()
+		c.retry = nil
+	}
+	c.revision, c.state, c.stale, c.dirty, c.unsure, c.deleting = 0, nil, false, false, false, false
+	c.kind.resident.Add(-1)
+}
+
+func (c *cell) inspect(f func(Entity)) bool {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.entity == nil {
+		return false
+	}
+	f(c.entity)
+	return true
+}
+
+// complain logs a failure of the store now and then. The store itself tells when an outage begins and ends.
+func (c *cell) complain(text string, err error) {
+	if rt := c.kind.rt; rt.life.Err() == nil {
+		rt.grumble.Do(func() { rt.log.Error(text, "kind", c.kind.name, "key", c.key, "error", err) })
+	}
+}

@@ -1,0 +1,109 @@
+package owner
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"strings"
+	"time"
+
+	"github.com/mcfed/mcfed/gateway/internal/store"
+)
+
+// record is what is stored of an entity: a line with its owner and the process that wrote it, and
+// then its snapshot. The owner is empty once it has handed the entity over.
+type record struct {
+	owner, writer string
+	state         []byte
+	revision      uint64
+}
+
+func (r record) encode() []byte {
+	data := make([]byte, 0, len(r.owner)+len(r.writer)+2+len(r.state))
+	data = append(append(data, r.owner...), ' ')
+	data = append(append(data, r.writer...), '\n')
+	return append(data, r.state...)
+}
+
+func decode(kind string, stored store.Record) (record, error) {
+	line, state, whole := bytes.Cut(stored.Value, []byte("\n"))
+	owner, writer, both := strings.Cut(string(line), " ")
+	if !whole || !both {
+		return record{}, fmt.Errorf("%s %q: %w: it names no owner; restore a backup", kind, stored.Key, store.ErrUnreadable)
+	}
+	return record{owner, writer, state, stored.Revision}, nil
+}
+
+// read returns the cell's record, whose revision is 0 if there is none.
+func (c *cell) read() (record, error) {
+	rt := c.kind.rt
+	stored, err := rt.store.Get(rt.life, c.kind.name, c.key)
+	if errors.Is(err, store.ErrNotFound) {
+		return record{}, nil
+	} else if err != nil {
+		return record{}, err
+	}
+	return decode(c.kind.name, stored)
+}
+
+// save stores the entity as this node's, or deletes its record.
+func (c *cell) save(done bool) error {
+	if done && c.revision == 0 && !c.unsure {
+		c.dirty = false
+		return nil
+	}
+	return c.saveFor(c.kind.rt.cluster.Name(), done)
+}
+
+func (c *cell) saveFor(owner string, done bool) error {
+	c.dirty = true
+	if !done {
+		// Even if the store is down, as this is the state to which later requests are undone.
+		if err := c.guard(c.snapshot); err != nil {
+			return err
+		}
+	}
+	if err := c.kind.rt.store.Healthy(); err != nil {
+		return err
+	}
+	err := c.write(owner, done)
+	if errors.Is(err, store.ErrConflict) && c.unsure {
+		if err = c.reconcile(); err == nil {
+			err = c.write(owner, done)
+		}
+	}
+	if err == nil {
+		c.dirty, c.unsure, c.deleting = false, false, false
+	} else if !errors.Is(err, store.ErrConflict) {
+		c.unsure, c.deleting = true, c.deleting || done
+	}
+	return err
+}
+
+func (c *cell) write(owner string, done bool) error {
+	rt, begun := c.kind.rt, time.Now()
+	if done {
+		return rt.store.Delete(rt.life, c.kind.name, c.key, c.revision)
+	}
+	revision, err := rt.store.Put(rt.life, c.kind.name, c.key, record{owner: owner, writer: rt.id, state: c.state}.encode(), c.revision)
+	if err == nil {
+		c.revision = revision
+		rt.meters.write(time.Since(begun))
+	}
+	return err
+}
+
+// reconcile finds out whether a conflict is only with this process's own write, whose answer was lost.
+func (c *cell) reconcile() error {
+	r, err := c.read()
+	switch {
+	case err != nil:
+		return err
+	case r.revision == c.revision || r.writer == c.kind.rt.id:
+	case r.revision == 0 && c.deleting: // not another owner's deletion, as far as can be told
+	default:
+		return store.ErrConflict
+	}
+	c.revision = r.revision
+	return nil
+}
