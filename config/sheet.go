@@ -25,8 +25,20 @@ var (
 	}
 )
 
-// sheet reads the users file as spreadsheets export it.
+// layout is what a kind of sheet needs besides its id column.
+type layout struct {
+	oneOf          []string
+	least, missing string // for messages
+}
+
+var (
+	usersLayout     = layout{[]string{"password", "ha1"}, "id and password", "no credential column; add password or ha1"}
+	positionsLayout = layout{[]string{"lat", "lon"}, "id, lat and lon", "no position columns; add lat and lon"}
+)
+
+// sheet reads a file with a row for each user, as spreadsheets export it.
 type sheet struct {
+	layout
 	file    string
 	report  *report
 	reader  *csv.Reader
@@ -36,9 +48,9 @@ type sheet struct {
 }
 
 // openSheet finds the header, and with it the delimiter.
-func openSheet(r *report, file, text string) (*sheet, bool) {
+func openSheet(r *report, file, text string, l layout) (*sheet, bool) {
 	for _, delimiter := range ",;\t" {
-		s := &sheet{file: file, report: r, lists: map[string][]string{}, reader: csv.NewReader(strings.NewReader(text))}
+		s := &sheet{layout: l, file: file, report: r, lists: map[string][]string{}, reader: csv.NewReader(strings.NewReader(text))}
 		s.reader.Comma = delimiter
 		s.reader.Comment = '#'
 		s.reader.FieldsPerRecord = -1
@@ -47,7 +59,7 @@ func openSheet(r *report, file, text string) (*sheet, bool) {
 			return s, s.mapColumns()
 		}
 	}
-	r.fail(file, 1, "no header row with an id column; name the columns, at least id and password, with commas, semicolons or tabs between them")
+	r.fail(file, 1, "no header row with an id column; name the columns, at least %s, with commas, semicolons or tabs between them", l.least)
 	return nil, false
 }
 
@@ -91,8 +103,8 @@ func (s *sheet) mapColumns() bool {
 			s.extraColumn(line, s.header[i], headings)
 		}
 	}
-	if !s.has("password") && !s.has("ha1") && len(s.report.problems) == before {
-		s.report.fail(s.file, line, "no credential column; add password or ha1")
+	if !slices.ContainsFunc(s.oneOf, s.has) && len(s.report.problems) == before {
+		s.report.fail(s.file, line, "%s", s.missing)
 	}
 	if s.has("lat") != s.has("lon") {
 		s.report.fail(s.file, line, "only one of the columns lat and lon; give both or neither")

@@ -34,7 +34,7 @@ func (c checker) users(path *string) []User {
 	if !ok {
 		return nil
 	}
-	sheet, ok := openSheet(c.report, file, text)
+	sheet, ok := openSheet(c.report, file, text, usersLayout)
 	if !ok {
 		return nil
 	}
