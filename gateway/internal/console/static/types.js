@@ -1,0 +1,93 @@
+// The API's JSON, as far as the console reads it. /api/v1/openapi.yaml has all of it.
+
+/** @typedef {'alert' | 'call' | 'data'} Kind */
+/** @typedef {{lat: number, lon: number}} Point */
+/** @typedef {{kind: string, points: Point[], radius?: number, negated?: boolean}} Shape */
+/** @typedef {{name: string, polygons: Point[][][]}} Area */
+/** @typedef {{topic: string, ids?: string[]}} Change */
+
+/**
+ * @typedef {object} System
+ * @property {string} domain
+ * @property {boolean} built_in
+ * @property {'read-only' | 'operator'} role
+ * @property {Record<string, string>} labels
+ * @property {string} [jaeger_url]
+ */
+
+/** @typedef {{name: string, version?: string, started?: string, ready: boolean, problem?: string, groups: number}} SystemNode */
+/** @typedef {{address: string, node: string, state: string, round_trip_ms?: number, error?: string}} Address */
+
+/**
+ * @typedef {object} Partner
+ * @property {string} domain
+ * @property {string} trust
+ * @property {string} state
+ * @property {string} [since]
+ * @property {string} [error]
+ * @property {string} [last_heard]
+ * @property {Address[]} addresses
+ * @property {string[]} inbound
+ * @property {string[]} outbound
+ * @property {number} received
+ * @property {number} sent
+ * @property {number} refused
+ * @property {number} pending
+ * @property {number} dialogs
+ */
+
+/**
+ * @typedef {object} User
+ * @property {string} id
+ * @property {boolean} [softphone]
+ * @property {string} [org]
+ * @property {string[]} [roles]
+ * @property {string[]} [permissions]
+ * @property {boolean} registered
+ * @property {number} [devices]
+ * @property {string[]} [aliases]
+ * @property {Point} [position]
+ */
+
+/**
+ * @typedef {object} Group
+ * @property {string} id
+ * @property {string} primary
+ * @property {'primary' | 'partner' | 'border'} part
+ * @property {'live' | 'seen' | 'ended'} state
+ * @property {string} node
+ * @property {Kind[]} kinds
+ * @property {string} [urgency]
+ * @property {string} [initiator]
+ * @property {string} created
+ * @property {string} [criteria]
+ * @property {number} members
+ * @property {number} waiting
+ * @property {{domain: string, outcome: string, warning?: number}[]} [results]
+ * @property {{initiator: string, info?: string}} [alert]
+ * @property {Shape[]} [shapes]
+ */
+
+/** @typedef {{kind: Kind, id: string, system: string, alias?: string, state: string, reason: string, status?: number, warning?: number}} Participant */
+/** @typedef {Group & {participants: Participant[], talker?: string, trace_id?: string}} GroupDetail */
+
+/**
+ * @typedef {object} Hop
+ * @property {string} time
+ * @property {number} took_ms
+ * @property {string} from
+ * @property {string} to
+ * @property {string} procedure
+ * @property {number} status
+ * @property {number} [warning]
+ * @property {number} count
+ * @property {string} trace_id
+ * @property {boolean} traced
+ */
+
+/** @typedef {{hops: Hop[], omitted: number}} Ladder */
+/** @typedef {{id: string, terms: {term: string, holds: boolean, detail: string}[]}} Verdict */
+/** @typedef {{domain: string, services: string[], why?: string}} Reach */
+/** @typedef {{shapes: Shape[], ids: string[], matches: Verdict[], unregistered: Verdict[], partners: Reach[]}} Preview */
+
+export {};

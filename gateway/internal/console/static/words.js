@@ -1,0 +1,91 @@
+// How IDs, times and codes are written for people.
+
+/** @import {Kind} from './types.js' */
+
+/** @type {Record<Kind, string>} */
+export const kindNames = { alert: 'Alert', call: 'Call', data: 'Data session' };
+
+/** @param {string} id */
+export function nameOf(id) {
+  const name = id.replace(/^sips?:/, '').replace(/@[^@]*$/, '');
+  try {
+    return decodeURIComponent(name);
+  } catch {
+    return name;
+  }
+}
+
+/**
+ * Returns the domain of an ID, or a domain as it is.
+ * @param {string} id
+ */
+export const systemOf = (id) => id.slice(id.lastIndexOf('@') + 1);
+
+/**
+ * Names a user, with their system unless it is this one.
+ * @param {string} id
+ * @param {string} domain
+ */
+export const userName = (id, domain) => (systemOf(id) === domain ? nameOf(id) : `${nameOf(id)}@${systemOf(id)}`);
+
+/** @param {number} n */
+export const number = (n) => n.toLocaleString('en');
+
+/**
+ * @param {number} n
+ * @param {string} noun
+ */
+export const plural = (n, noun) => `${number(n)} ${noun}${n === 1 ? '' : 's'}`;
+
+/** @param {string | number} time */
+export const clock = (time) => new Date(time).toLocaleTimeString('en-GB');
+
+/** @param {string} time */
+export const fineClock = (time) => `${clock(time)}.${String(new Date(time).getMilliseconds()).padStart(3, '0')}`;
+
+/**
+ * The time of day, with the date unless it is today.
+ * @param {string | undefined} time
+ */
+export function moment(time) {
+  if (!time) return '';
+  const date = new Date(time);
+  if (date.toDateString() === new Date().toDateString()) return clock(time);
+  return `${date.toLocaleDateString('en-GB', { day: 'numeric', month: 'short' })} ${clock(time)}`;
+}
+
+/** @param {number} ms */
+export const duration = (ms) => (ms < 1000 ? `${ms.toFixed(ms < 100 ? 1 : 0)} ms` : `${(ms / 1000).toFixed(2)} s`);
+
+/** @param {number} metres */
+export const length = (metres) => (metres < 1000 ? `${Math.round(metres)} m` : `${Number((metres / 1000).toFixed(2))} km`);
+
+/**
+ * Five decimals are about a metre.
+ * @param {import('./types.js').Point} p
+ */
+export const place = (p) => `${Number(p.lat.toFixed(5))} ${Number(p.lon.toFixed(5))}`;
+
+/**
+ * @param {number | undefined} status
+ * @param {number | undefined} warning
+ */
+export const sipResult = (status, warning) => [status, warning && `warning ${warning}`].filter(Boolean).join(', ');
+
+/** @param {string} word */
+export const sentence = (word) => word.charAt(0).toUpperCase() + word.slice(1);
+
+/** @param {unknown} error */
+export const messageOf = (error) => sentence(error instanceof Error ? error.message : String(error));
+
+/**
+ * Returns a test for whether texts hold every word of a filter.
+ * @param {string} filter
+ */
+export function matcher(filter) {
+  const words = filter.toLowerCase().split(/\s+/).filter(Boolean);
+  return (/** @type {() => (string | undefined)[]} */ texts) => {
+    const all = words.length > 0 ? texts().join(' ').toLowerCase() : '';
+    return words.every((word) => all.includes(word));
+  };
+}
