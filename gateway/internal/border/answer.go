@@ -1,0 +1,132 @@
+package border
+
+import (
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/mcfed/mcfed/gateway/internal/owner"
+	"github.com/mcfed/mcfed/sip"
+)
+
+// answered relays a response to a request that made the dialog, or was inside it.
+func (d *dialog) answered(t *owner.Turn, c *crossing, res *sip.Message) {
+	initial, final := c.dialog == nil, res.Status >= 200
+	if !slices.Contains(d.pending, c) || !final && c.x.Request.Method != "INVITE" {
+		return
+	}
+	if final {
+		d.pending = slices.DeleteFunc(d.pending, func(other *crossing) bool { return other == c })
+	}
+	d.follow(c, res)
+	content, body := c.readResponse(res)
+	if c.learnGroup(body); initial && c.groupDomain == c.receiver() {
+		d.setGroup(c.procedure.Group, c.groupDomain)
+	}
+	var back *sip.Message
+	r := d.anchorResponse(c, &content, res)
+	if r == nil {
+		back = c.newResponse(res, &content)
+		d.addContact(c, back, res)
+	} else {
+		back = r.response(c.x.Request, c.settings.Domain, c.procedure.Service)
+	}
+	if initial {
+		back.SetToTag(d.key)
+	}
+	accepted := res.IsSuccess() && c.x.Request.Method == "INVITE"
+	if final {
+		c.finish(res, r)
+	}
+	if r != nil && initial {
+		d.abandon(t, "the answer cannot be used: "+r.cause)
+	} else if final {
+		d.conclude(t, c, res)
+	}
+	t.After(func() {
+		if !c.x.Respond(back) && accepted {
+			d.post(func(t *owner.Turn) { d.abandon(t, "a CANCEL crossed the 2xx") })
+		}
+	})
+	if r != nil && !initial {
+		d.end(t, "the answer cannot be used: "+r.cause)
+	}
+}
+
+// follow updates the leg on which a response came (RFC 3261 12.1.2, 12.2.1.2).
+func (d *dialog) follow(c *crossing, res *sip.Message) {
+	far, method := &d.Legs[c.direction], c.x.Request.Method
+	if method == "INVITE" && res.Status >= 200 {
+		far.inviting, far.unacked = false, res.IsSuccess()
+	}
+	switch target := far.Target; {
+	case res.Status >= 300:
+	case c.dialog == nil && (d.Event == "" || far.RemoteTag == ""):
+		far.Confirm(res)
+		far.Dialog = detached(far.Dialog)
+	case res.IsSuccess() && method != "BYE" && method != "PRACK" && method != "INFO":
+		far.Refresh(res)
+		d.dirty = d.dirty || d.confirmed && far.Target != target
+	}
+}
+
+func (d *dialog) addContact(c *crossing, back, res *sip.Message) {
+	near := &d.Legs[opposite(c.direction)]
+	if res.Status >= 300 || c.x.Request.Method == "BYE" || c.dialog != nil && !res.Headers.Has("Contact") {
+		return
+	}
+	near.Contact = d.contact(c.settings, opposite(c.direction), res, &near.Dialog)
+	back.Headers.Add("Contact", near.Contact)
+}
+
+// conclude acts on what a final response means for the dialog as a whole.
+func (d *dialog) conclude(t *owner.Turn, c *crossing, res *sip.Message) {
+	method := c.x.Request.Method
+	switch {
+	case method == "BYE":
+		d.byeAnswered(c.direction, res)
+	case c.dialog == nil && !res.IsSuccess():
+		d.Legs[inbound].Owed, d.Legs[outbound].Owed = false, false
+		d.close()
+	case !d.Ended.IsZero():
+		d.acknowledge(t, c.settings)
+	case res.IsSuccess():
+		d.succeeded(c, res)
+	case res.Status == 481 && (d.Event != "" || method == "INVITE" || method == "UPDATE"):
+		d.close() // the 481 tells the other side (RFC 5057 5.1)
+	}
+}
+
+func (d *dialog) succeeded(c *crossing, res *sip.Message) {
+	if c.dialog == nil {
+		d.confirmed, d.dirty = true, true
+		if len(c.placed) > 0 {
+			d.Place = c.presence()
+		}
+	}
+	interval, refresher := d.Interval, d.Refresher
+	switch method := c.x.Request.Method; {
+	case d.Event != "" && method == "SUBSCRIBE":
+		d.Interval = subscriptionInterval(res)
+	case d.Event == "" && (method == "INVITE" || method == "UPDATE"):
+		timer := sip.AnsweredSessionTimer(res)
+		if d.Interval, d.Refresher = timer.Interval, c.direction; timer.Refresher {
+			d.Refresher = opposite(c.direction)
+		}
+	}
+	d.dirty = d.dirty || d.confirmed && (d.Interval != interval || d.Interval > 0 && d.Refresher != refresher)
+	d.silences = 0
+	d.schedule(c.settings)
+}
+
+// longestSubscription bounds one that is silent: MC clients ask for 136 years.
+const longestSubscription = 24 * time.Hour
+
+func subscriptionInterval(res *sip.Message) time.Duration {
+	seconds, err := strconv.ParseUint(strings.TrimSpace(res.Headers.Get("Expires")), 10, 32)
+	if err != nil {
+		return longestSubscription
+	}
+	return min(time.Duration(seconds)*time.Second, longestSubscription)
+}

@@ -1,0 +1,210 @@
+package border
+
+import (
+	"cmp"
+	"context"
+	"hash/fnv"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/mcfed/mcfed/federation/agreement"
+	"github.com/mcfed/mcfed/gateway/internal/telemetry"
+	"github.com/mcfed/mcfed/sip"
+	"github.com/mcfed/mcfed/sip/mc"
+)
+
+// crossing is one request on its way across the border, from its arrival to its
+// final response. Its body is read once, here.
+type crossing struct {
+	border    *Border
+	settings  *settings
+	x         *sip.Exchange
+	direction agreement.Direction
+	partner   *partner     // nil until an outbound request is routed
+	dialog    *dialogState // nil outside a dialog
+	began     time.Time
+
+	content     content
+	body        *mc.Body
+	info        *mc.Info // never nil
+	procedure   mc.Procedure
+	groupDomain string // of the group's primary system, if known
+
+	// What the onward request is to have.
+	uri, asserted, from string
+	toControlling       bool // uri is a controlling function or a session
+	hops                int
+	path                []string
+
+	places int64    // taken at the gate
+	placed []string // users counted against max_participants
+	sent   bool
+
+	ctx     context.Context
+	span    *telemetry.Span
+	callID  string // as the partner sees it
+	changes []string
+}
+
+var noBody = mc.Body{}
+
+func (b *Border) newCrossing(s *settings, x *sip.Exchange, d agreement.Direction, p *partner) *crossing {
+	c := &crossing{border: b, settings: s, x: x, direction: d, partner: p, began: time.Now()}
+	if d == inbound {
+		c.callID = x.Request.CallID()
+	}
+	return c
+}
+
+// sender and receiver return the domains of the two systems.
+func (c *crossing) sender() string {
+	if c.direction == inbound {
+		return c.partner.Domain
+	}
+	return c.settings.Domain
+}
+
+func (c *crossing) receiver() string {
+	if c.direction == inbound {
+		return c.settings.Domain
+	}
+	return c.partner.Domain
+}
+
+func (c *crossing) changed(what string) {
+	if !slices.Contains(c.changes, what) {
+		c.changes = append(c.changes, what)
+	}
+}
+
+// screen decides whether the request may cross. If not, it has been answered.
+func (c *crossing) screen() bool {
+	r := c.read()
+	if r == nil && c.dialog == nil {
+		r = c.route()
+	}
+	c.begin()
+	for _, check := range [...]func(*crossing) *refusal{
+		(*crossing).checkLoop, (*crossing).checkIdentity, (*crossing).admit,
+		(*crossing).checkAgreement, (*crossing).applyAgreement, (*crossing).hide,
+	} {
+		if r == nil {
+			r = check(c)
+		}
+	}
+	if r != nil {
+		c.refuse(r)
+	}
+	return r == nil
+}
+
+func (c *crossing) read() *refusal {
+	req := c.x.Request
+	var err error
+	if c.content, c.body, err = readContent(req); err != nil {
+		c.body = &noBody
+	}
+	if c.info = c.body.Info; c.info == nil {
+		c.info = new(mc.Info)
+	}
+	c.procedure = mc.Classify(req, c.body)
+	if c.procedure.Group == "" && c.body.Conference != nil && c.dialog != nil && c.dialog.Group == "" {
+		if d := domainOf(c.body.Conference.Entity); d == c.sender() && c.dialog.Direction != c.direction {
+			c.procedure.Group = c.body.Conference.Entity
+		}
+	}
+	c.groupDomain = domainOf(c.procedure.Group)
+	if d := c.dialog; d != nil {
+		c.procedure.Group = cmp.Or(c.procedure.Group, d.Group)
+		c.procedure.Service = cmp.Or(c.procedure.Service, d.Service)
+		c.procedure.Emergency = c.procedure.Emergency || d.Emergency
+		c.groupDomain = cmp.Or(d.Primary, c.groupDomain)
+	}
+	if err != nil && req.Method != "BYE" { // a call must be able to end, if without its body
+		return unreadable(err)
+	}
+	return nil
+}
+
+// hide takes the inside out of the body of a request that leaves.
+func (c *crossing) hide() *refusal {
+	if c.direction == inbound {
+		return nil
+	}
+	if err := c.veil(c.x.Request).hideContent(&c.content, c.info); err != nil {
+		return unreadable(err)
+	}
+	return nil
+}
+
+func (c *crossing) veil(m *sip.Message) *veil {
+	return &veil{settings: c.settings, sealer: c.border.sealer, partner: c.partner, source: m}
+}
+
+// newRequest starts the onward request outside a dialog, with a Call-ID of its own.
+func (c *crossing) newRequest(tag string) *sip.Message {
+	to := c.uri
+	if strings.Contains(to, ";") {
+		u, _ := identity(to)
+		to = u.AOR() // a session identity, whose parameters are for routing
+	}
+	req := sip.NewRequest(c.x.Request.Method, c.uri, "<"+c.from+">;tag="+tag, to)
+	if c.direction == outbound || c.settings.server != nil {
+		req.Headers.Add(pathHeader, strings.Join(c.path, ", "))
+	}
+	return req
+}
+
+// complete gives the onward request whatever crosses from the received one.
+func (c *crossing) complete(onward *sip.Message) {
+	req := c.x.Request
+	onward.Headers.Set("Max-Forwards", strconv.Itoa(c.hops-1))
+	onward.Headers.Add("P-Asserted-Identity", "<"+c.asserted+">")
+	var v *veil
+	if c.direction == outbound {
+		v, c.callID = c.veil(req), onward.CallID()
+	}
+	c.partner.copyHeaders(onward, req, v)
+	if priority := c.resourcePriority(req); priority != "" {
+		onward.Headers.Add("Resource-Priority", priority)
+	}
+	c.content.attach(onward)
+	c.inject(onward)
+	c.sent = true
+}
+
+// exchange returns the onward exchange.
+func (c *crossing) exchange(onward *sip.Message, onResponse func(*sip.Message)) *sip.Exchange {
+	next := sip.NewExchange(c.ctx, onward, onResponse)
+	next.Urgent = c.urgent()
+	return next
+}
+
+// refuse answers the request in the border's own name.
+func (c *crossing) refuse(r *refusal) {
+	res := r.response(c.x.Request, c.settings.Domain, c.procedure.Service)
+	c.finish(res, r)
+	c.x.Respond(res)
+}
+
+// finish records the final response. Unless the border refused, it is the far side's.
+func (c *crossing) finish(res *sip.Message, r *refusal) {
+	c.leave()
+	c.settlePlaces(res.IsSuccess())
+	if r == nil && c.direction == outbound {
+		c.border.heard(c.partner, c.began, res)
+	}
+	c.record(res, r)
+}
+
+// digest stands for a text that need only be recognised again.
+func digest(text string) uint64 {
+	if text == "" {
+		return 0
+	}
+	h := fnv.New64a()
+	h.Write([]byte(text))
+	return h.Sum64()
+}

@@ -1,0 +1,332 @@
+package border
+
+import (
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/mcfed/mcfed/federation/agreement"
+	"github.com/mcfed/mcfed/gateway/internal/anchor"
+	"github.com/mcfed/mcfed/gateway/internal/owner"
+	"github.com/mcfed/mcfed/sip"
+	"github.com/mcfed/mcfed/sip/mc"
+)
+
+// peerHeader tells the node that owns a dialog who a request was proved to be
+// from: the domains of partners, or nothing for the local system. The node that
+// receives the request always overwrites it.
+const peerHeader = "Mcfed-Peer"
+
+// dialog joins two dialogs back to back (RFC 7092). Its key is the border's tag
+// in both, so a request from either side leads to it on any node.
+type dialog struct {
+	dialogState
+	border  *Border
+	key     string
+	partner *partner // as last configured; set while the dialog is counted
+	anchor  *anchor.Session
+
+	confirmed bool
+	shown     bool // counted in its group
+	resumed   time.Time
+	dirty     bool        // this turn changed what is stored
+	pending   []*crossing // relayed, and without a final response
+	timer     *time.Timer
+	due       time.Time
+	silences  int // idle checks in a row that a peer has missed
+}
+
+func isDialogKey(tag string) bool {
+	rest, ok := strings.CutPrefix(tag, marker)
+	return ok && len(rest) == keyLength && !strings.ContainsFunc(rest, func(r rune) bool {
+		return (r < '0' || r > '9') && (r|0x20 < 'a' || r|0x20 > 'z')
+	})
+}
+
+const keyLength = 20
+
+// newDialogKey prefers a key that falls to this node, which has the sender's connection. None does while it drains.
+func (b *Border) newDialogKey() (key string) {
+	for range 32 {
+		if key = marker + sip.Token()[:keyLength]; b.dialogs.Local(key) {
+			break
+		}
+	}
+	return key
+}
+
+// dispatch hands a request to the dialog's owner, with the partners that it may be from.
+func (b *Border) dispatch(key string, x *sip.Exchange, candidates []*partner) {
+	domains := make([]string, len(candidates))
+	for i, p := range candidates {
+		domains[i] = p.Domain
+	}
+	req := x.Request.Clone()
+	req.Headers.Set(peerHeader, strings.Join(domains, " "))
+	b.dialogs.Dispatch(key, x.Relay(x.Context, req, nil))
+}
+
+// Serve takes a request from either side.
+func (d *dialog) Serve(t *owner.Turn, x *sip.Exchange) {
+	defer func() {
+		// A request never waits for the store, so none is undone, and calls can end while the store is away.
+		if d.dirty {
+			t.Soon()
+		}
+		d.settle(t)
+	}()
+	s, req := d.border.settings.Load(), x.Request
+	peers, direction := strings.Fields(req.Headers.Get(peerHeader)), outbound
+	var p *partner
+	if len(peers) > 0 {
+		direction, p = inbound, s.partners[peers[0]]
+	}
+	switch {
+	case direction == inbound && p == nil:
+		d.border.turnAway(s, x, direction, nil, refuse(403, ruleAuthentication, "not a partner"))
+	case req.ToTag() == "" && d.Partner == "":
+		d.open(t, d.border.newCrossing(s, x, direction, p))
+	case d.Partner == "" || direction == inbound && !slices.Contains(peers, d.Partner) || !d.admits(direction, req):
+		d.border.turnAway(s, x, direction, p, noSuchDialog)
+	default:
+		c := d.border.newCrossing(s, x, direction, d.current(s))
+		c.dialog, c.callID = &d.dialogState, d.Legs[outbound].CallID
+		d.within(t, c)
+	}
+}
+
+// settle ends a turn.
+func (d *dialog) settle(t *owner.Turn) {
+	switch {
+	case d.Done():
+		t.Soon() // a record that outlives its call is found out by the session timer or the idle check
+	case !d.dirty:
+		t.Unchanged()
+	}
+	d.dirty = false
+}
+
+// post runs f in a turn of the dialog.
+func (d *dialog) post(f func(*owner.Turn)) {
+	d.border.dialogs.Post(d.key, func(t *owner.Turn, current *dialog) {
+		defer current.settle(t)
+		if current == d {
+			f(t)
+		}
+	})
+}
+
+// current returns the partner as it is configured now, or as it last was.
+func (d *dialog) current(s *settings) *partner {
+	if p := s.partners[d.Partner]; p != nil && p.link == d.partner.link {
+		d.partner = p
+	}
+	return d.partner
+}
+
+// admits reports whether req belongs to the leg on the side that it came from.
+func (d *dialog) admits(direction agreement.Direction, req *sip.Message) bool {
+	near := &d.Legs[opposite(direction)]
+	if req.Method == "NOTIFY" && d.Event != "" && near.RemoteTag == "" && direction != d.Direction && req.CallID() == near.CallID {
+		// It has overtaken the 2xx, and makes the dialog in its place (RFC 6665 4.1.2.4).
+		near.RemoteTag, near.Routes = req.FromTag(), req.Headers.All("Record-Route")
+	}
+	return near.Matches(req)
+}
+
+// open relays the request that makes the dialog.
+func (d *dialog) open(t *owner.Turn, c *crossing) {
+	if !c.screen() {
+		return
+	}
+	req := c.x.Request
+	d.dialogState = newDialogState(c)
+	d.count(c.partner)
+	if r := d.anchorRequest(c); r != nil {
+		d.forget()
+		c.refuse(r)
+		return
+	}
+	onward := c.newRequest(d.key)
+	onward.Headers.Add("Contact", d.contact(c.settings, c.direction, req, nil))
+	c.complete(onward)
+
+	answer := sip.NewResponse(req, 200)
+	answer.SetToTag(d.key)
+	cseq, _ := req.CSeq()
+	d.Legs[opposite(c.direction)] = leg{Dialog: detached(sip.NewCalleeDialog(req, answer))}
+	d.Legs[c.direction] = leg{
+		Dialog: detached(sip.NewCallerDialog(onward, &sip.Message{})),
+		Offset: 1 - cseq, inviting: req.Method == "INVITE", inviteFrom: cseq, inviteTo: 1,
+	}
+	d.forward(t, c, onward, nil)
+}
+
+func newDialogState(c *crossing) dialogState {
+	req := c.x.Request
+	s := dialogState{
+		Partner: c.partner.Domain, Direction: c.direction, Service: c.procedure.Service,
+		AdHoc: c.procedure.Kind != mc.KindOther, Emergency: c.procedure.Emergency,
+		Group: strings.Clone(c.procedure.Group), Primary: strings.Clone(c.groupDomain), Criteria: digest(c.info.Criteria),
+	}
+	if c.toControlling {
+		s.Primary = c.receiver()
+	}
+	if req.Method == "SUBSCRIBE" {
+		s.Event, s.Interval = strings.Clone(req.Headers.Get("Event"))+" ", time.Minute
+	} else if c.target() != c.procedure.Group {
+		s.Caller, s.Invitee = strings.Clone(c.info.CallingUser), strings.Clone(c.target())
+	}
+	return s
+}
+
+// detached copies the strings of a dialog, which would otherwise keep the whole of a message alive.
+func detached(d sip.Dialog) sip.Dialog {
+	for _, s := range []*string{&d.CallID, &d.Local, &d.Remote, &d.RemoteTag, &d.Target} {
+		*s = strings.Clone(*s)
+	}
+	for i, route := range d.Routes {
+		d.Routes[i] = strings.Clone(route)
+	}
+	return d
+}
+
+// within relays a request inside the dialog.
+func (d *dialog) within(t *owner.Turn, c *crossing) {
+	req := c.x.Request
+	near, far := &d.Legs[opposite(c.direction)], &d.Legs[c.direction]
+	switch {
+	case req.Method == "ACK":
+		d.relayAck(t, c)
+		return
+	case req.Method == "BYE" && near.Owed: // it has crossed the one from the other side
+		near.Owed = false
+		c.x.Reply(200)
+		return
+	}
+	if r := d.checkSequence(c); r != nil {
+		c.turnAway(r)
+		return
+	}
+	if !c.screen() {
+		return
+	}
+	if r := d.anchorRequest(c); r != nil {
+		c.refuse(r)
+		return
+	}
+	target := near.Target
+	_ = near.Receive(req) // checkSequence has seen to the order
+	if req.Headers.Has("Contact") && req.Method != "BYE" {
+		far.Contact = d.contact(c.settings, c.direction, req, &far.Dialog)
+	}
+	cseq, _ := req.CSeq()
+	onward := far.relayed(req.Method, cseq)
+	if rack := strings.Fields(req.Headers.Get("RAck")); len(rack) == 3 {
+		n, _ := strconv.ParseUint(rack[1], 10, 32)
+		onward.Headers.Add("RAck", rack[0]+" "+strconv.FormatUint(uint64(far.translate(uint32(n))), 10)+" INVITE")
+	}
+	c.complete(onward)
+	d.dirty = d.confirmed && (near.Target != target || far.runsAhead())
+	d.noteEnd(c, onward)
+	d.forward(t, c, onward, &far.Dialog)
+}
+
+// checkSequence refuses a request that the dialog's state does not allow (RFC 3261 12.2.2, 14.2).
+func (d *dialog) checkSequence(c *crossing) *refusal {
+	req := c.x.Request
+	near, far := &d.Legs[opposite(c.direction)], &d.Legs[c.direction]
+	cseq, _ := req.CSeq()
+	switch {
+	case !d.Ended.IsZero() || far.RemoteTag == "":
+		return noSuchDialog
+	case !strings.Contains(", "+allowedMethods+",", " "+req.Method+","):
+		return misplaced(req.Method)
+	case cseq < near.RemoteCSeq:
+		return refuse(500, ruleDialog, "the CSeq is lower than that of an earlier request")
+	case req.Method == "INVITE" && (near.inviting || far.inviting):
+		return refuse(491, ruleDialog, "another INVITE is in progress; try again")
+	}
+	return nil
+}
+
+// forward sends the onward request once the turn is stored. The first has no leg yet.
+func (d *dialog) forward(t *owner.Turn, c *crossing, onward *sip.Message, leg *sip.Dialog) {
+	d.pending = append(d.pending, c)
+	next := c.exchange(onward, func(res *sip.Message) {
+		if res.Status > 100 {
+			d.post(func(t *owner.Turn) { d.answered(t, c, res) })
+		}
+	})
+	if onward.Method == "INVITE" {
+		d.watchInvite(c, next)
+	}
+	d.send(t, c.settings, c.direction, leg, next)
+}
+
+func (d *dialog) send(t *owner.Turn, s *settings, direction agreement.Direction, leg *sip.Dialog, x *sip.Exchange) {
+	b, p := d.border, d.partner
+	if leg != nil {
+		leg = new(*leg) // as it is now, not as later turns leave it
+	}
+	t.After(func() { b.send(s, direction, p, leg, x) })
+}
+
+// watchInvite passes on a CANCEL, and ends the dialog if a 2xx is never acknowledged.
+func (d *dialog) watchInvite(c *crossing, next *sip.Exchange) {
+	x, initial := c.x, c.dialog == nil
+	x.OnCancel(func() {
+		next.Cancel()
+		if initial { // the caller need not wait for the far side to agree
+			res := sip.NewResponse(x.Request, 487)
+			res.SetToTag(d.key)
+			x.Respond(res)
+		}
+	})
+	x.OnNoAck(func() { d.post(func(t *owner.Turn) { d.end(t, "a 2xx was never acknowledged") }) })
+}
+
+// relayAck passes on the ACK of a 2xx, which may hold the answer to an offer in that 2xx.
+func (d *dialog) relayAck(t *owner.Turn, c *crossing) {
+	far := &d.Legs[c.direction]
+	if !d.confirmed || !d.Ended.IsZero() && !far.unacked {
+		return
+	}
+	cseq, _ := c.x.Request.CSeq()
+	ack := far.Ack(far.translate(cseq))
+	far.unacked = false
+	_ = c.read() // whatever else it holds has no meaning in an ACK
+	c.content.drop(func(p mc.Part) bool { return !isSDP(p) })
+	if err := d.anchorSDP(c.settings, c.direction, &c.content, c.x.Request); err != nil {
+		d.send(t, c.settings, c.direction, &far.Dialog, sip.NewExchange(c.x.Context, ack, nil))
+		d.end(t, "the answer in an ACK cannot be used: "+err.Error())
+		return
+	}
+	d.commitMedia()
+	ack.Headers.Add("P-Asserted-Identity", "<"+c.senderPSI(c.likelyFunction(c.sender()))+">")
+	c.content.attach(ack)
+	d.send(t, c.settings, c.direction, &far.Dialog, sip.NewExchange(c.x.Context, ack, nil))
+}
+
+// contact returns the Contact that stands, on the side in the given direction, for that of m.
+// A controlling function's is a session identity, to which new requests may be addressed.
+func (d *dialog) contact(s *settings, direction agreement.Direction, m *sip.Message, leg *sip.Dialog) string {
+	user, tags, origin := d.key, "", s.Domain
+	if direction == inbound {
+		origin = d.Partner
+	}
+	if a, err := m.Address("Contact"); err == nil && a.URI.IsSIP() {
+		a.URI.Headers, tags = "", featureTags(a.Params)
+		switch focus := a.Params.Has("isfocus") || origin == d.Primary; {
+		case focus && direction == inbound:
+			user = d.border.sealer.sealRemote(d.Partner, a.URI.String())
+		case focus:
+			user = d.border.sealer.sealLocal(d.Partner, a.URI.String())
+		}
+	}
+	if direction == outbound {
+		tags = (&veil{settings: s, source: m}).hide(tags, tokens)
+	}
+	return "<sip:" + user + "@" + d.border.contactHost(s, direction, d.partner, leg) + ">" + tags
+}

@@ -1,0 +1,247 @@
+package border
+
+import (
+	"bytes"
+	"net/netip"
+	"slices"
+	"strings"
+
+	"github.com/mcfed/mcfed/sip"
+	"github.com/mcfed/mcfed/sip/mc"
+)
+
+// hidden stands where an inside address, host name or Call-ID was.
+const hidden = "hidden"
+
+// shortestCallID is the length below which a Call-ID cannot be told from ordinary text.
+const shortestCallID = 6
+
+// veil takes the inside topology out of one message that leaves (TS 24.379 6.8).
+// Via, Route, Record-Route, Contact and Call-ID never need it: they end at the border.
+type veil struct {
+	settings *settings
+	sealer   *sealer
+	partner  *partner
+	source   *sip.Message
+	hosts    []string // found on first use
+}
+
+// hide replaces the addresses, host names and Call-ID in text.
+func (v *veil) hide(text string, form headerForm) string {
+	if id := v.source.CallID(); len(id) >= shortestCallID {
+		text = strings.ReplaceAll(text, id, hidden)
+	}
+	var out []byte
+	copied := 0
+	for start := 0; start < len(text); start++ {
+		end := start
+		for end < len(text) && isHostByte(text[end]) {
+			end++
+		}
+		if word := text[start:end]; len(word) > 2 {
+			if veiled := v.hideWord(word, form); veiled != word {
+				out, copied = append(append(out, text[copied:start]...), veiled...), end
+			}
+		}
+		start = end
+	}
+	if copied == 0 {
+		return text
+	}
+	return string(out) + text[copied:]
+}
+
+func isHostByte(c byte) bool {
+	return c|0x20 >= 'a' && c|0x20 <= 'z' || c >= '0' && c <= '9' || c == '.' || c == '-' || c == ':' || c == '_'
+}
+
+// hideWord hides a run of the characters that hosts and ports are made of.
+func (v *veil) hideWord(word string, form headerForm) string {
+	if strings.IndexByte(word, ':') < 0 {
+		if name := strings.Trim(word, ".-_"); holdsIPv4(name) || form == freeText && v.isInsideName(strings.ToLower(name)) {
+			return strings.Replace(word, name, hidden, 1)
+		}
+		return word
+	}
+	if holdsIPv6(word) {
+		return hidden
+	}
+	first, rest, _ := strings.Cut(word, ":")
+	if a, b := v.hideWord(first, form), v.hideWord(rest, form); a != first || b != rest {
+		return a + ":" + b
+	}
+	return word
+}
+
+// holdsIPv4 reports whether word has four numbers joined by dots.
+func holdsIPv4(word string) bool {
+	dots, afterDigit := 0, false
+	for i := range len(word) {
+		digit := word[i] >= '0' && word[i] <= '9'
+		switch {
+		case digit && dots == 3:
+			return true
+		case word[i] == '.' && afterDigit:
+			dots++
+		case !digit:
+			dots = 0
+		}
+		afterDigit = digit
+	}
+	return false
+}
+
+// holdsIPv6 reports whether word is an IPv6 address, perhaps with a port or punctuation after it.
+func holdsIPv6(word string) bool {
+	if strings.Count(word, ":") < 2 || len(word) > 64 {
+		return false
+	}
+	word = strings.TrimRight(word, ".-_")
+	for _, candidate := range [...]string{word, word[:strings.LastIndexByte(word, ':')]} {
+		if _, err := netip.ParseAddr(candidate); err == nil {
+			return true
+		}
+	}
+	return false
+}
+
+// isInsideName reports whether name may be a host, other than the domain of an MC system.
+func (v *veil) isInsideName(name string) bool {
+	if v.settings.isSystem(name) {
+		return false
+	}
+	dot := strings.LastIndexByte(name, '.')
+	if last := name[dot+1:]; dot > 0 && len(last) > 1 && last[0] >= 'a' && last[0] <= 'z' {
+		return true
+	}
+	return slices.Contains(v.insideHosts(), name)
+}
+
+// insideHosts returns the hosts that the message itself shows to be inside. It is
+// how a name without a dot is recognised.
+func (v *veil) insideHosts() []string {
+	if v.hosts != nil {
+		return v.hosts
+	}
+	v.hosts = make([]string, 0, 4)
+	add := func(host string) {
+		if host = strings.ToLower(host); host != "" && !v.settings.isSystem(host) {
+			v.hosts = append(v.hosts, host)
+		}
+	}
+	add(v.settings.Local.Server.Host)
+	add(v.settings.Local.ServerName)
+	for _, psi := range v.settings.psi.inside {
+		add(domainOf(psi))
+	}
+	for _, name := range [...]string{"Contact", "Record-Route", "P-Asserted-Identity", "From"} {
+		for _, value := range v.source.Headers.All(name) {
+			if a, err := sip.ParseAddress(value); err == nil {
+				add(a.URI.Host)
+			}
+		}
+	}
+	for _, w := range mc.Warnings(v.source) {
+		host, _, _ := strings.Cut(w.Host, ":")
+		add(host)
+	}
+	return v.hosts
+}
+
+// warning makes the system's domain the agent of a Warning (RFC 3261 20.43).
+func (v *veil) warning(value string) string {
+	code, rest, _ := strings.Cut(value, " ")
+	_, text, _ := strings.Cut(strings.TrimSpace(rest), " ")
+	return v.hide(code, freeText) + " " + v.settings.Domain + " " + v.hide(text, freeText)
+}
+
+// hideContent hides what bodies say of the inside. SDP is left to the anchor.
+func (v *veil) hideContent(c *content, info *mc.Info) error {
+	if len(c.parts) == 0 {
+		return nil
+	}
+	if t := c.source.Headers.Get("Content-Type"); len(c.parts) > 1 && v.hide(t, freeText) != t {
+		c.edited = true // joining the parts anew chooses another boundary
+	}
+	for i, part := range c.parts {
+		if id := part.Headers.Get("Content-ID"); v.hide(id, freeText) != id {
+			c.parts[i].Headers, c.edited = slices.Clone(part.Headers), true
+			c.parts[i].Headers.Set("Content-ID", v.hide(id, freeText))
+		}
+	}
+	if info != nil && info.ControllerPSI != "" {
+		if err := c.editInfo(xmlEdit{value: v.controllerPSI}); err != nil {
+			return err
+		}
+	}
+	if err := c.replace(func(p mc.Part) bool { return p.Type == "message/sipfrag" }, v.fragment); err != nil {
+		return err
+	}
+	if !slices.ContainsFunc(c.parts, isConference) {
+		return nil
+	}
+	return c.replace(isConference, xmlEdit{value: v.conferenceValue, drop: func(element string) bool {
+		return element == "call-info" || element == "host-info" || element == ""
+	}}.apply)
+}
+
+// fragment keeps the first line of a message/sipfrag (RFC 3420); the rest is headers.
+func (v *veil) fragment(data []byte) ([]byte, error) {
+	line, _, _ := bytes.Cut(data, []byte("\n"))
+	return []byte(v.hide(string(bytes.TrimSpace(line)), freeText) + "\r\n"), nil
+}
+
+func (v *veil) controllerPSI(n xmlNode, text string) string {
+	if !n.within("controller-psi") {
+		return text
+	}
+	return v.uri(text)
+}
+
+// conferenceValue hides one value of a conference document (RFC 4575).
+func (v *veil) conferenceValue(n xmlNode, text string) string {
+	u, isURI := identity(text)
+	switch {
+	case isURI && (n.element == "user" || n.element == "functional-alias") && !v.isInsideHost(u.Host):
+		return text // an MC ID, which may be of any system
+	case isURI:
+		return v.uri(text)
+	case n.attribute == "" || n.attribute == "entity":
+		return v.hide(text, freeText)
+	}
+	return v.hide(text, tokens)
+}
+
+func (v *veil) isInsideHost(host string) bool {
+	_, isIP := hostIP(host)
+	return !v.settings.isSystem(host) &&
+		(isIP || strings.HasSuffix(host, "."+v.settings.Domain) || slices.Contains(v.insideHosts(), host))
+}
+
+// uri returns a URI that names no inside host and leads back to the same place.
+func (v *veil) uri(text string) string {
+	u, ok := identity(text)
+	if !ok {
+		return v.hide(text, freeText)
+	}
+	if f, ok := v.settings.psi.find(u.AOR(), 0); ok {
+		return v.settings.psi.outside[f]
+	}
+	if v.settings.isSystem(u.Host) {
+		return u.AOR()
+	}
+	return "sip:" + v.sealer.sealLocal(v.partner.Domain, text) + "@" + v.settings.Domain
+}
+
+// hideOrigin takes the user and host out of the o= line of SDP that is not anchored.
+// Its media addresses must stay, or no media would flow.
+func hideOrigin(sdp []byte) ([]byte, error) {
+	var out []byte
+	for line := range bytes.Lines(sdp) {
+		if f := bytes.Fields(line); bytes.HasPrefix(line, []byte("o=")) && len(f) == 6 {
+			line = slices.Concat([]byte("o=- "), f[1], []byte(" "), f[2], []byte(" IN IP4 0.0.0.0\r\n"))
+		}
+		out = append(out, line...)
+	}
+	return out, nil
+}

@@ -1,0 +1,276 @@
+package border
+
+import (
+	"context"
+	"strings"
+	"time"
+
+	"github.com/mcfed/mcfed/federation/agreement"
+	"github.com/mcfed/mcfed/gateway/internal/owner"
+	"github.com/mcfed/mcfed/sip"
+	"github.com/mcfed/mcfed/sip/mc"
+)
+
+const (
+	// expiryGrace lets the two ends act on their own timers first.
+	expiryGrace = 32 * time.Second
+	// maxSilences is how many idle checks in a row a peer may miss.
+	maxSilences = 3
+	// byePatience is how long a BYE is repeated to a peer that cannot be reached,
+	// so that a call does not live on there after a cut link heals.
+	byePatience  = time.Hour
+	longestRetry = 10 * time.Second
+)
+
+// Done reports whether nothing is left of the dialog.
+func (d *dialog) Done() bool {
+	return len(d.pending) == 0 && (d.Partner == "" || !d.Ended.IsZero() && !d.Legs[inbound].Owed && !d.Legs[outbound].Owed)
+}
+
+// Busy reports whether a request awaits its answer, which another node could not relay.
+func (d *dialog) Busy() bool {
+	return len(d.pending) > 0 || d.Legs[inbound].unacked || d.Legs[outbound].unacked
+}
+
+// Stop frees what the dialog holds on this node.
+func (d *dialog) Stop() {
+	for _, c := range d.pending {
+		c.refuse(refuse(503, ruleDialog, "the dialog is no longer served here"))
+	}
+	d.pending = nil
+	d.release()
+	if d.partner != nil {
+		d.partner.tally.dialogs.Add(-1)
+		d.partner = nil
+	}
+}
+
+// count makes the dialog one of p's.
+func (d *dialog) count(p *partner) {
+	d.partner = p
+	p.tally.dialogs.Add(1)
+	d.show(d.Ended.IsZero())
+}
+
+// show counts the dialog in its group, or stops doing so.
+func (d *dialog) show(open bool) {
+	if open != d.shown && open {
+		d.border.groups.countDialog(d.Group, 1)
+	} else if open != d.shown {
+		d.border.groups.countDialog(d.Group, -1)
+	}
+	d.shown = open
+}
+
+func (d *dialog) setGroup(group, primary string) {
+	if shown := d.shown; group != d.Group {
+		d.show(false)
+		d.Group, d.Primary = strings.Clone(group), primary
+		d.show(shown)
+	}
+}
+
+// forget undoes a set-up that was refused before anything was sent.
+func (d *dialog) forget() {
+	d.Stop()
+	d.dialogState = dialogState{}
+}
+
+func (d *dialog) release() {
+	d.setTimer(0)
+	d.releaseMedia()
+	d.show(false)
+}
+
+// close marks the dialog as over. It stays until no BYE is owed.
+func (d *dialog) close() {
+	if !d.Ended.IsZero() {
+		return
+	}
+	d.Ended = time.Now()
+	d.release()
+	if d.Place != 0 {
+		d.border.groups.free(d.Group, d.Partner, d.Place, d.Invitee)
+	}
+}
+
+// noteEnd closes the dialog if the request that is being relayed ends it.
+func (d *dialog) noteEnd(c *crossing, onward *sip.Message) {
+	state, _ := sip.SplitParams(onward.Headers.Get("Subscription-State"))
+	switch {
+	case onward.Method == "BYE":
+		d.close()
+		d.Legs[c.direction].Owed, d.Reason = true, onward.Headers.Get("Reason")
+	case onward.Method == "NOTIFY" && d.Event != "" && strings.EqualFold(state, "terminated"):
+		d.close()
+	}
+}
+
+// end ends the dialog on both sides, in the border's own name.
+func (d *dialog) end(t *owner.Turn, cause string) { d.endOn(t, cause, inbound, outbound) }
+
+// endDialogs ends every dialog that this node holds with a partner.
+func (b *Border) endDialogs(partner string) {
+	b.dialogs.Each(func(_ string, d *dialog) {
+		if d.Partner == partner {
+			d.post(func(t *owner.Turn) { d.end(t, "the partner is no longer configured") })
+		}
+	})
+}
+
+// abandon ends a dialog that the caller never saw confirmed (RFC 3261 15).
+func (d *dialog) abandon(t *owner.Turn, cause string) { d.endOn(t, cause, d.Direction) }
+
+func (d *dialog) endOn(t *owner.Turn, cause string, sides ...agreement.Direction) {
+	if d.partner == nil {
+		return
+	}
+	s := d.border.settings.Load()
+	d.acknowledge(t, s)
+	if !d.Ended.IsZero() {
+		return
+	}
+	d.close()
+	d.dirty = d.confirmed
+	d.border.recordEnd(d, cause)
+	if d.Event != "" {
+		// The subscriber may subscribe again. The notifier finds out by its next NOTIFY.
+		req := d.ownRequest(s, opposite(d.Direction), "NOTIFY")
+		req.Headers.Add("Event", strings.TrimSpace(d.Event))
+		req.Headers.Add("Subscription-State", "terminated;reason=deactivated")
+		d.sendOwn(t, s, opposite(d.Direction), req, nil)
+		return
+	}
+	for _, side := range sides {
+		d.Legs[side].Owed = d.Legs[side].RemoteTag != ""
+	}
+	d.sendByes(t, s)
+}
+
+// acknowledge sends the ACK of any 2xx for which the other side never will.
+func (d *dialog) acknowledge(t *owner.Turn, s *settings) {
+	for side := range agreement.Direction(len(d.Legs)) {
+		if l := &d.Legs[side]; l.unacked {
+			l.unacked = false
+			d.sendOwn(t, s, side, d.asserted(s, side, l.Ack(l.inviteTo)), nil)
+		}
+	}
+}
+
+func (d *dialog) sendByes(t *owner.Turn, s *settings) {
+	for side := range agreement.Direction(len(d.Legs)) {
+		if l := &d.Legs[side]; l.Owed && !l.leaving {
+			l.leaving = true
+			req := d.ownRequest(s, side, "BYE")
+			if d.Reason != "" {
+				req.Headers.Add("Reason", d.Reason)
+			}
+			d.sendOwn(t, s, side, req, func(_ *owner.Turn, res *sip.Message) { d.byeAnswered(side, res) })
+		}
+	}
+}
+
+func (d *dialog) byeAnswered(side agreement.Direction, res *sip.Message) {
+	l, waited := &d.Legs[side], time.Since(d.Ended)
+	l.leaving = false
+	if l.Owed = l.Owed && undelivered(res) && waited < byePatience; l.Owed {
+		d.dirty = waited < longestRetry // once stored, it need not be again
+		d.setTimer(min(max(waited/2, time.Second), longestRetry))
+	}
+}
+
+func undelivered(res *sip.Message) bool { return res.Status == 503 || res.Status == 408 }
+
+// ownRequest returns a request that the border sends to one side in place of the other.
+func (d *dialog) ownRequest(s *settings, side agreement.Direction, method string) *sip.Message {
+	req := d.asserted(s, side, d.Legs[side].own(method))
+	if d.Service != "" && method == "INVITE" {
+		mc.AssertService(req, d.Service)
+	}
+	return req
+}
+
+func (d *dialog) asserted(s *settings, side agreement.Direction, req *sip.Message) *sip.Message {
+	psi := s.psi.outside[functionOf(d.Service, d.Primary == s.Domain)]
+	if side == inbound {
+		psi = d.partner.psi.inside[functionOf(d.Service, d.Primary == d.Partner)]
+	}
+	req.Headers.Add("P-Asserted-Identity", "<"+psi+">")
+	return req
+}
+
+// sendOwn sends a request of the border's own, and gives any then the final response.
+func (d *dialog) sendOwn(t *owner.Turn, s *settings, side agreement.Direction, req *sip.Message, then func(*owner.Turn, *sip.Message)) {
+	x := sip.NewExchange(context.Background(), req, func(res *sip.Message) {
+		if res.Status >= 200 && then != nil {
+			d.post(func(t *owner.Turn) { then(t, res) })
+		}
+	})
+	x.Urgent = d.Emergency
+	d.current(s)
+	d.send(t, s, side, &d.Legs[side].Dialog, x)
+}
+
+// schedule sets the time at which a dialog in which nothing happens is looked at.
+func (d *dialog) schedule(s *settings) {
+	switch {
+	case d.Legs[inbound].Stale || d.Legs[outbound].Stale:
+		// Re-anchoring has the timer.
+	case d.Event != "":
+		d.setTimer(d.Interval + expiryGrace)
+	case d.Interval > 0:
+		d.setTimer(d.Interval + min(d.Interval/3, expiryGrace))
+	default:
+		d.setTimer(s.Limits.DialogIdle)
+	}
+}
+
+// setTimer has tick called after the delay, or not at all if that is 0.
+func (d *dialog) setTimer(delay time.Duration) {
+	if d.timer != nil {
+		d.timer.Stop()
+	}
+	d.timer, d.due = nil, time.Time{}
+	if delay > 0 {
+		d.due, d.timer = time.Now().Add(delay), time.AfterFunc(delay, func() { d.post(d.tick) })
+	}
+}
+
+func (d *dialog) tick(t *owner.Turn) {
+	s := d.border.settings.Load()
+	switch {
+	case d.due.IsZero() || time.Now().Before(d.due): // set anew since it fired
+	case !d.Ended.IsZero():
+		d.sendByes(t, s)
+	case d.Legs[inbound].Stale || d.Legs[outbound].Stale:
+		d.reanchor(t, s)
+	case d.Event != "":
+		d.end(t, "the subscription expired")
+	case d.Interval > 0:
+		d.end(t, "the session was not refreshed") // RFC 4028 8.3
+	default:
+		d.checkIdle(t, s)
+	}
+}
+
+// checkIdle asks both sides whether a call without a session timer still exists.
+func (d *dialog) checkIdle(t *owner.Turn, s *settings) {
+	if d.silences >= maxSilences {
+		d.end(t, "a peer has stopped answering")
+		return
+	}
+	d.silences, d.dirty = d.silences+1, true
+	answers := 0
+	for side := range agreement.Direction(len(d.Legs)) {
+		d.sendOwn(t, s, side, d.ownRequest(s, side, "OPTIONS"), func(t *owner.Turn, res *sip.Message) {
+			if res.Status == 481 {
+				d.end(t, "a peer no longer knows the call")
+			} else if !undelivered(res) {
+				if answers++; answers == len(d.Legs) {
+					d.silences = 0
+				}
+			}
+		})
+	}
+	d.schedule(s)
+}

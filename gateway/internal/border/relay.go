@@ -1,0 +1,131 @@
+package border
+
+import (
+	"github.com/mcfed/mcfed/federation/agreement"
+	"github.com/mcfed/mcfed/sip"
+)
+
+const allowedMethods = "INVITE, ACK, CANCEL, BYE, PRACK, UPDATE, INFO, MESSAGE, SUBSCRIBE, NOTIFY, PUBLISH, OPTIONS"
+
+func opensDialog(method string) bool { return method == "INVITE" || method == "SUBSCRIBE" }
+
+// fromPartner receives the requests of the interconnect side.
+func (b *Border) fromPartner(x *sip.Exchange) {
+	s := b.settings.Load()
+	candidates, err := s.authenticate(x.Request.Source, x.PeerCertificates())
+	if err != nil {
+		b.refuseStranger(s, x, inbound, err)
+		return
+	}
+	b.receive(s, x, inbound, candidates)
+}
+
+// fromServer receives the requests of the local side, where the operator's own server is.
+func (b *Border) fromServer(x *sip.Exchange) {
+	s := b.settings.Load()
+	if err := s.authenticateServer(x.Request.Source, x.PeerCertificates(), *b.serverAddresses.Load()); err != nil {
+		b.refuseStranger(s, x, outbound, err)
+		return
+	}
+	b.receive(s, x, outbound, nil)
+}
+
+// receive takes a request from the local system, or from one of the candidates.
+func (b *Border) receive(s *settings, x *sip.Exchange, d agreement.Direction, candidates []*partner) {
+	req := x.Request
+	var p *partner
+	if d == inbound {
+		p = claimed(candidates, req)
+	}
+	tag := req.ToTag()
+	switch {
+	case !b.listening.Load():
+		b.turnAway(s, x, d, p, refuse(503, ruleOverload, "the border is starting or stopping"))
+	case tag != "" && !isDialogKey(tag):
+		b.turnAway(s, x, d, p, noSuchDialog)
+	case tag != "":
+		b.dispatch(tag, x, candidates)
+	case opensDialog(req.Method) && p != nil:
+		b.dispatch(b.newDialogKey(), x, []*partner{p})
+	case opensDialog(req.Method):
+		b.dispatch(b.newDialogKey(), x, nil)
+	case req.Method == "MESSAGE" || req.Method == "PUBLISH":
+		b.newCrossing(s, x, d, p).relay()
+	case req.Method == "OPTIONS":
+		answerOptions(x, p)
+	default:
+		b.turnAway(s, x, d, p, misplaced(req.Method))
+	}
+}
+
+var noSuchDialog = refuse(481, ruleDialog, "no such dialog")
+
+func misplaced(method string) *refusal {
+	switch method {
+	case "ACK", "BYE", "CANCEL", "PRACK", "UPDATE", "INFO", "NOTIFY":
+		return noSuchDialog
+	}
+	return refuse(405, ruleMethod, "the border does not relay this method")
+}
+
+// turnAway refuses a request that is not worth screening.
+func (b *Border) turnAway(s *settings, x *sip.Exchange, d agreement.Direction, p *partner, r *refusal) {
+	if x.Request.Method != "ACK" {
+		b.newCrossing(s, x, d, p).turnAway(r)
+	}
+}
+
+func (c *crossing) turnAway(r *refusal) {
+	_ = c.read() // only to name the procedure
+	c.begin()
+	c.refuse(r)
+}
+
+// relay takes a request that needs no dialog across, and its answer back. Nothing
+// is stored, so it works while the store does not.
+func (c *crossing) relay() {
+	if !c.screen() {
+		return
+	}
+	if c.direction == outbound {
+		c.content.drop(isSDP) // with no session to anchor, it could only show addresses
+	}
+	onward := c.newRequest(sip.Token()[:16])
+	c.complete(onward)
+	c.border.send(c.settings, c.direction, c.partner, nil, c.exchange(onward, c.relayResponse))
+}
+
+func (c *crossing) relayResponse(res *sip.Message) {
+	if res.Status < 200 {
+		return // RFC 4320 4.1
+	}
+	content, body := c.readResponse(res)
+	content.drop(isSDP)
+	c.learnGroup(body)
+	back := c.newResponse(res, &content)
+	c.finish(res, nil)
+	c.x.Respond(back)
+}
+
+// send hands a request to the side that lies in direction d.
+func (b *Border) send(s *settings, d agreement.Direction, p *partner, leg *sip.Dialog, x *sip.Exchange) {
+	switch {
+	case d == outbound:
+		b.outside.Send(x, p.target(leg))
+	case s.server != nil:
+		b.inside.Send(x, s.server.target(leg))
+	default:
+		b.local.Handle(x)
+	}
+}
+
+// contactHost returns the host of the border's Contact on the side that lies in direction d.
+func (b *Border) contactHost(s *settings, d agreement.Direction, p *partner, leg *sip.Dialog) string {
+	switch {
+	case d == outbound:
+		return b.outside.ContactHost(p.target(leg))
+	case s.server != nil:
+		return b.inside.ContactHost(s.server.target(leg))
+	}
+	return s.Domain
+}

@@ -1,0 +1,89 @@
+package border
+
+import (
+	"github.com/mcfed/mcfed/sip"
+	"github.com/mcfed/mcfed/sip/mc"
+)
+
+// readResponse returns what may cross of a response's body. A response cannot be
+// refused, so what is unreadable or may not be said is left out.
+func (c *crossing) readResponse(res *sip.Message) (content, *mc.Body) {
+	if len(res.Body) == 0 {
+		return content{source: res}, &noBody
+	}
+	content, body, err := readContent(res)
+	if err == nil && c.direction == inbound {
+		err = c.veil(res).hideContent(&content, body.Info)
+	}
+	if err != nil || c.speaksForOthers(body) {
+		content.drop(func(p mc.Part) bool { return !isSDP(p) })
+		c.changed("body of the response removed")
+		return content, &noBody
+	}
+	if content.drop(content.holdsPosition) {
+		c.changed("location removed from the response")
+	}
+	if i := body.Info; i != nil && c.direction == inbound && c.settings.server != nil && c.widened(i.Criteria) != i.Criteria {
+		if content.setCriteria(c.widened(i.Criteria)) != nil {
+			content.drop(mc.Part.IsInfo)
+		}
+	}
+	return content, body
+}
+
+// newResponse returns the response that stands for res on the side of the sender.
+func (c *crossing) newResponse(res *sip.Message, content *content) *sip.Message {
+	status := res.Status
+	if status == 401 || status == 407 {
+		status = 403 // a challenge is for the hop, and nobody beyond it could answer
+	}
+	back := sip.NewResponse(c.x.Request, status)
+	var v *veil
+	if c.direction == inbound {
+		v = c.veil(res)
+	}
+	if status == res.Status && res.Reason != back.Reason && res.Reason != "" {
+		if back.Reason = res.Reason; v != nil {
+			back.Reason = v.hide(res.Reason, freeText)
+		}
+	}
+	c.partner.copyHeaders(back, res, v)
+	if res.Local != "" && status != 487 {
+		c.explainFailure(back, res.Local)
+	}
+	if res.Headers.Has("P-Asserted-Identity") {
+		c.assertResponder(back, res)
+	}
+	content.attach(back)
+	return back
+}
+
+// assertResponder passes on the identity in a response, if it is the responder's own.
+func (c *crossing) assertResponder(back, res *sip.Message) {
+	reverse := *c
+	reverse.direction = opposite(c.direction)
+	if a, err := res.Address("P-Asserted-Identity"); err == nil && a.URI.IsSIP() {
+		if id, ok := reverse.senderIdentity(a.URI); ok {
+			back.Headers.Add("P-Asserted-Identity", "<"+id+">")
+		}
+	}
+}
+
+// explainFailure says that the request did not arrive. Only the local system is told why.
+func (c *crossing) explainFailure(res *sip.Message, cause string) {
+	text := "the server of " + c.receiver() + " cannot be reached"
+	if c.direction == outbound {
+		res.Local, text = cause, text+": "+cause
+	}
+	mc.AddWarning(res, c.settings.Domain, c.procedure.Service, 0, text)
+}
+
+// learnGroup takes the group that a controlling function has assigned from its response.
+func (c *crossing) learnGroup(body *mc.Body) {
+	if body.Info == nil || c.groupDomain == c.sender() {
+		return
+	}
+	if group := body.Info.CallingGroup; c.dialog == nil && domainOf(group) == c.receiver() {
+		c.procedure.Group, c.groupDomain = group, c.receiver()
+	}
+}

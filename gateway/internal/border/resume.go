@@ -1,0 +1,109 @@
+package border
+
+import (
+	"time"
+
+	"github.com/mcfed/mcfed/config"
+	"github.com/mcfed/mcfed/federation/agreement"
+	"github.com/mcfed/mcfed/gateway/internal/owner"
+	"github.com/mcfed/mcfed/sip"
+	"github.com/mcfed/mcfed/sip/mc"
+)
+
+// reanchorPatience is how long a peer has to accept the addresses of a dialog's new node.
+const reanchorPatience = 10 * time.Minute
+
+// Resume takes up a stored dialog: after a restart on the same ports, and after
+// a takeover on new ones, of which both sides must be told.
+func (d *dialog) Resume(t *owner.Turn, moved bool) {
+	defer d.settle(t)
+	s := d.border.settings.Load()
+	p := s.partners[d.Partner]
+	if p == nil {
+		// The inside leg can still be ended. With no address, the outside one is not tried.
+		p = newPartner(&config.Partner{Domain: d.Partner, PSI: config.DefaultPSI(d.Partner)}, s.Config, nil)
+		d.count(p)
+		d.Legs[outbound].Owed = false
+		d.endOn(t, "the partner is no longer configured", inbound)
+		d.sendByes(t, s)
+		return
+	}
+	d.count(p)
+	if !d.Ended.IsZero() {
+		d.sendByes(t, s)
+		return
+	}
+	relocated, err := d.restoreMedia(s)
+	if err != nil {
+		d.end(t, "its media cannot be anchored again: "+err.Error())
+		return
+	}
+	for side := range agreement.Direction(len(d.Legs)) {
+		if l := &d.Legs[side]; moved || relocated {
+			l.Contact = rehosted(l.Contact, d.border.contactHost(s, side, p, &l.Dialog))
+			// A subscription's peers learn the new Contact from its next request.
+			l.Stale = d.Event == "" && (d.anchor != nil || side == outbound || s.server != nil)
+		}
+	}
+	d.resumed = time.Now()
+	d.reanchor(t, s)
+	d.schedule(s)
+}
+
+func rehosted(contact, host string) string {
+	a, err := sip.ParseAddress(contact)
+	if err != nil {
+		return contact
+	}
+	return "<sip:" + a.URI.User + "@" + host + ">" + string(a.Params)
+}
+
+// reanchor offers the new addresses to each side that has not taken them: by
+// re-INVITE (RFC 3264 8.3.1), or by UPDATE if only the Contact is new.
+func (d *dialog) reanchor(t *owner.Turn, s *settings) {
+	for side := range agreement.Direction(len(d.Legs)) {
+		l := &d.Legs[side]
+		if !l.Stale || l.reanchoring {
+			continue
+		}
+		if l.inviting || d.Legs[opposite(side)].inviting && !d.Legs[opposite(side)].reanchoring {
+			d.setTimer(time.Second)
+			continue
+		}
+		var req *sip.Message
+		if offer := d.reoffer(side); offer != nil {
+			req, l.inviting = d.ownRequest(s, side, "INVITE"), true
+			req.SetBody(mc.TypeSDP, offer)
+		} else {
+			req = d.ownRequest(s, side, "UPDATE")
+		}
+		// Left out, the session timer would be turned off on this leg (RFC 4028 7.2).
+		sip.SessionTimer{Interval: d.Interval, Refresher: d.Refresher != side}.Offer(req)
+		l.reanchoring, d.dirty = true, true
+		d.sendOwn(t, s, side, req, func(t *owner.Turn, res *sip.Message) { d.reanchored(t, side, req, res) })
+	}
+}
+
+func (d *dialog) reanchored(t *owner.Turn, side agreement.Direction, req, res *sip.Message) {
+	s, l, invited := d.border.settings.Load(), &d.Legs[side], req.Method == "INVITE"
+	l.reanchoring, l.inviting = false, l.inviting && !invited
+	if res.IsSuccess() {
+		if l.Refresh(res); invited {
+			cseq, _ := req.CSeq()
+			d.sendOwn(t, s, side, d.asserted(s, side, l.Ack(cseq)), nil)
+		}
+	}
+	patient := time.Since(d.resumed) < reanchorPatience
+	switch {
+	case !d.Ended.IsZero():
+	case res.Status == 491 && patient:
+		d.setTimer(time.Millisecond + sip.GlareDelay(side == d.Direction))
+	case (undelivered(res) || res.Status == 500) && patient:
+		d.setTimer(min(max(time.Since(d.resumed)/2, 250*time.Millisecond), longestRetry))
+	case res.Status == 481 || invited && (!res.IsSuccess() || d.takeAnswer(s, side, res) != nil):
+		d.end(t, "a peer did not take the addresses of the node that took the call over")
+	default:
+		l.Stale, d.dirty = false, true
+		d.schedule(s)
+	}
+}

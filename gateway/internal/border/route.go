@@ -1,0 +1,163 @@
+package border
+
+import (
+	"cmp"
+	"hash/fnv"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/mcfed/mcfed/sip"
+	"github.com/mcfed/mcfed/sip/mc"
+)
+
+// pathHeader lists the borders that a request has crossed. Via cannot show a
+// loop through back-to-back user agents (RFC 7332), and would show topology.
+const pathHeader = "Mcfed-Path"
+
+const maxPath = 16
+
+// route decides where a request outside a dialog goes: it sets the onward
+// Request-URI and, for an outbound request, the partner.
+func (c *crossing) route() *refusal {
+	u, err := sip.ParseURI(c.x.Request.URI)
+	switch {
+	case err != nil:
+		return refuse(400, ruleMalformed, "the Request-URI cannot be read")
+	case !u.IsSIP():
+		return refuse(416, ruleRoute, "address the request to a sip: URI")
+	}
+	u.Host = strings.TrimSuffix(u.Host, ".")
+	if c.direction == inbound {
+		return c.routeInward(u)
+	}
+	return c.routeOutward(u)
+}
+
+func (c *crossing) routeInward(u sip.URI) *refusal {
+	s := c.settings
+	if inside, ok := c.border.sealer.openLocal(c.partner.Domain, u.User); ok {
+		c.uri, c.toControlling = inside, true
+		return nil
+	}
+	_, byAddress := hostIP(u.Host)
+	if byAddress {
+		u.Host = s.Domain
+	}
+	f, isPSI := s.psi.find(u.AOR(), c.likelyFunction(s.Domain))
+	switch {
+	case isPSI:
+	case u.Host != s.Domain:
+		return forbid(inbound, ruleRoute, "requests for %s are not relayed", u.Host)
+	case byAddress && strings.HasPrefix(u.User, marker):
+		return refuse(404, ruleRoute, "no such session")
+	case byAddress || u.User == "":
+		f = c.likelyFunction(s.Domain)
+	default:
+		c.uri, c.toControlling = u.AOR(), c.info.RequestURI != "" && u.AOR() != c.info.RequestURI && !c.isMemberRequest()
+		return nil
+	}
+	c.uri, c.toControlling = s.psi.inside[f], f.controlling()
+	return nil
+}
+
+func (c *crossing) routeOutward(u sip.URI) *refusal {
+	s := c.settings
+	if domain, outside, ok := c.border.sealer.openRemote(u.User); ok {
+		if c.partner = s.partners[domain]; c.partner == nil {
+			return forbid(outbound, ruleRoute, "there is no agreement with %s", domain)
+		}
+		c.uri, c.toControlling = outside, true
+		return nil
+	}
+	aor := u.AOR()
+	if c.partner = s.partnerAt(u.Host, aor); c.partner != nil {
+		c.uri = aor
+		f, isPSI := c.partner.psi.find(aor, c.likelyFunction(c.partner.Domain))
+		if u.User == "" {
+			f, isPSI = c.likelyFunction(c.partner.Domain), true
+		}
+		if isPSI {
+			c.uri, c.toControlling = c.partner.psi.outside[f], f.controlling()
+		}
+		return nil
+	}
+	domain := cmp.Or(domainOf(c.target()), u.Host)
+	if c.partner = s.partners[domain]; c.partner == nil {
+		return forbid(outbound, ruleRoute, "there is no agreement with %s", domain)
+	}
+	f := c.likelyFunction(domain)
+	c.uri, c.toControlling = c.partner.psi.outside[f], f.controlling()
+	return nil
+}
+
+// partnerAt returns the partner that has host as its domain or uri as a PSI.
+func (s *settings) partnerAt(host, uri string) *partner {
+	if p := s.partners[host]; p != nil {
+		return p
+	}
+	for _, p := range s.partners {
+		if _, ok := p.psi.find(uri, 0); ok {
+			return p
+		}
+	}
+	return nil
+}
+
+// target returns the MC ID of the user or group that the request is for.
+func (c *crossing) target() string {
+	if c.info.Ext.Recipients && len(c.body.List) > 0 {
+		return c.body.List[0].URI
+	}
+	return cmp.Or(c.info.RequestURI, c.info.CalledParty, c.procedure.Group)
+}
+
+// isMemberRequest reports whether the request has the form that a controlling
+// function sends to a member of its group.
+func (c *crossing) isMemberRequest() bool {
+	return c.info.CallingGroup != "" && c.target() != c.info.CallingGroup
+}
+
+// likelyFunction returns the function of a system that would take part in the
+// request: the controlling one if the group is that system's.
+func (c *crossing) likelyFunction(domain string) function {
+	return functionOf(c.procedure.Service, c.groupDomain == domain)
+}
+
+// checkLoop refuses a request that has been here before (RFC 3261 16.3).
+func (c *crossing) checkLoop() *refusal {
+	req := c.x.Request
+	c.hops = 70
+	if n, err := strconv.Atoi(req.Headers.Get("Max-Forwards")); err == nil {
+		c.hops = min(n, 70)
+	}
+	if c.hops <= 0 {
+		return refuse(483, ruleLoop, "Max-Forwards has run out")
+	}
+	if c.dialog != nil {
+		return nil
+	}
+	c.path = slices.DeleteFunc(req.Headers.All(pathHeader), func(mark string) bool { return strings.Trim(mark, "0123456789abcdef") != "" })
+	mark := c.mark()
+	if slices.Contains(c.path, mark) || len(c.path) >= maxPath {
+		return refuse(482, ruleLoop, "the request has crossed this border before; check the routes between the systems")
+	}
+	c.path = append(c.path, mark)
+	return nil
+}
+
+// mark names this border and what is asked, so that a request that comes back
+// for another target is a spiral and no loop.
+func (c *crossing) mark() string {
+	h := fnv.New64a()
+	for _, s := range [...]string{c.settings.Domain, c.procedure.Name, c.procedure.Group, c.target()} {
+		h.Write([]byte(s))
+	}
+	return strconv.FormatUint(h.Sum64(), 16)
+}
+
+// isWatchReport reports whether the request is a partner's answer to get userlist,
+// or a later change to it.
+func isWatchReport(t mc.Type) bool {
+	return t == mc.UserlistResult || t == mc.AddUsers || t == mc.RemoveUsers
+}

@@ -1,0 +1,214 @@
+package border
+
+import (
+	"crypto/sha256"
+	"crypto/tls"
+	"crypto/x509"
+	"errors"
+	"fmt"
+	"net/netip"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/mcfed/mcfed/config"
+	"github.com/mcfed/mcfed/sip"
+)
+
+const maxVerdicts = 4096
+
+// verdict is whom a certificate proves its holder to be, and until when.
+type verdict struct {
+	partners []*partner
+	server   bool
+	until    time.Time
+}
+
+// ClientTLS returns the settings with which the border dials a partner, for a
+// probe that must fail exactly where the border would.
+func ClientTLS(cfg *config.Config, p *config.Partner) *tls.Config {
+	return clientTLS(p.Domain, p.Roots, cfg.Interconnect.Certificate)
+}
+
+func clientTLS(name string, roots *x509.CertPool, own *tls.Certificate) *tls.Config {
+	c := &tls.Config{ServerName: name, RootCAs: roots, MinVersion: tls.VersionTLS12}
+	c.VerifyConnection = func(state tls.ConnectionState) error { return checkName(state.PeerCertificates[0], name) }
+	if own != nil {
+		c.Certificates = []tls.Certificate{*own}
+		// Present it even to a peer that lists other authorities, so that the peer can log why it refuses.
+		c.GetClientCertificate = func(*tls.CertificateRequestInfo) (*tls.Certificate, error) { return own, nil }
+	}
+	return c
+}
+
+// checkName accepts only the exact name: a wildcard names no SIP domain (RFC 5922 7.2).
+func checkName(leaf *x509.Certificate, name string) error {
+	if _, err := netip.ParseAddr(name); err == nil {
+		return leaf.VerifyHostname(name)
+	}
+	if !slices.ContainsFunc(leaf.DNSNames, func(n string) bool { return strings.EqualFold(n, name) }) {
+		return fmt.Errorf("the certificate names %q, not %s", leaf.DNSNames, name)
+	}
+	return nil
+}
+
+// verify checks that chain names name and comes from roots, and returns when it
+// ceases to. Either key usage will do, as requests come both ways on one connection.
+func verify(chain []*x509.Certificate, name string, roots *x509.CertPool) (time.Time, error) {
+	if err := checkName(chain[0], name); err != nil {
+		return time.Time{}, err
+	}
+	options := x509.VerifyOptions{
+		Roots: roots, Intermediates: x509.NewCertPool(),
+		KeyUsages: []x509.ExtKeyUsage{x509.ExtKeyUsageClientAuth, x509.ExtKeyUsageServerAuth},
+	}
+	for _, c := range chain[1:] {
+		options.Intermediates.AddCert(c)
+	}
+	paths, err := chain[0].Verify(options)
+	if err != nil {
+		return time.Time{}, fmt.Errorf("the certificate for %s: %w", name, err)
+	}
+	return slices.MinFunc(paths[0], func(a, b *x509.Certificate) int { return a.NotAfter.Compare(b.NotAfter) }).NotAfter, nil
+}
+
+// judge says whom chain proves its holder to be. It is asked for every request,
+// so a reload or an expiry also reaches connections that are already open.
+func (s *settings) judge(chain []*x509.Certificate) (verdict, error) {
+	if len(chain) == 0 {
+		return verdict{}, errors.New("no certificate was presented")
+	}
+	digest := sha256.Sum256(chain[0].Raw)
+	s.mu.Lock()
+	v, ok := s.verified[digest]
+	s.mu.Unlock()
+	if ok && time.Now().Before(v.until) {
+		return v, nil
+	}
+	v, err := s.verifyAll(chain)
+	if err != nil {
+		return verdict{}, err
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if len(s.verified) >= maxVerdicts {
+		clear(s.verified)
+	}
+	s.verified[digest] = v
+	return v, nil
+}
+
+// verifyAll checks each name in the leaf against the authority of that peer alone.
+func (s *settings) verifyAll(chain []*x509.Certificate) (verdict, error) {
+	v := verdict{until: chain[0].NotAfter}
+	failure := fmt.Errorf("the certificate names %q, which is not a partner", chain[0].DNSNames)
+	proves := func(name string, roots *x509.CertPool) bool {
+		until, err := verify(chain, name, roots)
+		if err != nil {
+			failure = err
+		} else if until.Before(v.until) {
+			v.until = until
+		}
+		return err == nil
+	}
+	for _, name := range chain[0].DNSNames {
+		if p := s.partners[strings.ToLower(name)]; p != nil && p.Roots != nil && proves(p.Domain, p.Roots) {
+			v.partners = append(v.partners, p)
+		}
+	}
+	if s.server != nil && s.Local.Roots != nil && checkName(chain[0], s.server.tls.ServerName) == nil {
+		v.server = proves(s.server.tls.ServerName, s.Local.Roots)
+	}
+	if len(v.partners) == 0 && !v.server {
+		return verdict{}, failure
+	}
+	return v, nil
+}
+
+// authenticate returns the partners that may be the sender on flow. There are
+// several only if they share a certificate or a source address.
+func (s *settings) authenticate(flow sip.Flow, chain []*x509.Certificate) ([]*partner, error) {
+	byAddress := s.byAddress[flow.Remote.Addr().Unmap()]
+	if flow.Transport != sip.TLS {
+		if len(byAddress) == 0 {
+			return nil, errors.New("no partner is trusted at this address; the others must use TLS")
+		}
+		return byAddress, nil
+	}
+	v, err := s.judge(chain)
+	if len(v.partners) > 0 {
+		return v.partners, nil
+	}
+	byAddress = slices.DeleteFunc(slices.Clone(byAddress), func(p *partner) bool { return !p.uses(sip.TLS) || p.Roots != nil })
+	switch {
+	case len(byAddress) > 0:
+		return byAddress, nil
+	case err == nil:
+		err = errors.New("the certificate is not a partner's")
+	}
+	return nil, err
+}
+
+// authenticateServer checks that a request on the local side comes from the
+// operator's server: by certificate if it is reached over TLS, else by address.
+func (s *settings) authenticateServer(flow sip.Flow, chain []*x509.Certificate, addresses []netip.Addr) error {
+	if s.server.uses(sip.TLS) {
+		if v, _ := s.judge(chain); !v.server {
+			return fmt.Errorf("local.server must present a certificate for %s from local.ca", s.server.tls.ServerName)
+		}
+		return nil
+	}
+	if !slices.Contains(addresses, flow.Remote.Addr().Unmap()) {
+		return errors.New("this is not the address of local.server")
+	}
+	return nil
+}
+
+// claimed picks, among partners that cannot be told apart by their proof, the
+// one that req says it is from.
+func claimed(candidates []*partner, req *sip.Message) *partner {
+	if len(candidates) == 1 {
+		return candidates[0]
+	}
+	for _, p := range candidates {
+		if slices.ContainsFunc(p.Addresses, func(a config.Address) bool { return a.AddrPort() == req.Source.Remote }) {
+			return p
+		}
+	}
+	for _, name := range []string{"P-Asserted-Identity", "From"} {
+		a, err := req.Address(name)
+		if err != nil {
+			continue
+		}
+		for _, p := range candidates {
+			if _, isPSI := p.psi.find(a.URI.AOR(), 0); isPSI || a.URI.Host == p.Domain {
+				return p
+			}
+		}
+	}
+	return candidates[0]
+}
+
+// listenerTLS returns settings that follow reloads, and end the handshake with
+// anyone whom admit refuses.
+func listenerTLS(own func() *tls.Certificate, admit func(sip.Flow, []*x509.Certificate) error) *tls.Config {
+	certificate := func(*tls.ClientHelloInfo) (*tls.Certificate, error) {
+		if c := own(); c != nil {
+			return c, nil
+		}
+		return nil, errors.New("no certificate is configured")
+	}
+	return &tls.Config{
+		MinVersion: tls.VersionTLS12, GetCertificate: certificate,
+		GetConfigForClient: func(hello *tls.ClientHelloInfo) (*tls.Config, error) {
+			remote, err := netip.ParseAddrPort(hello.Conn.RemoteAddr().String())
+			return &tls.Config{
+				MinVersion: tls.VersionTLS12, GetCertificate: certificate, ClientAuth: tls.RequestClientCert,
+				SessionTicketsDisabled: true,
+				VerifyConnection: func(state tls.ConnectionState) error {
+					return admit(sip.Flow{Transport: sip.TLS, Remote: remote}, state.PeerCertificates)
+				},
+			}, err
+		},
+	}
+}
