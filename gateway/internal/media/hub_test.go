@@ -1,0 +1,233 @@
+package media
+
+import (
+	"bytes"
+	"net"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/mcfed/mcfed/config"
+	"github.com/mcfed/mcfed/sip/msrp"
+	"github.com/mcfed/mcfed/sip/sdp"
+	"github.com/mcfed/mcfed/sip/sds"
+)
+
+// texter is the far end of a data leg.
+type texter struct {
+	*rig
+	name      string
+	listener  *net.TCPListener
+	local     *sdp.Session
+	to, from  msrp.Path
+	conn      net.Conn
+	reader    *msrp.Reader
+	assembler *msrp.Assembler
+}
+
+func (r *rig) texter(name string, setup sdp.Setup) *texter {
+	listener, err := net.ListenTCP("tcp", &net.TCPAddr{IP: loopback.AsSlice()})
+	r.ok(err)
+	r.Cleanup(func() { _ = listener.Close() })
+	uri := msrp.NewURI("127.0.0.1", listener.Addr().(*net.TCPAddr).Port)
+	s := sdp.New(1, 1, uri.Host)
+	s.Media = []*sdp.Media{sdp.NewMSRP(uri.Port, uri.String(), setup, sds.AcceptTypes)}
+	return &texter{rig: r, name: name, listener: listener, local: s, from: msrp.Path{uri}}
+}
+
+func (k *texter) calls(c *Conference) *texter {
+	answer := k.parse(c.Answer(party(k.name), k.local.Bytes()))
+	c.Join(k.name)
+	return k.connects(answer, answer.Setup(answer.MSRP()) == sdp.Passive)
+}
+
+func (k *texter) answers(c *Conference) *texter {
+	offer := k.parse(c.Offer(party(k.name)))
+	k.ok(c.Accept(k.name, loopback, k.local.Bytes()))
+	c.Join(k.name)
+	return k.connects(offer, k.local.Setup(k.local.MSRP()) == sdp.Active)
+}
+
+func (k *texter) connects(remote *sdp.Session, active bool) *texter {
+	k.Helper()
+	var err error
+	k.to, err = msrp.ParsePath(remote.MSRP().Path()[0])
+	if k.ok(err); active {
+		k.dial()
+		k.write(msrp.Bind(k.to, k.from).Marshal())
+		k.gets(msrp.StatusOK)
+		return k
+	}
+	k.ok(k.listener.SetDeadline(time.Now().Add(patience)))
+	k.use(k.listener.Accept())
+	if f := k.frame(); f.Method != msrp.Send || len(f.Body) != 0 || !f.To[0].Equal(k.from[0]) {
+		k.Fatalf("the connection began with %+v", f)
+	}
+	return k
+}
+
+func (k *texter) dial() { k.use(net.Dial("tcp", k.to[0].Address())) }
+
+func (k *texter) use(conn net.Conn, err error) {
+	k.Helper()
+	k.ok(err)
+	k.Cleanup(func() { _ = conn.Close() })
+	k.conn, k.reader, k.assembler = conn, msrp.NewReader(conn, msrp.ChunkSize), msrp.NewAssembler(1<<20)
+}
+
+func (k *texter) write(frames []byte) {
+	k.Helper()
+	_, err := k.conn.Write(frames)
+	k.ok(err)
+}
+
+func (k *texter) frame() *msrp.Frame {
+	k.Helper()
+	k.ok(k.conn.SetReadDeadline(time.Now().Add(patience)))
+	f, err := k.reader.Read()
+	k.ok(err)
+	return f
+}
+
+func (k *texter) gets(status int) {
+	k.Helper()
+	if f := k.frame(); f.Status != status {
+		k.Fatalf("%s got %+v, not %d", k.name, f, status)
+	}
+}
+
+// sends asks for a success report and for error responses, so exactly one frame comes back.
+func (k *texter) sends(m *sds.Message, status int) *sds.Message {
+	k.Helper()
+	kind, body, err := m.Body()
+	k.ok(err)
+	k.write(msrp.Message{To: k.to, From: k.from, ContentType: kind, Body: body, SuccessReport: true, FailureReport: "partial"}.Marshal())
+	k.gets(status)
+	return m
+}
+
+func (k *texter) message() *msrp.Message {
+	k.Helper()
+	for {
+		m, err := k.assembler.Add(k.frame())
+		if k.ok(err); m != nil {
+			return m
+		}
+	}
+}
+
+// reads requires the very next message to be from that sender and to hold that text.
+func (k *texter) reads(sender, text string) *sds.Message {
+	k.Helper()
+	in := k.message()
+	m, err := sds.ParseBody(in.ContentType, in.Body)
+	if k.ok(err); m.Sender != sender || m.Text() != text {
+		k.Fatalf("%s read %.40q from %s", k.name, m.Text(), m.Sender)
+	}
+	return m
+}
+
+func text(s string) *sds.Message { return sds.NewText("sip:forged@example.org", s, time.Now()) }
+
+func TestShortDataInEveryRole(t *testing.T) {
+	r := newRig(t)
+	c := r.start(Spec{Data: true})
+	ana := r.texter("ana", sdp.ActPass).calls(c)
+	others := []*texter{r.texter("ben", sdp.Passive).calls(c), r.texter("cy", sdp.Active).answers(c), r.texter("di", sdp.Passive).answers(c)}
+	long := strings.Repeat("several chunks ", 1000)
+	sent := ana.sends(text(long), 200)
+	for _, k := range others {
+		k.sends(k.reads("ana", long).Notification("", sds.Delivered, time.Now()), 200)
+		if n := ana.reads(k.name, ""); n.ID != sent.ID || n.Outcome != sds.Delivered {
+			t.Errorf("ana was notified of %+v", n)
+		}
+	}
+	others[0].sends(text("nobody else was notified"), 200)
+	others[2].reads("ben", "nobody else was notified")
+}
+
+func TestDataWaitsForAnInviteeAndOutlastsTheSession(t *testing.T) {
+	r := newRig(t)
+	c := r.start(Spec{Data: true})
+	ana := r.texter("ana", sdp.Active).calls(c)
+	r.parse(c.Offer(party("ben")))
+	ana.sends(text("early"), 200)
+	ben := r.texter("ben", sdp.Passive).answers(c)
+	ben.reads("ana", "early")
+	ana.sends(text("last"), 200)
+	c.Close()
+	ben.reads("ana", "last")
+}
+
+func TestRefusedFrames(t *testing.T) {
+	r := newRig(t, func(m *config.Media) { m.MSRP.MessageSize = 1024 })
+	c := r.start(Spec{Data: true, Broadcast: true, Initiator: "ana"})
+	ana, ben := r.texter("ana", sdp.Active).calls(c), r.texter("ben", sdp.Active).answers(c)
+	ben.sends(text("in a broadcast"), msrp.StatusForbidden)
+	ana.sends(text(strings.Repeat("x", 1100)), msrp.StatusTooLarge)
+	for kind, status := range map[string]int{"text/plain": 415, "application/vnd.3gpp.mcdata-signalling": 400} {
+		ana.write(msrp.Message{To: ana.to, From: ana.from, ContentType: kind, Body: []byte("\x01?")}.Marshal())
+		ana.gets(status)
+	}
+	eve := r.texter("eve", sdp.Active)
+	eve.to = msrp.Path{msrp.NewURI("127.0.0.1", ana.to[0].Port)}
+	eve.dial()
+	eve.sends(text("unknown session"), msrp.StatusNoSession)
+	eve.dial()
+	eve.write([]byte("GET / HTTP/1.1\r\n\r\n"))
+	r.counted("msrp", "malformed", 3)
+	r.counted("msrp", "stranger", 1)
+	ana.sends(text("still there"), 200)
+	ben.reads("ana", "still there")
+}
+
+func TestProtectedDataPassesUnread(t *testing.T) {
+	r := newRig(t)
+	c := r.start(Spec{Data: true, Encrypted: true})
+	ana, ben := r.texter("ana", sdp.Active).calls(c), r.texter("ben", sdp.Active).answers(c)
+	kind, body := sds.Join([]byte("\x41cipher"), []byte("\x43cipher"))
+	ana.write(msrp.Message{To: ana.to, From: ana.from, ContentType: kind, Body: body}.Marshal())
+	if m := ben.message(); m.ContentType != kind || !bytes.Equal(m.Body, body) {
+		t.Errorf("ben got %q", m.Body)
+	}
+}
+
+func TestSlowReaderIsCutOff(t *testing.T) {
+	r, lost := newRig(t, func(m *config.Media) { m.MSRP.Backlog = 200_000 }), make(chan string, 9)
+	c := r.start(Spec{Data: true, OnLost: func(leg string) { lost <- leg }})
+	ana, ben := r.texter("ana", sdp.Active).calls(c), r.texter("ben", sdp.Active).answers(c)
+	r.texter("slow", sdp.Active).answers(c)
+	large := strings.Repeat("x", 60_000)
+	r.until("a leg is lost", func() bool {
+		ana.sends(text(large), 200)
+		ben.reads("ana", large)
+		return len(lost) > 0
+	})
+	if leg := <-lost; leg != "slow" {
+		t.Errorf("%s was cut off", leg)
+	}
+}
+
+func TestLegThatDoesNotConnectIsLost(t *testing.T) {
+	r, lost := newRig(t, func(m *config.Media) { m.MSRP.Timeout = 50 * time.Millisecond }), make(chan string, 9)
+	c := r.start(Spec{Data: true, OnLost: func(leg string) { lost <- leg }})
+	r.parse(c.Answer(party("ana"), r.texter("ana", sdp.Active).local.Bytes()))
+	c.Join("ana")
+	r.until("ana is lost", func() bool { return len(lost) > 0 })
+}
+
+func TestDataAfterRestore(t *testing.T) {
+	for _, moved := range []bool{false, true} {
+		r := newRig(t)
+		c := r.start(Spec{Data: true})
+		ana, ben := r.texter("ana", sdp.Active).calls(c), r.texter("ben", sdp.Passive).answers(c)
+		stored := c.State()
+		c.Close()
+		c, relocated, err := r.Restore(Spec{Data: true}, stored, moved)
+		if r.ok(err); relocated != moved {
+			t.Errorf("relocated is %v", relocated)
+		}
+		ana.answers(c).sends(text("again"), 200)
+		ben.answers(c).reads("ana", "again")
+	}
+}
