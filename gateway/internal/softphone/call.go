@@ -1,0 +1,147 @@
+package softphone
+
+import (
+	"strings"
+
+	"github.com/mcfed/mcfed/sip"
+	"github.com/mcfed/mcfed/sip/mc"
+)
+
+// ring passes an invitation to the phone. What the info body said becomes the caller's display name.
+func (a *Adapter) ring(user string, x *sip.Exchange, body *mc.Body) {
+	if body.Info.EndToEnd == mc.True {
+		a.refuse(x, 488, "the user has a softphone, which cannot decrypt the call")
+		return
+	}
+	req, title := plain(x.Request, body.SDP), heading("call", body.Info)
+	if from, err := req.Address("From"); err == nil {
+		from.Name = title
+		req.Headers.Set("From", from.String())
+	}
+	req.Headers.Set("Subject", title)
+	if body.Info.InEmergency() {
+		req.Headers.Set("Priority", "emergency")
+	}
+	a.deliver(user, x.Relay(x.Context, req, func(res *sip.Message) {
+		res.Headers.Set("From", x.Request.Headers.Get("From"))
+		switch {
+		case res.IsSuccess():
+			a.remember(x.Context, user, change{Call: &call{ID: req.CallID(), Group: body.Info.CallingGroup, Identity: contact(x.Request)}})
+		case res.Status == 486 || res.Status == 600 || res.Status == 603:
+			res.Status, res.Reason = 480, sip.StatusText(480)
+			mc.AddWarning(res, a.domain(), mc.PTT, mc.WarnDeclined, "")
+		}
+		x.Respond(answerUp(res, body.SDP))
+	}))
+}
+
+// dial takes a phone's INVITE. What it dialled is a label, "alert", a user or criteria.
+func (a *Adapter) dial(user string, x *sip.Exchange) {
+	body, err := mc.Parse(x.Request)
+	if err != nil {
+		x.Respond(mc.Refuse(x.Request, a.domain(), err))
+		return
+	}
+	a.locate(user, x, body, func() {
+		id, word := a.addressee(x.Request.URI)
+		switch {
+		case a.isLabel(word) && strings.HasSuffix(id, "@"+a.domain()):
+			a.place(user, x, &mc.Body{Info: &mc.Info{Criteria: word}})
+		case a.isPerson(user, x.Request.URI):
+			a.place(user, x, &mc.Body{Info: &mc.Info{}, List: []mc.Entry{{URI: id}}})
+		case strings.EqualFold(word, "alert") || strings.HasPrefix(strings.ToLower(word), "alert-"):
+			a.dispatch(user, jobDialAlert, x)
+		case strings.Contains(word, ":"):
+			a.place(user, x, &mc.Body{Info: &mc.Info{Criteria: word}})
+		default:
+			a.misdialled(user, x, `"`+brief(word, 60)+`" is no label or user. `+a.dialHint(word))
+		}
+	})
+}
+
+// misdialled refuses a call, and says why in a text too, because phones do not show warnings.
+func (a *Adapter) misdialled(user string, x *sip.Exchange, why string) {
+	a.refuse(x, 404, why)
+	a.tell(x.Context, user, "No call: "+why)
+}
+
+// place sends a phone's INVITE on as the set-up of an ad hoc group call (TS 24.379 17).
+func (a *Adapter) place(user string, x *sip.Exchange, body *mc.Body) {
+	req := x.Request.Clone()
+	req.URI = a.psi(mc.PTT)
+	req.Headers.Del("Resource-Priority")
+	mc.PreferService(req, mc.PTT)
+	body.Info.Service, body.Info.SessionType, body.Info.ClientID = mc.PTT, mc.AdHoc, clientID(user)
+	body.SDP = withFloor(sdpOf(x.Request), nil)
+	body.Attach(req)
+	a.submit(user, x.Relay(x.Context, req, func(res *sip.Message) {
+		text := ""
+		switch {
+		case res.IsSuccess():
+			group := infoOf(res).CallingGroup
+			a.remember(x.Context, user, change{Call: &call{ID: req.CallID(), Group: group, Identity: contact(res)}})
+			if but := caveats(res); but != "" {
+				text = "Call " + tag(group) + " has started." + but
+			}
+		case res.Status >= 300 && res.Status != 487 && res.Status != 422:
+			text = "No call: " + cause(res)
+		}
+		x.Respond(plain(res, sdpOf(res)))
+		if text != "" {
+			a.tell(x.Context, user, text)
+		}
+	}))
+}
+
+// passUp passes on a phone's request inside a call.
+func (a *Adapter) passUp(user string, x *sip.Exchange) {
+	req := x.Request.Clone()
+	req.SetBody(mc.TypeSDP, withFloor(sdpOf(req), nil))
+	if req.Method == "BYE" {
+		a.remember(x.Context, user, change{CallEnded: req.CallID()})
+	}
+	a.submit(user, x.Relay(x.Context, req, func(res *sip.Message) { x.Respond(plain(res, sdpOf(res))) }))
+}
+
+// passDown passes the server's request inside a call to the phone.
+func (a *Adapter) passDown(user string, x *sip.Exchange, body *mc.Body) {
+	if x.Request.Method == "BYE" {
+		a.remember(x.Context, user, change{CallEnded: x.Request.CallID()})
+	}
+	a.deliver(user, x.Relay(x.Context, plain(x.Request, body.SDP), func(res *sip.Message) { x.Respond(answerUp(res, body.SDP)) }))
+}
+
+// plain returns a copy of m for a phone: with nothing but the SDP, and none of the MC headers.
+func plain(m *sip.Message, sdp []byte) *sip.Message {
+	m = m.Clone()
+	// Phones show P-Asserted-Identity, a server's PSI here, in place of the caller.
+	for _, field := range []string{"Accept-Contact", "P-Asserted-Service", "P-Asserted-Identity", "Resource-Priority", "Content-Disposition"} {
+		m.Headers.Del(field)
+	}
+	m.SetBody(mc.TypeSDP, withoutFloor(sdp))
+	return m
+}
+
+// answerUp leaves a phone's response with only its SDP, so that it cannot speak as an MC client.
+func answerUp(res *sip.Message, offer []byte) *sip.Message {
+	res.SetBody(mc.TypeSDP, withFloor(sdpOf(res), offer))
+	return res
+}
+
+func sdpOf(m *sip.Message) []byte {
+	parts, _ := mc.Split(m)
+	for _, part := range parts {
+		if part.Type == mc.TypeSDP {
+			return part.Data
+		}
+	}
+	return nil
+}
+
+func contact(m *sip.Message) string {
+	address, err := m.Address("Contact")
+	if err != nil {
+		return ""
+	}
+	return address.URI.String()
+}
