@@ -1,6 +1,9 @@
 package federation
 
-import "fmt"
+import (
+	"fmt"
+	"slices"
+)
 
 // Warning numbers (TS 24.379 4.4.2).
 const (
@@ -83,4 +86,26 @@ func (e *Env) authorise(by Actor, need Permission) *Refusal {
 		return nil
 	}
 	return e.Directory.Authorise(by, need)
+}
+
+// permits reports whether a local user has a permission.
+func (e *Env) permits(id string, p Permission) bool {
+	u, _ := e.Directory.User(id)
+	return u.Permissions.Has(p)
+}
+
+func (e *Env) supports(k Kind) *Refusal {
+	if !slices.Contains(e.Policy.Kinds, k) {
+		return forbid(warnUnsupported, "%s is not among the groups.services of %s", k, e.Directory.domain)
+	}
+	return nil
+}
+
+// transient reports whether a request that failed with this status may succeed if it is repeated.
+func transient(status int) bool {
+	switch status {
+	case 408, 429, 430, 480, 491, 500, 502, 503, 504:
+		return true
+	}
+	return false
 }

@@ -1,0 +1,106 @@
+package federation
+
+import "github.com/mcfed/mcfed/federation/criteria"
+
+// parse reads a requester's criteria, and checks that each partner could be asked with them.
+func (s *step) parse(text string, origin *criteria.Point) (*criteria.Criteria, *Refusal) {
+	c, err := criteria.Parse(text, s.env.Vocabulary, origin)
+	if err != nil {
+		return nil, forbid(warnNoParticipants, "%v", err)
+	}
+	for _, p := range s.env.Partners {
+		if c.MayMatchSystem(p.Domain, p.Coverage, p.SharedLabels...) {
+			if _, err := c.Expand(p.SharedLabels); err != nil {
+				return nil, forbid(warnNoParticipants, "%v", err)
+			}
+		}
+	}
+	return c, nil
+}
+
+// locate returns where a requester is: as the request says, or else as last reported.
+func (s *step) locate(id string, stated *criteria.Point) *criteria.Point {
+	if stated != nil {
+		p := *stated
+		return &p
+	}
+	return s.env.Directory.Presence(id).Position
+}
+
+// search evaluates every local user, and has the Directory report changes from now on (C6).
+func (s *step) search(cause Cause) {
+	s.env.Directory.stand(s.Key(), s.Criteria, s.env.Policy.Margin)
+	if s.Criteria == nil {
+		return
+	}
+	for _, m := range s.Members {
+		if !s.env.local(m.ID) {
+			continue
+		}
+		if meets := s.env.meets(s.Criteria, m.ID, m.Matches); meets != m.Matches || cause == CriteriaChanged {
+			s.judge(m, meets, cause)
+		}
+	}
+	for _, id := range s.env.Directory.Match(s.Criteria) {
+		if m := s.enrol(id); !m.Matches {
+			s.judge(m, true, cause)
+		}
+	}
+}
+
+func (s *step) poked(e Poke) {
+	m := s.member(e.User)
+	if s.Exists() && s.Criteria != nil && s.env.local(e.User) {
+		matched := m != nil && m.Matches
+		// To register again is not to move, so it does not put a listed user to the test (R2).
+		if meets := s.env.meets(s.Criteria, e.User, matched); meets != matched || m != nil && !e.Returned {
+			m = s.enrol(e.User)
+			s.judge(m, meets, Moved)
+		}
+	}
+	if m != nil && e.Returned {
+		s.returned(m)
+	}
+}
+
+// judge records the verdict of the criteria on one user.
+func (s *step) judge(m *member, meets bool, cause Cause) {
+	s.touch(m)
+	for _, k := range kinds {
+		seat := m.seat(k)
+		if seat.Hold == ByList || seat.Hold == InCommunication && meets {
+			s.setHold(m, k, "") // R2
+		}
+		switch {
+		case k == Alert || seat.Hold == ManuallyRemoved:
+		case meets && !m.Matches && seat.spent():
+			s.reopen(m, k) // R3
+		case !meets && cause == Moved && seat.Hold == "" && seat.State == Joined && s.has(Alert) && (m.Matches || m.Alert.State != ""):
+			s.setHold(m, k, InCommunication) // A5, R4
+		}
+	}
+	m.Matches = meets
+}
+
+// returned gives a user who is back what they missed, without waiting for the next retry (R5).
+func (s *step) returned(m *member) {
+	s.hurry(m)
+	for _, k := range communications {
+		if m.seat(k).State == Unanswered {
+			s.reopen(m, k)
+		}
+	}
+	if s.belongs(m, Alert) && s.informs(m, Alert) {
+		s.changed(Alert)
+	}
+}
+
+// hurry ends m's pauses between attempts.
+func (s *step) hurry(m *member) {
+	s.touch(m)
+	for _, k := range kinds {
+		if seat := m.seat(k); seat.Attempt == 0 {
+			seat.Due = 0
+		}
+	}
+}

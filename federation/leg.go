@@ -1,0 +1,177 @@
+package federation
+
+// driveLeg invites a member into a communication, or lets them go (C3, C4).
+func (s *step) driveLeg(m *member, k Kind) {
+	t := m.seat(k)
+	allowed := s.env.reaches(systemOf(m.ID), k)
+	switch {
+	case !s.belongs(m, k):
+		if t.Hold != ManuallyRemoved && *t != (seat{}) {
+			s.dismiss(m, k, "no longer meets the criteria")
+			s.setState(m, k, "")
+			*t = seat{}
+		}
+	case t.spent():
+	case !allowed:
+		s.dismiss(m, k, "the agreement no longer allows it")
+		s.fail(m, k, Failed, 403, warnNotAuthorisedOut)
+		s.noteAnswer(m.ID, t.Status, t.Warning)
+	case t.State == Invited && s.env.reached(t.Due):
+		s.dismiss(m, k, "no answer")
+		s.fail(m, k, Unanswered, 408, 0)
+	case t.Attempt != 0 || !m.Placed || t.Due != 0 && !s.env.reached(t.Due):
+	case !s.present(m):
+		s.fail(m, k, Unreached, 480, 0)
+	default:
+		s.setState(m, k, Invited)
+		t.Attempt, t.Due = s.token(), s.env.after(s.env.Policy.InviteTimeout)
+		s.emit(Invite{To: m.ID, Leg: t.Attempt, Communication: s.session(k).Details, Criteria: s.criteriaText(), CalledAlias: t.Called})
+	}
+}
+
+// dismiss ends m's leg or invitation, if there is one.
+func (s *step) dismiss(m *member, k Kind, why string) {
+	seat := m.seat(k)
+	if seat.Attempt == 0 {
+		return
+	}
+	s.emit(Dismiss{Kind: k, To: m.ID, Leg: seat.Attempt, Why: why})
+	seat.Attempt, seat.Due = 0, 0
+	if seat.State == Joined {
+		s.session(k).vacated = true
+	}
+}
+
+// fail records how an invitation or a leg ended.
+func (s *step) fail(m *member, k Kind, state State, status, warning int) {
+	s.setState(m, k, state)
+	seat := m.seat(k)
+	seat.Attempt, seat.Due, seat.Status, seat.Warning = 0, 0, status, warning
+	if m.Placed && seat.spent() {
+		s.touch(m) // their place may be free
+	}
+}
+
+// reopen has a user invited again.
+func (s *step) reopen(m *member, k Kind) {
+	s.setState(m, k, "")
+	t := m.seat(k)
+	*t = seat{Hold: t.Hold, Called: t.Called}
+	s.touch(m)
+}
+
+// leg returns the member whose present leg or invitation has a token, or nil.
+func (s *step) leg(k Kind, user string, token Token) *member {
+	if m := s.member(user); m != nil && token != 0 && s.session(k) != nil && m.seat(k).Attempt == token {
+		s.touch(m)
+		return m
+	}
+	return nil
+}
+
+// answered handles an invitee's response (D4).
+func (s *step) answered(e Answered) {
+	m := s.leg(e.Kind, e.User, e.Leg)
+	if m == nil && success(e.Status) {
+		s.emit(Dismiss{Kind: e.Kind, To: e.User, Leg: e.Leg, Why: "the invitation was withdrawn"})
+	}
+	if m == nil || m.seat(e.Kind).State != Invited {
+		return
+	}
+	s.noteAnswer(m.ID, e.Status, e.Warning)
+	switch seat := m.seat(e.Kind); {
+	case success(e.Status):
+		if s.env.local(m.ID) && !s.env.Directory.HasAlias(m.ID, e.Alias) {
+			e.Alias = ""
+		}
+		s.join(m, e.Kind, e.Leg, e.Alias)
+	case e.Warning == warnDeclined || e.Status == 486 || e.Status == 600 || e.Status == 603:
+		s.fail(m, e.Kind, Declined, e.Status, e.Warning)
+	case transient(e.Status):
+		s.fail(m, e.Kind, Unreached, e.Status, e.Warning)
+		seat.Failures++
+		seat.Due = s.env.after(s.env.Policy.backoff(seat.Failures))
+	default:
+		s.fail(m, e.Kind, Failed, e.Status, e.Warning)
+	}
+}
+
+func (s *step) join(m *member, k Kind, leg Token, alias string) {
+	s.setState(m, k, Joined)
+	t := m.seat(k)
+	*t = seat{State: Joined, Hold: t.Hold, Attempt: leg, Alias: alias, Called: t.Called}
+	s.excuse(m, k)
+}
+
+// excuse takes m off the list of required users who are missing (D5).
+func (s *step) excuse(m *member, k Kind) {
+	if c := s.session(k); c.Missing.has(m.ID) {
+		if c.Missing.remove(m.ID); c.Setup == nil {
+			s.tellMissing(k, c)
+		}
+	}
+}
+
+// seatCaller joins a user by the INVITE that they sent, and returns its leg.
+func (s *step) seatCaller(m *member, k Kind, by Actor) Token {
+	s.dismiss(m, k, "replaced by a new leg")
+	s.join(m, k, s.token(), by.Alias)
+	s.changed(k)
+	return m.seat(k).Attempt
+}
+
+func (s *step) left(e Left) {
+	m := s.leg(e.Kind, e.User, e.Leg)
+	if m == nil {
+		return
+	}
+	if e.Lost {
+		s.fail(m, e.Kind, Unreached, 408, 0)
+		return
+	}
+	s.fail(m, e.Kind, HungUp, 0, 0)
+	c := s.session(e.Kind)
+	c.vacated = true
+	if s.env.Policy.InitiatorEnds && m.ID == c.Details.Initiator.ID {
+		s.end(e.Kind, "the initiator has left")
+	}
+}
+
+func (s *step) rejoin(e Rejoin) *Refusal {
+	if s.session(e.Kind) == nil {
+		return s.noSession(e.Kind)
+	}
+	if r := s.env.authorise(e.By, 0); r != nil {
+		return r
+	}
+	return s.enter(Start{Request: e.Request, Kind: e.Kind, By: e.By, Priority: e.Priority})
+}
+
+// enter brings a participant into the running communication, whose urgency they may raise (C9).
+func (s *step) enter(e Start) *Refusal {
+	k, c, m := e.Kind, s.session(e.Kind), s.member(e.By.ID)
+	switch {
+	case m != nil && s.belongs(m, k) && m.seat(k).State != Removed && !m.Placed && !s.hasRoom(m.ID):
+		return s.tooMany(s.tally.placed + 1)
+	case !s.mayEnter(m, k):
+		return s.noParticipant(e.By)
+	case !s.env.reaches(systemOf(m.ID), k):
+		return forbid(warnNotAuthorisedIn, "no agreement with %s allows %s", systemOf(m.ID), k)
+	case c.Setup != nil && c.Setup.Leg != 0 && m.ID == c.Details.Initiator.ID:
+		return refuse(491, 0, "%s is still setting up this %s; wait for the answer", m.ID, k.noun())
+	}
+	s.touch(m)
+	s.place(m)
+	if u := e.urgency(); u != Normal && u != c.Details.Urgency && c.Details.Urgency != Emergency && !c.Details.Broadcast {
+		s.setUrgency(c, u)
+	}
+	reply := s.grant(e.Request)
+	reply.Communication, reply.Priority = c.Details, s.env.Priority(m.ID, e.Priority)
+	if !e.Legless {
+		reply.Leg = s.seatCaller(m, k, e.By)
+	} else if m.seat(k).Attempt == 0 {
+		s.reopen(m, k)
+	}
+	s.emit(reply)
+	return nil
+}

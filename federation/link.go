@@ -1,0 +1,259 @@
+package federation
+
+import (
+	"hash/crc32"
+	"slices"
+	"strings"
+
+	"github.com/mcfed/mcfed/federation/criteria"
+)
+
+// link is the primary's side of one partner's watch.
+type link struct {
+	System  string  `json:"system"`
+	Kind    Kind    `json:"kind"`
+	Service Service `json:"service"`
+	// Text is the criteria as the partner reads them. Former are checksums of earlier
+	// texts, by which a late list from a partner without extensions is known.
+	Text     string   `json:"text"`
+	Former   []uint32 `json:"former,omitempty"`
+	Revision uint64   `json:"revision"`
+	// Seq is the last report applied, and Target the one that the partner has promised.
+	Seq    uint64 `json:"seq,omitempty"`
+	Target uint64 `json:"target,omitempty"`
+
+	Outcome Outcome `json:"outcome"`
+	Warning int     `json:"warning,omitempty"`
+	// Modify says that the partner has yet to accept a change of criteria.
+	Modify bool `json:"modify,omitempty"`
+	// Changed says that its users have not been judged by the present criteria.
+	Changed bool `json:"changed,omitempty"`
+	// Asking says that it has been asked, and has not yet said who matches.
+	Asking bool `json:"asking,omitempty"`
+	// Stopping says that the watch is being released, until GiveUp.
+	Stopping bool    `json:"stopping,omitempty"`
+	GiveUp   instant `json:"give_up,omitempty"`
+
+	Attempt  Token `json:"attempt,omitempty"`
+	Failures int   `json:"failures,omitempty"`
+	// Due is when Asking times out, or else when to send the next request. Zero is at once.
+	Due instant `json:"due,omitempty"`
+}
+
+// concerns reports whether the partner is to be asked who meets c (R8).
+func (p *Partner) concerns(c *criteria.Criteria, k Kind) bool {
+	return slices.Contains(p.Kinds, k) && c.MayMatchSystem(p.Domain, p.Coverage, p.SharedLabels...)
+}
+
+func (g *groupState) link(system string) *link {
+	if i := slices.IndexFunc(g.Links, func(l *link) bool { return l.System == system }); i >= 0 {
+		return g.Links[i]
+	}
+	return nil
+}
+
+// watching returns the link to a system that watches for this group, or nil.
+func (g *groupState) watching(system string) *link {
+	if l := g.link(system); l != nil && !l.Stopping {
+		return l
+	}
+	return nil
+}
+
+// heardAll reports whether every partner has said who matches, or has failed to.
+func (g *groupState) heardAll() bool {
+	return !slices.ContainsFunc(g.Links, func(l *link) bool { return !l.Stopping && l.Changed && l.Failures == 0 })
+}
+
+func (l *link) askNow() { l.Attempt, l.Due, l.Target, l.Asking = 0, 0, 0, false }
+
+// planLinks decides which partners are to watch, and for what (C5, R8).
+func (s *step) planLinks(newCriteria bool) {
+	var wanted []string
+	for i := range s.env.Partners {
+		p := &s.env.Partners[i]
+		k := s.first(slices.DeleteFunc([]Kind{Alert, Call, Data}, func(k Kind) bool { return !slices.Contains(p.Kinds, k) })...)
+		if k == "" || s.Criteria == nil || !p.concerns(s.Criteria, k) {
+			continue
+		}
+		if text, err := s.Criteria.Expand(p.SharedLabels); err == nil {
+			wanted = append(wanted, p.Domain)
+			s.engage(p.Domain, k, text, newCriteria)
+		}
+	}
+	for _, l := range s.Links {
+		if l.Stopping || slices.Contains(wanted, l.System) {
+			continue
+		}
+		l.askNow()
+		l.Stopping, l.Failures, l.GiveUp = true, 0, s.env.after(s.env.Policy.Linger)
+		for _, m := range s.Members {
+			if m.Matches && systemOf(m.ID) == l.System {
+				s.judge(m, false, CriteriaChanged)
+			}
+		}
+	}
+}
+
+func (s *step) engage(system string, k Kind, text string, newCriteria bool) {
+	l := s.link(system)
+	if l == nil {
+		l = &link{System: system, Stopping: true}
+		s.Links = append(s.Links, l)
+		slices.SortFunc(s.Links, func(a, b *link) int { return strings.Compare(a.System, b.System) })
+	}
+	if l.Kind != k {
+		l.Kind, l.Service = k, s.service(k)
+		l.askNow()
+	}
+	if !l.Stopping && !newCriteria && l.Text == text {
+		return
+	}
+	const remembered = 8
+	if l.Text != "" && l.Text != text {
+		l.Former = append(l.Former[max(0, len(l.Former)-remembered+1):], checksum(l.Text))
+	}
+	l.Modify = !l.Stopping && newCriteria
+	l.Text, l.Revision = text, max(l.Revision+1, s.Revision)
+	l.Outcome, l.Warning, l.Changed, l.Stopping, l.GiveUp, l.Failures = Pending, 0, true, false, 0, 0
+	l.askNow()
+}
+
+func checksum(text string) uint32 {
+	return crc32.ChecksumIEEE([]byte(strings.ToLower(strings.Join(strings.Fields(text), ""))))
+}
+
+// driveLinks sends each partner the request that is due: to watch, to go on watching or to stop.
+func (s *step) driveLinks() {
+	s.Links = slices.DeleteFunc(s.Links, func(l *link) bool {
+		return l.Stopping && (s.env.reached(l.GiveUp) || s.env.partner(l.System) == nil)
+	})
+	for _, l := range s.Links {
+		if l.Asking && s.env.reached(l.Due) {
+			s.linkFailed(l, Unreachable, 0)
+		}
+		switch {
+		case l.Due != 0 && !s.env.reached(l.Due):
+		case l.Stopping:
+			l.Attempt, l.Due = s.token(), l.GiveUp
+			s.emit(StopDetermining{System: l.System, Attempt: l.Attempt, Kind: l.Kind, Service: l.Service, Revision: l.Revision})
+		default:
+			s.ask(l)
+		}
+	}
+}
+
+func (s *step) ask(l *link) {
+	l.Attempt, l.Asking, l.Target, l.Due = s.token(), true, 0, s.env.after(s.env.Policy.PartnerTimeout)
+	c := s.session(l.Kind)
+	ask := GetUserlist{
+		System: l.System, Attempt: l.Attempt, Kind: l.Kind, Service: l.Service, Criteria: l.Text,
+		Urgent:   c == nil || c.Details.Urgency != Normal,
+		Revision: l.Revision, Seq: l.Seq, Lease: s.env.Policy.Lease, Modify: l.Modify,
+	}
+	if l.Modify {
+		ask.By = s.Modifier
+	}
+	s.emit(ask)
+}
+
+func (s *step) responded(e Responded) {
+	l := s.link(e.System)
+	if l == nil || e.Attempt == 0 || e.Attempt != l.Attempt {
+		return
+	}
+	l.Attempt = 0
+	switch {
+	case l.Stopping && transient(e.Status):
+		l.Failures++
+		l.Due = sooner(s.env.after(s.env.Policy.backoff(l.Failures)), l.GiveUp)
+	case l.Stopping:
+		l.GiveUp = s.env.after(0)
+	case success(e.Status):
+		s.accepted(l, e)
+	case e.Warning == warnNoParticipants:
+		// Nobody matches, and the partner may have stopped looking.
+		s.applyList(l, nil, l.cause())
+		s.synced(l)
+		l.Due = s.env.after(s.env.Policy.PollInterval)
+	case !l.Asking:
+		// Its list has come, so only the answer was lost.
+	case transient(e.Status):
+		s.linkFailed(l, Unreachable, 0)
+	default:
+		s.linkFailed(l, Refused, e.Warning)
+		l.Due = s.env.after(s.env.Policy.PollInterval)
+	}
+}
+
+func (s *step) accepted(l *link, e Responded) {
+	if e.Revision > l.Revision {
+		l.overtake(e.Revision)
+		return
+	}
+	s.setOutcome(l, OK, 0)
+	l.Modify = false
+	switch {
+	case e.Revision == 0 || !l.Asking:
+	case e.Seq == l.Seq:
+		s.synced(l)
+	default:
+		l.Target = e.Seq
+	}
+}
+
+// overtake outbids a watch that is left from an earlier group of the same ID, or from state that was lost.
+func (l *link) overtake(revision uint64) {
+	l.Revision, l.Modify = revision+1, false
+	l.askNow()
+}
+
+// linkFailed leaves the partner's users as they are, and has it asked again (R7).
+func (s *step) linkFailed(l *link, outcome Outcome, warning int) {
+	s.setOutcome(l, outcome, warning)
+	l.Failures++
+	l.Asking, l.Target, l.Due = false, 0, s.env.after(s.env.Policy.backoff(l.Failures))
+}
+
+// synced notes that the group knows who matches at a partner.
+func (s *step) synced(l *link) {
+	if l.Changed {
+		// Listed users whom the partner has not named do not meet the criteria (R2).
+		for _, m := range s.Members {
+			if systemOf(m.ID) == l.System {
+				s.judge(m, m.Matches, CriteriaChanged)
+			}
+		}
+	}
+	s.setOutcome(l, OK, 0)
+	l.Asking, l.Changed, l.Modify, l.Target, l.Failures = false, false, false, 0, 0
+	l.Due = s.env.after(s.env.Policy.Lease / 3)
+}
+
+func (s *step) setOutcome(l *link, outcome Outcome, warning int) {
+	if l.Outcome == outcome && l.Warning == warning {
+		return
+	}
+	if outcome == OK && l.Outcome != Pending {
+		// The partner is back, and its users catch up (R7).
+		for _, m := range s.Members {
+			if systemOf(m.ID) == l.System {
+				s.hurry(m)
+				s.pardon(m, warnNotAuthorisedIn)
+			}
+		}
+	}
+	if outcome != OK || l.Outcome != Pending {
+		s.changedAll()
+	}
+	l.Outcome, l.Warning = outcome, warning
+}
+
+// pardon has a user invited again whom an agreement kept out, now that it may have changed.
+func (s *step) pardon(m *member, warning int) {
+	for _, k := range communications {
+		if seat := m.seat(k); seat.State == Failed && seat.Warning == warning && s.env.reaches(systemOf(m.ID), k) {
+			s.reopen(m, k)
+		}
+	}
+}

@@ -1,0 +1,201 @@
+package federation
+
+import (
+	"slices"
+	"strings"
+)
+
+// member is all that a group knows of one user. A group has thousands and is stored
+// on every change, hence the short keys.
+type member struct {
+	ID string `json:"u"`
+	// Matches says that the user meets the criteria.
+	Matches bool `json:"m,omitempty"`
+	// Told says that a partner's user may receive participants lists.
+	Told bool `json:"t,omitempty"`
+	// A user who is wanted is Placed, or waits with a Ticket (R10).
+	Placed bool   `json:"p,omitempty"`
+	Ticket uint64 `json:"q,omitempty"`
+
+	Alert seat `json:"a,omitzero"`
+	Call  seat `json:"c,omitzero"`
+	Data  seat `json:"d,omitzero"`
+
+	// Shown says that the client may be showing the alert, so is owed a cancel.
+	Shown bool `json:"s,omitempty"`
+	// Raising says that the notice in flight is the alert.
+	Raising bool `json:"r,omitempty"`
+	// GiveUp is when an undelivered cancel is dropped.
+	GiveUp instant `json:"g,omitempty"`
+
+	touched   bool
+	following interest
+}
+
+// seat is a member's part in the alert or in one communication.
+type seat struct {
+	State State `json:"s,omitempty"`
+	// Hold is what overrules the criteria for this user, if anything does.
+	Hold Reason `json:"h,omitempty"`
+	// Attempt is the notice in flight, or the leg.
+	Attempt Token `json:"t,omitempty"`
+	// Due is when an invitation times out, or else when to try again.
+	Due      instant `json:"d,omitempty"`
+	Failures int     `json:"f,omitempty"`
+	Status   int     `json:"x,omitempty"`
+	Warning  int     `json:"w,omitempty"`
+	Alias    string  `json:"a,omitempty"`
+	// Called is the functional alias by which the user was listed.
+	Called string `json:"c,omitempty"`
+}
+
+func (m *member) seat(k Kind) *seat {
+	switch k {
+	case Alert:
+		return &m.Alert
+	case Call:
+		return &m.Call
+	}
+	return &m.Data
+}
+
+func (m *member) due() instant {
+	return sooner(sooner(m.Alert.Due, m.GiveUp), sooner(m.Call.Due, m.Data.Due))
+}
+
+// spent reports whether the user has had their invitation and gets no other until they match anew (R3).
+func (t *seat) spent() bool {
+	switch t.State {
+	case Declined, HungUp, Removed, Unanswered, Failed:
+		return true
+	}
+	return false
+}
+
+// belongs reports whether m is one of the users of k, by the criteria or in spite of them.
+func (g *groupState) belongs(m *member, k Kind) bool {
+	hold := m.seat(k).Hold
+	return g.has(k) && hold != ManuallyRemoved && (m.Matches || hold != "")
+}
+
+// takesPart reports whether a user is a participant of the group.
+func (g *groupState) takesPart(id string) bool {
+	m := g.member(id)
+	return m != nil && (m.Placed || g.mayEnter(m, Call) || g.mayEnter(m, Data))
+}
+
+// mayEnter reports whether m is in a communication, or may come back to it.
+func (g *groupState) mayEnter(m *member, k Kind) bool {
+	return m != nil && g.belongs(m, k) && m.Ticket == 0 && m.seat(k).State != Removed
+}
+
+func (g *groupState) find(id string) (int, bool) {
+	return slices.BinarySearchFunc(g.Members, id, func(m *member, id string) int { return strings.Compare(m.ID, id) })
+}
+
+func (g *groupState) member(id string) *member {
+	if i, found := g.find(id); found {
+		return g.Members[i]
+	}
+	return nil
+}
+
+// enrol returns a user's record, made if need be, and touches it.
+func (s *step) enrol(id string) *member {
+	i, found := s.find(id)
+	if !found {
+		s.Members = slices.Insert(s.Members, i, &member{ID: id})
+	}
+	s.touch(s.Members[i])
+	return s.Members[i]
+}
+
+// touch has m looked at when the step settles.
+func (s *step) touch(m *member) {
+	if !m.touched {
+		m.touched = true
+		s.touched = append(s.touched, m)
+	}
+}
+
+func (s *step) setState(m *member, k Kind, state State) {
+	seat := m.seat(k)
+	if seat.State == state {
+		return
+	}
+	// Trying again and failing again is no news.
+	retry := seat.Failures > 0 && (seat.State == Unreached && state == Invited || seat.State == Invited && state == Unreached)
+	if !retry {
+		s.changed(k)
+	}
+	s.session(k).count(seat.State, -1)
+	s.session(k).count(state, +1)
+	seat.State = state
+}
+
+func (s *step) setHold(m *member, k Kind, hold Reason) {
+	if seat := m.seat(k); seat.Hold != hold {
+		seat.Hold = hold
+		s.changed(k)
+	}
+}
+
+// settleMembers gives out the places, then sends each touched member what they are due.
+func (s *step) settleMembers() {
+	s.allot()
+	if s.refuseOverfull() {
+		s.allot()
+	}
+	touched := s.touched
+	s.touched = nil
+	slices.SortFunc(touched, func(a, b *member) int { return strings.Compare(a.ID, b.ID) })
+	idle := false
+	for _, m := range touched {
+		m.touched = false
+		s.driveNotice(m)
+		s.driveLeg(m, Call)
+		s.driveLeg(m, Data)
+		s.follow(m, s.interestIn(m))
+		s.tally.wake = sooner(s.tally.wake, m.due())
+		idle = idle || m.idle()
+	}
+	if idle {
+		s.Members = slices.DeleteFunc(s.Members, (*member).idle)
+	}
+}
+
+func (m *member) idle() bool {
+	return !m.Matches && m.Alert == seat{} && m.Call == seat{} && m.Data == seat{}
+}
+
+// interestIn returns what the Directory must report about m besides a change of verdict.
+func (s *step) interestIn(m *member) interest {
+	want := noNews
+	for _, k := range kinds {
+		switch seat := m.seat(k); {
+		case seat.Hold == ByList && s.Criteria != nil:
+			return anyChange
+		case seat.State == Unreached, seat.State == Unanswered, seat.State == Leaving,
+			seat.State == Unacknowledged && seat.Attempt == 0:
+			want = returns
+		}
+	}
+	return want
+}
+
+func (s *step) follow(m *member, want interest) {
+	if m.following != want && s.env.local(m.ID) {
+		m.following = want
+		s.env.Directory.follow(s.Key(), m.ID, want)
+	}
+}
+
+// present reports whether m can be tried now. If not, a poke will tell of their return.
+func (s *step) present(m *member) bool {
+	if !s.env.away(m.ID) {
+		return true
+	}
+	// They may register between the two looks, which the first alone would miss.
+	s.follow(m, max(m.following, returns))
+	return !s.env.away(m.ID)
+}

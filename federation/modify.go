@@ -1,0 +1,171 @@
+package federation
+
+import (
+	"cmp"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/mcfed/mcfed/federation/criteria"
+)
+
+func (s *step) modify(e Modify) *Refusal {
+	byHand, hasCriteria := len(e.Add)+len(e.Remove) > 0, strings.TrimSpace(e.Criteria) != ""
+	if e.Kind == "" && byHand {
+		e.Kind = s.first(Call, Data)
+	}
+	e.Kind = cmp.Or(e.Kind, s.first(kinds[:]...))
+	if r := s.env.authorise(e.By, MayModify); r != nil {
+		return r
+	}
+	switch {
+	case !s.Exists():
+		return forbid(warnUnknownGroup, "there is no group %s; it may have ended", s.ID)
+	case e.Kind == Alert && !s.has(Alert):
+		return s.noAlert()
+	case !s.has(e.Kind):
+		return s.noSession(e.Kind)
+	case !s.env.local(e.By.ID) && !s.takesPart(e.By.ID):
+		return s.noParticipant(e.By)
+	case byHand && e.Kind == Alert:
+		return forbid(warnCombination, "the participants of an alert change with its criteria; send those in place of a list")
+	case byHand && hasCriteria && !s.repeats(e.Criteria):
+		return forbid(warnNoParticipants, "the request has both a list and new criteria; send one after the other")
+	case byHand:
+		return s.modifyParticipants(e)
+	case hasCriteria:
+		return s.modifyCriteria(e)
+	}
+	return forbid(warnNoParticipants, "the request has neither a list nor criteria; send one of them")
+}
+
+// repeats reports whether text is the group's criteria as written, wherever the sender is now.
+func (s *step) repeats(text string) bool {
+	if text == s.criteriaText() {
+		return true
+	}
+	c, err := criteria.Parse(text, s.env.Vocabulary, new(criteria.Point))
+	return err == nil && strings.EqualFold(c.String(), s.criteriaText())
+}
+
+// modifyCriteria changes the criteria of the alert and the communications at once
+// (TS 23.280 10.10.3.3.5, TS 23.379 10.19.3.2).
+func (s *step) modifyCriteria(e Modify) *Refusal {
+	c, r := s.parse(e.Criteria, s.locate(e.By.ID, e.Location))
+	if r != nil {
+		return r
+	}
+	if r := s.roomFor(c); r != nil {
+		return r
+	}
+	if s.has(Alert) {
+		details := *s.Alert.Details
+		details.AdditionalInfo = cmp.Or(e.AdditionalInfo, details.AdditionalInfo)
+		if e.Location != nil && e.By.ID == details.Initiator.ID {
+			details.Location = s.locate(e.By.ID, e.Location)
+		}
+		s.Alert.Details = &details
+	}
+	s.Criteria, s.Modifier, s.Reached = c, e.By, nil
+	s.Revision++
+	s.search(CriteriaChanged)
+	s.planLinks(true)
+	for _, m := range s.Members {
+		if !s.env.local(m.ID) && s.watching(systemOf(m.ID)) == nil {
+			s.judge(m, false, CriteriaChanged) // C5
+		}
+	}
+	s.await(request{ID: e.Request, By: e.By, Alert: e.Kind == Alert})
+	return nil
+}
+
+// roomFor checks that the local users who meet c fit beside those whom criteria do
+// not remove (R10). The partners' users are not known yet, and wait if there is no room.
+func (s *step) roomFor(c *criteria.Criteria) *Refusal {
+	users := idSet(s.env.Directory.Match(c))
+	for _, m := range s.Members {
+		for _, k := range kinds {
+			if seat := m.seat(k); m.Placed && s.belongs(m, k) && !seat.spent() && seat.Hold != "" && seat.Hold != ByList {
+				users.add(m.ID)
+			}
+		}
+		if m.Matches && !s.belongs(m, Alert) && !s.belongs(m, Call) && !s.belongs(m, Data) {
+			users.remove(m.ID)
+		}
+	}
+	if users.remove(s.Initiator); len(users) > s.env.Policy.MaxParticipants {
+		return s.tooMany(len(users))
+	}
+	return nil
+}
+
+// modifyParticipants adds and removes users by hand (TS 23.282 7.17.3.1.4, 7.17.3.2.6, R1).
+func (s *step) modifyParticipants(e Modify) *Refusal {
+	k := e.Kind
+	added, r := s.resolve(e.Add)
+	if r != nil {
+		return r
+	}
+	removed, r := s.resolve(e.Remove)
+	if r != nil {
+		return r
+	}
+	if r := s.mayExchange(k, added, removed); r != nil {
+		return r
+	}
+	replyAt := len(s.out)
+	for _, u := range removed {
+		m := s.enrol(u.ID)
+		s.dismiss(m, k, "removed by "+e.By.ID)
+		s.fail(m, k, Removed, 0, 0)
+		s.setHold(m, k, "")
+		if u.ManuallyRemove.or(k == Call) {
+			s.setHold(m, k, ManuallyRemoved)
+		}
+		s.excuse(m, k)
+	}
+	for _, u := range added {
+		m := s.hold(u, k)
+		if m.seat(k).Attempt == 0 {
+			s.reopen(m, k)
+		}
+		if s.env.reaches(systemOf(m.ID), k) {
+			s.place(m)
+		} else {
+			s.noteAnswer(m.ID, 403, warnNotAuthorisedOut)
+		}
+	}
+	s.allot()
+	// The response comes before the leave requests and the invitations.
+	s.out = slices.Insert(s.out, replyAt, Output(s.grant(e.Request)))
+	return nil
+}
+
+// mayExchange checks a change of participants as a whole, so that it is made in full or not at all.
+func (s *step) mayExchange(k Kind, added, removed []listed) *Refusal {
+	count := headcount{}
+	maps.Copy(count, s.tally.bySystem)
+	var leaving idSet
+	for _, u := range removed {
+		leaving = append(leaving, u.ID)
+		if m := s.member(u.ID); m != nil && m.Placed && m.ID != s.Initiator && !s.needsPlace(m, k) {
+			count[systemOf(u.ID)]--
+		}
+	}
+	var newcomers []string
+	for _, u := range added {
+		if leaving.has(u.ID) {
+			return forbid(warnCombination, "%s is both added and removed; send one of the two", u.ID)
+		}
+		if m := s.member(u.ID); u.ID != s.Initiator && (m == nil || !m.Placed) {
+			count[systemOf(u.ID)]++
+			newcomers = append(newcomers, u.ID)
+		}
+	}
+	if len(newcomers) > 0 {
+		if r := s.fits(count); r != nil {
+			return r
+		}
+	}
+	return cmp.Or(s.someAllowed(added, k), s.remembers(append(newcomers, leaving...)))
+}

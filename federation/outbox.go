@@ -1,0 +1,109 @@
+package federation
+
+// outbox holds what a Watch has yet to tell the primary. One report is in flight at
+// a time, so that they arrive in order; changes meanwhile are gathered into the next.
+type outbox struct {
+	// Queue has two reports at most. Each is repeated unchanged until it is answered.
+	Queue []queued `json:"queue,omitempty"`
+	// Changed are the users whose news is in no report yet.
+	Changed idSet `json:"changed,omitempty"`
+	// Seq is the number of the last report that was queued.
+	Seq      uint64  `json:"seq,omitempty"`
+	Attempt  Token   `json:"attempt,omitempty"`
+	Failures int     `json:"failures,omitempty"`
+	Due      instant `json:"due,omitempty"`
+}
+
+type queued struct {
+	Type  ReportType `json:"type"`
+	Seq   uint64     `json:"seq"`
+	Cause Cause      `json:"cause,omitempty"`
+	Users []string   `json:"users,omitempty"`
+}
+
+func (o *outbox) note(id string) { o.Changed.add(id) }
+
+func (o *outbox) idle() bool { return len(o.Queue) == 0 && len(o.Changed) == 0 }
+
+// covers reports whether the queue holds all that a primary lacks which has applied report seq.
+func (o *outbox) covers(seq uint64) bool {
+	return seq <= o.Seq && seq+uint64(len(o.Queue)) >= o.Seq
+}
+
+func (o *outbox) retryNow() { o.Attempt, o.Due = 0, 0 }
+
+func (o *outbox) push(t ReportType, cause Cause, users []string) {
+	o.Seq++
+	o.Queue = append(o.Queue, queued{Type: t, Seq: o.Seq, Cause: cause, Users: users})
+}
+
+// list replaces all that is unsent with the full list, numbered after the last report
+// that either side knows of.
+func (s *watchStep) list(applied uint64) {
+	s.Outbox = outbox{Seq: max(s.Outbox.Seq, applied)}
+	s.Outbox.push(Userlist, "", append([]string(nil), s.Users...))
+}
+
+// gather turns the changes into notifications (C3, C4). Those who come in go first,
+// since they may be in danger.
+func (s *watchStep) gather(cause Cause) {
+	var added, removed []string
+	for _, id := range s.Outbox.Changed {
+		if s.Users.has(id) {
+			added = append(added, id)
+		} else {
+			removed = append(removed, id)
+		}
+	}
+	s.Outbox.Changed = nil
+	if len(added) > 0 {
+		s.Outbox.push(AddUsers, "", added)
+	}
+	if len(removed) > 0 {
+		s.Outbox.push(RemoveUsers, cause, removed)
+	}
+}
+
+// report sends the next report, if its time has come.
+func (s *watchStep) report() {
+	o := &s.Outbox
+	if len(o.Queue) == 0 {
+		s.gather(Moved)
+	}
+	if len(o.Queue) == 0 || o.Attempt != 0 || o.Due != 0 && !s.env.reached(o.Due) {
+		return
+	}
+	s.Token++
+	o.Attempt, o.Due = s.Token, 0
+	next := o.Queue[0]
+	r := Report{System: s.Primary, Attempt: o.Attempt, Type: next.Type, Kind: s.Kind, Service: s.Service, Users: make([]Match, len(next.Users))}
+	extended := s.Revision != 0
+	if extended {
+		r.Revision, r.Seq, r.Cause = s.Revision, next.Seq, next.Cause
+	}
+	if next.Type == Userlist {
+		r.Criteria = s.Text
+	}
+	for i, id := range next.Users {
+		r.Users[i] = Match{ID: id, Participants: extended && next.Type != RemoveUsers && s.env.permits(id, MayParticipants)}
+	}
+	s.out = append(s.out, r)
+}
+
+func (s *watchStep) responded(e Responded) {
+	o := &s.Outbox
+	if o.Attempt == 0 || e.Attempt != o.Attempt {
+		return
+	}
+	o.Attempt = 0
+	switch {
+	case e.Warning == warnUnknownGroup && !success(e.Status):
+		s.forget()
+	case transient(e.Status):
+		o.Failures++
+		o.Due = s.env.after(s.env.Policy.backoff(o.Failures))
+	default:
+		// A refused report is not repeated. The primary sees the gap and asks for the list.
+		o.Queue, o.Failures = o.Queue[1:], 0
+	}
+}
