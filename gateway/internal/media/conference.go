@@ -115,7 +115,7 @@ func (c *Conference) Join(name string) {
 func (c *Conference) join(l *leg) {
 	l.joined = true
 	if c.spec.Data {
-		c.connect(l)
+		c.connect(l, 0)
 		return
 	}
 	now := time.Now()

@@ -15,6 +15,9 @@ import (
 func (c *Conference) receiveFrame(n *lane, k *link, assembler *msrp.Assembler, f *msrp.Frame, bad error) bool {
 	if f.Method == "" || f.Method == msrp.Report {
 		// Delivery is reported from end to end, by SDS notifications.
+		if f.Status == msrp.StatusOK {
+			k.worked.Store(true)
+		}
 		return k.leg != nil
 	}
 	if !c.bind(n, k, f) {

@@ -60,9 +60,11 @@ func (k *texter) connects(remote *sdp.Session, active bool) *texter {
 	}
 	k.ok(k.listener.SetDeadline(time.Now().Add(patience)))
 	k.use(k.listener.Accept())
-	if f := k.frame(); f.Method != msrp.Send || len(f.Body) != 0 || !f.To[0].Equal(k.from[0]) {
+	f := k.frame()
+	if f.Method != msrp.Send || len(f.Body) != 0 || !f.To[0].Equal(k.from[0]) {
 		k.Fatalf("the connection began with %+v", f)
 	}
+	k.write(f.Response(msrp.StatusOK).Marshal())
 	return k
 }
 
@@ -230,4 +232,16 @@ func TestDataAfterRestore(t *testing.T) {
 		ana.answers(c).sends(text("again"), 200)
 		ben.answers(c).reads("ana", "again")
 	}
+}
+
+func TestBrokenConnectionsAreOpenedAgain(t *testing.T) {
+	r := newRig(t)
+	c := r.start(Spec{Data: true})
+	ana, ben := r.texter("ana", sdp.Active).calls(c), r.texter("ben", sdp.Passive).answers(c)
+	r.ok(ana.conn.Close())
+	r.ok(ben.conn.Close())
+	ben.connects(r.parse(c.Offer(party("ben"))), false)
+	ana.dial()
+	ana.sends(text("again"), 200)
+	ben.reads("ana", "again")
 }

@@ -8,6 +8,7 @@ import (
 	"net/netip"
 	"os"
 	"slices"
+	"sync/atomic"
 	"time"
 
 	"github.com/mcfed/mcfed/sip/msrp"
@@ -21,6 +22,8 @@ type link struct {
 	// These are set once, when the connection is bound to a session.
 	leg      *leg
 	to, from msrp.Path
+
+	worked atomic.Bool // the far end has accepted a frame
 }
 
 func newLink(conn *net.TCPConn) *link { return &link{conn: conn, work: make(chan struct{}, 1)} }
@@ -70,11 +73,14 @@ func (c *Conference) acceptData(n *lane) {
 }
 
 // connect sees to it that a leg that has joined gets a connection, in whichever role was agreed.
-func (c *Conference) connect(l *leg) {
+func (c *Conference) connect(l *leg, pause time.Duration) {
 	c.await(l)
 	if m := &l.data; m.timer != nil && l.Dial.IsValid() && !m.dialing {
 		m.dialing = true
-		c.engine.running.Go(func() { c.dial(l) })
+		c.engine.running.Go(func() {
+			time.Sleep(pause)
+			c.dial(l)
+		})
 	}
 }
 
@@ -155,10 +161,19 @@ func (c *Conference) detach(n *lane, k *link) {
 	defer c.mu.Unlock()
 	n.unbound = slices.DeleteFunc(n.unbound, func(conn net.Conn) bool { return conn == k.conn })
 	if l := k.leg; l != nil && l.data.link == k {
-		l.data.link = nil
-		c.await(l)
+		c.unlink(l)
 	}
 	k.hangUp()
+}
+
+// unlink follows the end of a leg's connection. One that had worked is opened again if that is this
+// side's role: a relay on the way may have restarted.
+func (c *Conference) unlink(l *leg) {
+	worked := l.data.link.worked.Load()
+	l.data.link = nil
+	if c.await(l); worked {
+		c.connect(l, retryInterval)
+	}
 }
 
 // write reports whether the bytes were taken before the connection's deadline.
@@ -173,8 +188,7 @@ func (c *Conference) write(k *link, frames []byte) bool {
 		if errors.Is(err, os.ErrDeadlineExceeded) && !l.data.ended {
 			c.lose(l, "slow")
 		} else {
-			l.data.link = nil
-			c.await(l)
+			c.unlink(l)
 		}
 	}
 	k.hangUp()

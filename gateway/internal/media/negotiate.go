@@ -91,7 +91,7 @@ func (c *Conference) agree(l *leg, t terms) {
 			link.hangUp()
 			l.data.link = nil
 		}
-		c.connect(l)
+		c.connect(l, 0)
 	default:
 		now := time.Now()
 		if l.implicit {

@@ -71,15 +71,18 @@ func (n *lane) sender(o origin, ssrc uint32) *leg {
 	return l
 }
 
-// choose tells apart the legs that an origin could belong to: by the SSRC that each was given, and
-// then by the port, which most NATs keep. It does not guess.
+// choose tells apart the legs that an origin could belong to: by the SSRC that each was given, by
+// who has used the origin before, and by the port, which most NATs keep. It does not guess between users.
 func choose(legs []*leg, o origin, ssrc uint32) *leg {
 	if len(legs) == 0 {
 		return nil
 	}
+	if !slices.ContainsFunc(legs, func(l *leg) bool { return l.User != legs[0].User }) {
+		return legs[len(legs)-1] // a radio that has restarted comes back on the same ports
+	}
 	for _, fits := range []func(*leg) bool{
-		func(*leg) bool { return true },
 		func(l *leg) bool { return l.SSRC == ssrc },
+		func(l *leg) bool { return l.source(o).Latched == o.addr },
 		func(l *leg) bool { return l.source(o).Offered.Port() == o.addr.Port() },
 	} {
 		i := slices.IndexFunc(legs, fits)
