@@ -1,0 +1,87 @@
+package admin
+
+import (
+	"encoding/json"
+	"net/url"
+	"reflect"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/mcfed/mcfed/config"
+	"github.com/mcfed/mcfed/federation/criteria"
+	"github.com/mcfed/mcfed/gateway/api"
+)
+
+func TestUsersComeInPagesWithoutSecrets(t *testing.T) {
+	n := startNode(t)
+	var ids []string
+	for after, pages := "", 0; after != "" || pages == 0; pages++ {
+		_, body := n.raw("GET", apiRoot+"/users?limit=2&after="+url.QueryEscape(after), readToken, "")
+		var page api.Users
+		if err := json.Unmarshal([]byte(body), &page); err != nil || strings.Contains(body, "hidden-word") || pages > 1 {
+			t.Fatalf("page %d: %v %s", pages, err, body)
+		}
+		for _, u := range page.Users {
+			ids = append(ids, u.ID)
+		}
+		after = page.Next
+	}
+	if !slices.Equal(ids, []string{ana, ben, zoe}) {
+		t.Errorf("the pages hold %v", ids)
+	}
+	if medics := must(n.client.Users(n.ctx, "MEDIC"))(t); len(medics) != 2 || !medics[0].Registered || medics[1].Registered {
+		t.Errorf("%+v", medics)
+	}
+	for _, name := range []string{"zoë", "zoë@NORTH.example", zoe} {
+		if status, body := n.raw("GET", apiRoot+"/users/"+url.PathEscape(name), readToken, ""); status != 200 || !strings.Contains(body, zoe) {
+			t.Errorf("%s: %d %s", name, status, body)
+		}
+	}
+}
+
+func TestABadPositionRefusesAllUnlessPartial(t *testing.T) {
+	n := startNode(t)
+	update := api.Positions{Positions: []api.Position{
+		{User: "ana", Lat: new(0.0), Lon: new(0.0)},
+		{User: "ben", Lat: new(146.5), Lon: new(8.6)},
+		{User: "ben", Lat: new(46.5)},
+		{User: "carl@south.example", Lat: new(1.0), Lon: new(1.0)},
+	}}
+	_, err := n.client.Move(n.ctx, update)
+	refusal := wantRefusal(t, err, 400, "positions[1]: lat 146.5 is outside -90..90; are lat and lon swapped? (3 of 4 rows")
+	if at := n.directory.Presence(ana).Position; at.Lat != 46.52 {
+		t.Errorf("a refused update moved ana to %v", at)
+	}
+	update.Partial = true
+	moved := must(n.client.Move(n.ctx, update))(t)
+	if moved.Updated != 1 || len(moved.Rejected) != 3 || !reflect.DeepEqual(moved.Rejected, refusal.Rejected) {
+		t.Errorf("%+v", moved)
+	}
+	if a, b := n.directory.Presence(ana).Position, n.directory.Presence(ben).Position; *a != (criteria.Point{}) || b.Lat != 46.523 {
+		t.Errorf("ana is at %v and ben at %v", a, b)
+	}
+}
+
+func TestPreviewSaysWhoAndWhy(t *testing.T) {
+	n := startNode(t, func(o *Options) {
+		far := must(criteria.Parse("circle:10 10 5km", nil, nil))(t)
+		o.Config.Partners = []config.Partner{{Domain: "south.example"}, {Domain: "far.example", CoverageCriteria: far}}
+		o.Config.Partners[0].Allow = []string{"alert"}
+	})
+	p := must(n.client.Preview(n.ctx, api.Question{Criteria: "near:1km, role:medic", User: "ana", Explain: []string{"ana"}}))(t)
+	if !slices.Equal(p.IDs, []string{ben}) || p.Matches[0].Terms[0].Detail != "334 m from the centre" || len(p.Shapes) != 1 {
+		t.Errorf("matches: %+v", p)
+	}
+	if len(p.Unregistered) != 1 || p.Unregistered[0].ID != zoe || p.Unregistered[0].Matches {
+		t.Errorf("unregistered: %+v", p.Unregistered)
+	}
+	if v := p.Explained[0]; v.Matches || !v.Terms[0].Holds || v.Terms[1].Holds {
+		t.Errorf("ana: %+v", v)
+	}
+	if !slices.Equal(p.Partners[0].Services, []string{"alert"}) || !strings.Contains(p.Partners[1].Why, "coverage") {
+		t.Errorf("partners: %+v", p.Partners)
+	}
+	_, err := n.client.Preview(n.ctx, api.Question{Criteria: "rol:medic"})
+	wantRefusal(t, err, 400, "rol:medic")
+}
