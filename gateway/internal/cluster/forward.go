@@ -63,7 +63,7 @@ func (c *Cluster) Forward(node, topic, key string, x *sip.Exchange) {
 		c.forget(id)
 		unavailable(x, "node "+node+" cannot be reached: "+err.Error())
 	}
-	f := &frame{Kind: frameRequest, ID: id, Topic: topic, Key: key, Message: x.Request, Urgent: x.Urgent}
+	f := &frame{Kind: frameRequest, ID: id, Topic: topic, Data: []byte(key), Message: x.Request, Urgent: x.Urgent}
 	if x.Context != nil {
 		f.Trace = telemetry.Traceparent(x.Context)
 	}
@@ -136,7 +136,7 @@ func (c *Cluster) takeRequest(f *frame) {
 		c.received[from] = r
 		c.mu.Unlock()
 	}
-	c.handle(f.Topic, f.Key, r.x)
+	c.handle(f.Topic, string(f.Data), r.x)
 }
 
 func (c *Cluster) takeFromSender(f *frame) {

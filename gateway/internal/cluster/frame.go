@@ -3,6 +3,7 @@ package cluster
 import (
 	"encoding/json"
 	"errors"
+	"unicode/utf8"
 
 	"github.com/mcfed/mcfed/sip"
 )
@@ -43,12 +44,36 @@ type frame struct {
 	To       string       `json:"to,omitempty"` // the run whose ID this is, in a reply
 	ID       uint64       `json:"id,omitempty"`
 	Topic    string       `json:"topic,omitempty"`
-	Key      string       `json:"key,omitempty"`
-	Data     []byte       `json:"data,omitempty"`
+	Address  string       `json:"address,omitempty"`
+	Data     []byte       `json:"data,omitempty"` // the key, in a request
 	Message  *sip.Message `json:"message,omitempty"`
 	Trace    string       `json:"trace,omitempty"`
 	Urgent   bool         `json:"urgent,omitempty"`
 	Draining bool         `json:"draining,omitempty"`
+	// Raw holds, by position, the header values of Message that are not UTF-8, which JSON would change.
+	Raw map[int][]byte `json:"raw,omitempty"`
+}
+
+func (f *frame) encode() ([]byte, error) {
+	if f.Message != nil {
+		f.Raw = map[int][]byte{}
+		for i, h := range f.Message.Headers {
+			if !utf8.ValidString(h.Value) {
+				f.Raw[i] = []byte(h.Value)
+			}
+		}
+	}
+	return json.Marshal(f)
+}
+
+func (f *frame) decode(data []byte) error {
+	err := json.Unmarshal(data, f)
+	for i, value := range f.Raw {
+		if f.Message != nil && i >= 0 && i < len(f.Message.Headers) {
+			f.Message.Headers[i].Value = string(value)
+		}
+	}
+	return err
 }
 
 type outgoing struct {
@@ -100,7 +125,7 @@ func (c *Cluster) sendOr(to string, f *frame, failed func(error)) error {
 		return errBusy
 	}
 	f.From, f.Run = c.name, c.run
-	data, err := json.Marshal(f)
+	data, err := f.encode()
 	if err != nil {
 		return err
 	}
@@ -120,7 +145,7 @@ func (c *Cluster) reply(to, f *frame) {
 
 func (c *Cluster) receive(data []byte) {
 	f := new(frame)
-	if json.Unmarshal(data, f) != nil || f.Run == c.run || f.To != "" && f.To != c.run || c.life.Err() != nil {
+	if f.decode(data) != nil || f.Run == c.run || f.To != "" && f.To != c.run || c.life.Err() != nil {
 		return
 	}
 	switch f.Kind {

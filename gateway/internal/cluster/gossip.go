@@ -84,7 +84,7 @@ func (g *gossip) listen(settings config.Cluster) (*memberlist.Config, error) {
 	if err != nil {
 		return nil, err
 	}
-	key, err := hkdf.Key(sha256.New, c.store.Secret(), nil, "mcfed gossip", 32)
+	key, err := hkdf.Address(sha256.New, c.store.Secret(), nil, "mcfed gossip", 32)
 	if err != nil {
 		return nil, err
 	}
@@ -177,7 +177,7 @@ func (c *Cluster) leave() {
 		return
 	}
 	c.flush()
-	goodbye, _ := json.Marshal(&frame{Kind: frameLeave, From: c.name, Run: c.run, Key: c.address})
+	goodbye, _ := json.Marshal(&frame{Kind: frameLeave, From: c.name, Run: c.run, Address: c.address})
 	if err := errors.Join(c.bus.Send(everyone, goodbye), g.list.Leave(c.timeout/4), g.list.Shutdown()); err != nil {
 		c.log.Debug("the other nodes may have to find out that this one has left", "error", err)
 	}

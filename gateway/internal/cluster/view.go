@@ -241,7 +241,7 @@ func (c *Cluster) peer(name, run string) *peer {
 }
 
 func (c *Cluster) beat(kind frameKind) {
-	_ = c.send(everyone, &frame{Kind: kind, Key: c.address, Draining: c.draining.Load()}) // the next one follows soon
+	_ = c.send(everyone, &frame{Kind: kind, Address: c.address, Draining: c.draining.Load()}) // the next one follows soon
 }
 
 func (c *Cluster) takeBeat(f *frame) {
@@ -249,7 +249,7 @@ func (c *Cluster) takeBeat(f *frame) {
 	defer c.mu.Unlock()
 	if f.From == c.name {
 		if f.Kind == frameBeat {
-			c.duplicate = f.Key
+			c.duplicate = f.Address
 		}
 		return
 	}
@@ -257,5 +257,5 @@ func (c *Cluster) takeBeat(f *frame) {
 	if p.draining != f.Draining || f.Kind == frameLeave || time.Since(p.beat) > c.timeout/2 {
 		c.poke()
 	}
-	p.address, p.beat, p.draining, p.left = f.Key, time.Now(), f.Draining, p.left || f.Kind == frameLeave
+	p.address, p.beat, p.draining, p.left = f.Address, time.Now(), f.Draining, p.left || f.Kind == frameLeave
 }

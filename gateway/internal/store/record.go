@@ -150,6 +150,13 @@ func (s *Store) swap(ctx context.Context, m *nats.Msg, revision uint64) (uint64,
 const errCodeWriteInFlight jetstream.ErrorCode = 10164
 
 func (s *Store) publish(ctx context.Context, m *nats.Msg) (uint64, error) {
+	if s.embedded != nil {
+		return s.commit(m)
+	}
+	return s.send(ctx, m)
+}
+
+func (s *Store) send(ctx context.Context, m *nats.Msg) (uint64, error) {
 	bounded, cancel := context.WithTimeout(ctx, s.timeout)
 	defer cancel()
 	ack, err := s.js.PublishMsg(bounded, m)

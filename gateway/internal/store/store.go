@@ -51,8 +51,9 @@ type Store struct {
 	stream   jetstream.Stream
 	secret   []byte
 
-	health health
-	split  sync.Map // subject -> parts, for the records known to be kept in parts
+	committer committer
+	health    health
+	split     sync.Map // subject -> parts, for the records known to be kept in parts
 
 	life    context.Context
 	end     context.CancelFunc
@@ -102,7 +103,8 @@ func (s *Store) attach(ctx context.Context, replicas int) (err error) {
 		s.stream, err = s.js.CreateStream(ctx, jetstream.StreamConfig{
 			Name: "KV_" + s.bucket, Subjects: []string{s.prefix() + ">"}, Description: "mcfed",
 			Storage: jetstream.FileStorage, Replicas: replicas, Discard: jetstream.DiscardNew,
-			MaxMsgsPerSubject: 1, AllowMsgTTL: true, AllowRollup: true, DenyDelete: true,
+			MaxMsgsPerSubject: 1, AllowMsgTTL: true, AllowAtomicPublish: s.embedded != nil,
+			AllowRollup: true, DenyDelete: true,
 		})
 	}
 	if err != nil {

@@ -5,7 +5,11 @@ import (
 	"context"
 	"crypto/rand"
 	"errors"
+	"maps"
+	"strconv"
 	"strings"
+	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -227,7 +231,7 @@ func TestBusCarriesLargeMessagesInOrder(t *testing.T) {
 
 func BenchmarkPut(b *testing.B) {
 	s, value := open(b, b.TempDir()), strings.Repeat("x", 900)
-	b.SetParallelism(16)
+	b.SetParallelism(64)
 	b.RunParallel(func(pb *testing.PB) {
 		for pb.Next() {
 			key := rand.Text()
@@ -236,4 +240,32 @@ func BenchmarkPut(b *testing.B) {
 			}
 		}
 	})
+}
+
+func TestConcurrentWritersGetTheirOwnRevisions(t *testing.T) {
+	s := open(t, t.TempDir())
+	var writers sync.WaitGroup
+	var contested atomic.Int32
+	for i := range 10 * minBatch {
+		writers.Go(func() {
+			key, revision := strconv.Itoa(i), uint64(0)
+			for round := range 5 {
+				var err error
+				if revision, err = s.Put(t.Context(), "group", key, []byte(strconv.Itoa(round)), revision); err != nil {
+					t.Errorf("%s, round %d: %v", key, round, err)
+				}
+			}
+			if _, err := s.Put(t.Context(), "group", "contested", []byte("4"), 0); err == nil {
+				contested.Add(1)
+			} else if !errors.Is(err, ErrConflict) {
+				t.Error(err)
+			}
+		})
+	}
+	writers.Wait()
+	all := contents(t, s)
+	maps.DeleteFunc(all, func(_, value string) bool { return value != "4" })
+	if len(all) != 10*minBatch+1 || contested.Load() != 1 {
+		t.Errorf("%d records have their last value, and %d writers created one key", len(all), contested.Load())
+	}
 }
