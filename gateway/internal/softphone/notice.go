@@ -31,9 +31,12 @@ func (a *Adapter) notice(user string, x *sip.Exchange, body *mc.Body) {
 		a.remember(x.Context, user, change{Alert: &alert{Group: group, Service: info.Service, Initiator: info.CallingUser}})
 		text, urgent = fmt.Sprintf("EMERGENCY ALERT %s from %s%s", tag(group), sender(info), circumstances(body)), true
 	case info.Alert == mc.False:
-		// A cancel and a leave look the same to a member.
 		a.remember(x.Context, user, change{AlertEnded: group})
+		// The initiator's cancel and a leave look the same to a member.
 		text, urgent = fmt.Sprintf("Alert %s from %s is cancelled, or no longer concerns you.", tag(group), sender(info)), true
+		if info.OriginatedBy != "" {
+			text = fmt.Sprintf("Alert %s from %s is cancelled by %s.", tag(group), name(info.OriginatedBy), sender(info))
+		}
 	case body.Signalling != nil:
 		words, err := shortData(body)
 		if err != nil {
