@@ -84,7 +84,7 @@ func (g *gossip) listen(settings config.Cluster) (*memberlist.Config, error) {
 	if err != nil {
 		return nil, err
 	}
-	key, err := hkdf.Address(sha256.New, c.store.Secret(), nil, "mcfed gossip", 32)
+	key, err := hkdf.Key(sha256.New, c.store.Secret(), nil, "mcfed gossip", 32)
 	if err != nil {
 		return nil, err
 	}
