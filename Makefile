@@ -4,6 +4,8 @@ RACE := $(shell [ "$$(go env CGO_ENABLED)" = 1 ] && command -v "$$(go env CC)" >
 # The folder that holds testdata/xsd (the 3GPP schemas) and testdata/rfc4475. Only `make interop` reads it.
 MCFED_SHARED ?= ../shared
 
+CONSOLE := .ci/tools/console
+
 .PHONY: build demo test lint interop bench dist jaeger clean
 
 build:
@@ -15,9 +17,11 @@ demo: build
 test:
 	go test $(RACE) ./...
 
-lint: bin/golangci-lint
+lint: bin/golangci-lint $(CONSOLE)/node_modules
 	go vet ./...
 	bin/golangci-lint run ./...
+	$(CONSOLE)/node_modules/.bin/tsc -p $(CONSOLE)
+	$(CONSOLE)/node_modules/.bin/eslint -c $(CONSOLE)/eslint.config.js gateway/internal/console/static
 
 interop: bin/jaeger
 	MCFED_SHARED=$(abspath $(MCFED_SHARED)) MCFED_JAEGER=$(abspath bin/jaeger) \
@@ -42,3 +46,7 @@ bin/golangci-lint: .ci/tools/lint/go.mod
 
 bin/jaeger: .ci/tools/jaeger/go.mod
 	go build -C .ci/tools/jaeger -o $(abspath $@) github.com/jaegertracing/jaeger/cmd/jaeger
+
+$(CONSOLE)/node_modules: $(CONSOLE)/package-lock.json
+	npm ci --prefix $(CONSOLE) --no-audit --no-fund
+	touch $@

@@ -39,6 +39,8 @@ var warningTexts = map[int]string{
 	101: "service authorisation failed",
 	105: "subscription not allowed in a broadcast group call",
 	110: "user declined the call invitation",
+	111: "group call proceeded without all required group members",
+	112: "group call abandoned due to required group members not part of the group session",
 	137: "the indicated group call does not exist",
 	138: "subscription of conference events not allowed",
 	139: "integrity protection check failed",

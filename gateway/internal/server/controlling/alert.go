@@ -1,0 +1,121 @@
+package controlling
+
+import (
+	"slices"
+
+	"github.com/mcfed/mcfed/federation"
+	"github.com/mcfed/mcfed/gateway/internal/server/system"
+	"github.com/mcfed/mcfed/sip"
+	"github.com/mcfed/mcfed/sip/mc"
+)
+
+// raise starts an alert (A1).
+func (t *turn) raise(r *request) *federation.Refusal {
+	list, refusal := r.list()
+	if refusal != nil {
+		return refusal
+	}
+	opaque, refusal := r.opaque()
+	if refusal != nil {
+		return refusal
+	}
+	t.ask(r, federation.Raise{
+		Request: r.id, By: r.by, Service: federation.Service(r.service()), ClientID: r.info.ClientID, Criteria: r.info.Criteria,
+		List: list, Location: r.location(), AdditionalInfo: r.info.AdditionalInfo, Opaque: opaque,
+	}, nil)
+	return nil
+}
+
+// cancel ends an alert (A7).
+func (t *turn) cancel(r *request) *federation.Refusal {
+	t.ask(r, federation.Cancel{
+		Request: r.id, By: r.by, ClientID: r.info.ClientID, OriginatedBy: system.ID(r.info.OriginatedBy),
+		EndEmergency: r.info.Emergency == mc.False || r.info.PlainEmergency == mc.False,
+	}, func(t *turn, reply federation.Reply) {
+		t.answer(r, t.acceptance(r, reply, func(b *mc.Body) {
+			b.Info.Alert, b.Info.Emergency = mc.FlagOf(reply.Alert), mc.FlagOf(reply.Emergency)
+		}), nil)
+	})
+	return nil
+}
+
+// notice sends an alert, its cancel or the receipt for either (A1, A4, A5, A7).
+func (t *turn) notice(n federation.Notice) {
+	a, procedure := n.Alert, mc.NameAlert
+	body := &mc.Body{Info: &mc.Info{Service: mc.Service(a.Service), CallingUser: a.Initiator.ID, Alert: mc.FlagOf(n.Raised)}}
+	info := body.Info
+	if !n.Raised {
+		procedure = mc.NameAlertCancel
+	}
+	if n.EmergencyEnded {
+		info.Emergency = mc.False
+	}
+	switch {
+	case n.Receipt:
+		procedure += " receipt"
+		info.CallingUser, info.ClientID, info.AlertReceived, info.EmergencyReceived = "", n.ClientID, mc.True, flag(n.EmergencyEnded)
+	case n.Raised:
+		info.Alias, info.Org, info.Criteria, info.AdditionalInfo = a.Initiator.Alias, a.Org, n.Criteria, a.AdditionalInfo
+		body.Location = locationOf(a.Location, true)
+		addOpaque(body, a.Opaque)
+	case n.CancelledBy != "" && n.CancelledBy != a.Initiator.ID:
+		info.CallingUser, info.OriginatedBy = n.CancelledBy, a.Initiator.ID
+	default:
+		info.Alias = a.Initiator.Alias
+	}
+	req := t.toMember("MESSAGE", n.To, body)
+	mc.SetResourcePriority(req, t.env.Policy.Level(federation.Emergency))
+	t.send(outgoing{to: n.To, procedure: procedure, service: info.Service, urgent: true, req: req, answered: func(t *turn, res *sip.Message) {
+		t.note(federation.Delivered{User: n.To, Attempt: n.Attempt, Status: res.Status, Warning: mc.WarningOf(res)})
+	}})
+}
+
+// modifyResult sends the alert modify response (A6).
+func (t *turn) modifyResult(m federation.ModifyResult) {
+	service := mc.Service(m.Service)
+	t.send(outgoing{to: m.To.ID, procedure: "alert modify response", service: service, urgent: true, req: t.toMember("MESSAGE", m.To.ID, &mc.Body{Info: &mc.Info{
+		Service: service, Type: mc.ModifyAlertResult, Criteria: m.Criteria, CalledAlias: m.To.Alias,
+		Ext: mc.Ext{Result: mc.Success, Results: systemResults(m.Results)},
+	}})})
+}
+
+// roster tells those who may know who takes part (A3, C7, D11).
+func (t *turn) roster(roster federation.Roster) {
+	if roster.Kind != federation.Alert {
+		for _, s := range t.Subscriptions {
+			if s.Kind == roster.Kind {
+				t.notify(s.LocalTag)
+			}
+		}
+		return
+	}
+	previous := t.alertList
+	t.alertList, t.undo = roster, append(t.undo, func() { t.alertList = previous })
+	for _, to := range roster.To {
+		t.update("list "+to.ID, func(t *turn) (outgoing, bool) { return t.participantsList(to.ID) })
+	}
+}
+
+// participantsList returns the latest list for a user, while there is an alert and they may have it.
+func (t *turn) participantsList(user string) (outgoing, bool) {
+	roster := t.alertList
+	i := slices.IndexFunc(roster.To, func(a federation.Actor) bool { return a.ID == user })
+	if i < 0 || t.Rules.Summary().Alert == nil {
+		return outgoing{}, false
+	}
+	info := &mc.Info{
+		Service: mc.Service(roster.Service), CalledAlias: roster.To[i].Alias, Participants: []string{}, Unacknowledged: []string{},
+		Ext: mc.Ext{Results: systemResults(roster.Results)},
+	}
+	for _, p := range roster.Participants {
+		if p.State == federation.Alerted || p.State == federation.Unacknowledged {
+			info.Participants = append(info.Participants, p.ID)
+		}
+		if p.State == federation.Unacknowledged {
+			info.Unacknowledged = append(info.Unacknowledged, p.ID)
+		}
+	}
+	req := t.toMember("MESSAGE", user, &mc.Body{Info: info})
+	t.warnOfPartners(req, info.Service, federation.Reply{Waiting: roster.Waiting})
+	return outgoing{to: user, procedure: "participants list", service: info.Service, req: req}, true
+}

@@ -1,0 +1,190 @@
+package controlling
+
+import (
+	"context"
+	"errors"
+
+	"github.com/mcfed/mcfed/federation"
+	"github.com/mcfed/mcfed/gateway/internal/media"
+	"github.com/mcfed/mcfed/gateway/internal/server/system"
+	"github.com/mcfed/mcfed/sip"
+)
+
+// maxFloorPriority is the most that SDP can ask for (TS 24.380 14.2.3).
+const maxFloorPriority = 255
+
+var errNoMedia = errors.New("the communication has no media")
+
+func (g *group) spec(c *federation.Communication, offer []byte) media.Spec {
+	return media.Spec{
+		Data: c.Kind == federation.Data, Group: g.id, Initiator: c.Initiator.ID, Broadcast: c.Broadcast, Encrypted: c.Encrypted,
+		Urgency: c.Urgency, Offer: offer,
+		OnLost: func(tag string) {
+			g.post(context.Background(), func(t *turn) {
+				t.withLeg(tag, func(l *leg) { t.timed("media lost", func() { t.lose(l, "the media connection was lost") }) })
+			})
+		},
+		OnInactive: func() {
+			g.post(context.Background(), func(t *turn) {
+				t.timed("inactivity", func() { t.apply(federation.Release{Request: "media", Kind: c.Kind}) })
+			})
+		},
+	}
+}
+
+func mediaRefusal(err error) *federation.Refusal {
+	switch {
+	case err == nil:
+		return nil
+	case errors.Is(err, media.ErrUnusable):
+		return system.Refuse(488, 0, "%v", err)
+	}
+	return system.Refuse(503, 0, "%v", err)
+}
+
+// openMedia opens the conference of a communication, unless it has one. If the rules
+// then refuse the communication, closeIdleMedia closes it again.
+func (t *turn) openMedia(c *federation.Communication, offer []byte) *federation.Refusal {
+	if t.conferences[c.Kind] != nil {
+		return nil
+	}
+	conference, err := t.Media.Open(t.spec(c, offer))
+	if err == nil {
+		t.conferences[c.Kind] = conference
+	}
+	return mediaRefusal(err)
+}
+
+func (t *turn) begun(b federation.Begun) {
+	if refusal := t.openMedia(b.Communication, nil); refusal != nil {
+		t.giveUp(b.Communication.Kind, refusal.Text)
+	}
+}
+
+func (t *turn) giveUp(kind federation.Kind, cause string) {
+	t.System.Telemetry.Logger().ErrorContext(t.ctx, "a communication is released for want of media", "group", t.id, "kind", kind, "cause", cause)
+	t.queue(federation.Release{Request: "media", Kind: kind})
+}
+
+// resumeMedia opens the stored conferences again: on the same ports if it can.
+func (t *turn) resumeMedia(moved bool) {
+	for kind, state := range t.Conferences {
+		c := t.Rules.Communication(kind)
+		if c == nil {
+			continue
+		}
+		conference, relocated, err := t.Media.Restore(t.spec(c, nil), state, moved)
+		if err != nil {
+			t.giveUp(kind, err.Error())
+			continue
+		}
+		t.conferences[kind] = conference
+		for _, l := range t.Legs {
+			// A new offer is also what makes a peer open its MSRP connection again (RFC 4975 8.4).
+			l.Outdated = l.Outdated || l.Kind == kind && (moved || relocated || kind == federation.Data)
+		}
+	}
+	t.Conferences = nil
+	t.dropStrayMedia()
+	for _, l := range t.Legs {
+		t.joinMedia(l)
+	}
+}
+
+// dropStrayMedia frees the ports of legs that came to nothing.
+func (t *turn) dropStrayMedia() {
+	expected := map[string]bool{}
+	for _, r := range t.requests {
+		expected[r.tag] = true
+	}
+	for _, i := range t.invitations {
+		expected[i.tag] = true
+	}
+	for _, conference := range t.conferences {
+		for _, tag := range conference.Legs() {
+			if t.Legs[tag] == nil && !expected[tag] {
+				conference.Remove(tag)
+			}
+		}
+	}
+}
+
+// closeIdleMedia closes a conference that no communication and no set-up needs.
+func (t *turn) closeIdleMedia() {
+conferences:
+	for kind, conference := range t.conferences {
+		if t.Rules.Communication(kind) != nil {
+			continue
+		}
+		for _, r := range t.requests {
+			if r.setUp == kind {
+				continue conferences
+			}
+		}
+		delete(t.conferences, kind)
+		t.undo = append(t.undo, func() { t.conferences[kind] = conference })
+		t.After(conference.Close)
+	}
+}
+
+func (t *turn) party(tag, user string, priority int, flow sip.Flow) media.Party {
+	p := media.Party{Leg: tag, User: user, Priority: priority, Peer: flow.Remote.Addr()}
+	p.Bind, p.Advertise = t.System.MediaAddress(flow)
+	return p
+}
+
+func (t *turn) partyOf(l *leg) media.Party { return t.party(l.LocalTag, l.User, l.Priority, l.Flow) }
+
+// admitMedia gives the sender of an INVITE a place in the conference, and returns the SDP for its 200.
+func (t *turn) admitMedia(r *request) ([]byte, *federation.Refusal) {
+	priority := t.env.Priority(r.by.ID, maxFloorPriority)
+	return t.negotiateMedia(r.setUp, t.party(r.tag, r.by.ID, priority, r.x.Request.Source), r.body.SDP)
+}
+
+// negotiateMedia returns the answer to an offer, or an offer if there is none (RFC 3261 13.2.1).
+func (t *turn) negotiateMedia(kind federation.Kind, p media.Party, offer []byte) ([]byte, *federation.Refusal) {
+	conference := t.conferences[kind]
+	if conference == nil || offer == nil {
+		return t.offerMedia(kind, p)
+	}
+	sdp, err := conference.Answer(p, offer)
+	return sdp, mediaRefusal(err)
+}
+
+func (t *turn) offerMedia(kind federation.Kind, p media.Party) ([]byte, *federation.Refusal) {
+	conference := t.conferences[kind]
+	if conference == nil {
+		return nil, mediaRefusal(errNoMedia)
+	}
+	sdp, err := conference.Offer(p)
+	return sdp, mediaRefusal(err)
+}
+
+// checkMedia refuses a new offer that could not be answered, and changes nothing.
+func (t *turn) checkMedia(l *leg, offer []byte) *federation.Refusal {
+	if conference := t.conferences[l.Kind]; conference != nil && offer != nil {
+		return mediaRefusal(conference.Check(l.LocalTag, offer))
+	}
+	return nil
+}
+
+// acceptMedia takes the answer that m carries.
+func (t *turn) acceptMedia(l *leg, m *sip.Message, answer []byte) error {
+	conference := t.conferences[l.Kind]
+	if conference == nil {
+		return errNoMedia
+	}
+	return conference.Accept(l.LocalTag, m.Source.Remote.Addr(), answer)
+}
+
+func (t *turn) joinMedia(l *leg) {
+	if conference, tag := t.conferences[l.Kind], l.LocalTag; conference != nil {
+		t.After(func() { conference.Join(tag) })
+	}
+}
+
+func (t *turn) removeMedia(kind federation.Kind, tag string) {
+	if conference := t.conferences[kind]; conference != nil {
+		t.After(func() { conference.Remove(tag) })
+	}
+}

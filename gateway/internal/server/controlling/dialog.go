@@ -1,0 +1,180 @@
+package controlling
+
+import (
+	"github.com/mcfed/mcfed/federation"
+	"github.com/mcfed/mcfed/gateway/internal/server/system"
+	"github.com/mcfed/mcfed/sip"
+	"github.com/mcfed/mcfed/sip/mc"
+)
+
+const allowedMethods = "INVITE, ACK, CANCEL, BYE, UPDATE, INFO, OPTIONS"
+
+// inDialog takes a request on a leg or a subscription.
+func (t *turn) inDialog(r *request, tag string) *federation.Refusal {
+	req := r.x.Request
+	if s := t.Subscriptions[tag]; s != nil && t.belongsTo(r, &s.Dialog, s.User) {
+		return t.resubscribe(r, s)
+	}
+	if f := t.Farewells[tag]; f != nil && req.Method == "BYE" && t.belongsTo(r, &f.Dialog, f.User) {
+		delete(t.Farewells, tag) // the two BYEs have crossed
+		t.answer(r, sip.NewResponse(req, 200), nil)
+		return nil
+	}
+	l := t.Legs[tag]
+	if l == nil || !t.belongsTo(r, &l.Dialog, l.User) {
+		return noSuchDialog
+	}
+	before := l.Dialog
+	if err := l.Receive(req); err != nil {
+		return system.Refuse(500, 0, "%v", err)
+	}
+	r.tag, r.by.ID, r.procedure.Service = tag, l.User, serviceOf(l.Kind)
+	switch req.Method {
+	case "ACK":
+		t.acknowledged(r, l)
+	case "BYE":
+		t.left(r, l)
+	case "INVITE", "UPDATE":
+		return t.updated(r, l, before.Target == l.Target)
+	case "INFO", "OPTIONS":
+		t.Unchanged()
+		t.answer(r, sip.NewResponse(req, 200), nil)
+	default:
+		return system.Refuse(405, 0, "the methods in a session are %s", allowedMethods)
+	}
+	return nil
+}
+
+// belongsTo reports whether the request is in a dialog and from its user, or from that user's system.
+func (t *turn) belongsTo(r *request, d *sip.Dialog, user string) bool {
+	req := r.x.Request
+	if !d.Matches(req) || r.sender != system.DomainOf(user) {
+		return false
+	}
+	return !t.System.IsLocal(user) || req.Headers.Get("P-Asserted-Identity") == "<"+user+">"
+}
+
+func (t *turn) acknowledged(r *request, l *leg) {
+	if t.Unchanged(); !l.awaitsAnswer {
+		return
+	}
+	l.awaitsAnswer = false
+	// An ACK cannot be refused, so it takes effect whether or not that can be stored.
+	t.post(r.ctx, func(t *turn) {
+		t.withLeg(r.tag, func(l *leg) {
+			if err := t.acceptMedia(l, r.x.Request, r.body.SDP); err != nil {
+				t.bye(l, "the media cannot be used")
+				t.drop(r.tag)
+				return
+			}
+			t.joinMedia(l)
+		})
+	})
+}
+
+// left takes a BYE: its user leaves, or releases the communication for everyone (C9).
+func (t *turn) left(r *request, l *leg) {
+	// A user who has hung up is gone, whatever the store says.
+	t.undo = append(t.undo, func() { t.post(r.ctx, func(t *turn) { t.drop(r.tag) }) })
+	t.removeLeg(l)
+	res := sip.NewResponse(r.x.Request, 200)
+	if mc.IsReleaseAll(r.x.Request) {
+		for _, output := range t.Rules.Step(t.env, federation.Release{Request: r.id, Kind: l.Kind, By: r.by}) {
+			if reply, ok := output.(federation.Reply); !ok || reply.Request != r.id {
+				t.carryOut([]federation.Output{output})
+			} else if reply.Status != 200 {
+				mc.AddWarning(res, t.System.Domain, r.service(), reply.Warning, reply.Text)
+			}
+		}
+	}
+	t.answer(r, res, nil)
+	t.apply(federation.Left{Kind: l.Kind, User: l.User, Leg: l.Token})
+}
+
+// updated takes a re-INVITE or UPDATE: a refresh, new media or a modification.
+func (t *turn) updated(r *request, l *leg, sameTarget bool) *federation.Refusal {
+	req := r.x.Request
+	if req.Method == "INVITE" || r.body.SDP != nil {
+		if l.inviting {
+			return system.Refuse(491, 0, "")
+		}
+		for _, other := range t.requests {
+			if other.tag == r.tag {
+				return system.Refuse(500, 0, "an earlier re-INVITE has no answer yet")
+			}
+		}
+	}
+	if refusal := t.checkMedia(l, r.body.SDP); refusal != nil {
+		return refusal
+	}
+	timer, ok := t.negotiateTimer(r)
+	if !ok {
+		return nil
+	}
+	if req.Method == "INVITE" && t.modifies(r, l) {
+		return t.modify(r, l.Kind, func(t *turn, reply federation.Reply) { t.refreshed(r, reply, timer) })
+	}
+	if req.Method == "UPDATE" && r.body.SDP == nil && sameTarget && timer == l.Timer {
+		t.Unchanged() // so calls go on while the store is away
+	}
+	t.refreshed(r, federation.Reply{}, timer)
+	return nil
+}
+
+// modifies reports whether a re-INVITE asks for a change, and does not merely repeat
+// the body. It takes out criteria that a change of participants only repeats.
+func (t *turn) modifies(r *request, l *leg) bool {
+	info := r.info
+	if r.body.HasList {
+		if digest(info.Criteria) == l.Criteria {
+			info.Criteria = ""
+		}
+		return true
+	}
+	if info.Criteria == "" {
+		return false
+	}
+	if t.System.IsLocal(l.User) && digest(info.Criteria) == l.Criteria {
+		return t.System.Directory.Authorise(federation.Actor{ID: l.User}, federation.MayModify) == nil
+	}
+	return true
+}
+
+// refreshed accepts a re-INVITE or UPDATE.
+func (t *turn) refreshed(r *request, reply federation.Reply, timer sip.SessionTimer) {
+	req, l := r.x.Request, t.Legs[r.tag]
+	if l == nil {
+		// The modification has removed its own requester, or they have left meanwhile (RFC 3261 15.1.2).
+		t.refuse(r, system.Refuse(487, 0, "the modification was made, and the dialog has ended"))
+		return
+	}
+	var sdp []byte
+	if req.Method == "INVITE" || r.body.SDP != nil {
+		var refusal *federation.Refusal
+		if sdp, refusal = t.negotiateMedia(l.Kind, t.partyOf(l), r.body.SDP); refusal != nil {
+			t.refuse(r, refusal)
+			return
+		}
+		l.awaitsAnswer = r.body.SDP == nil
+	}
+	res := t.acceptance(r, reply, func(b *mc.Body) {
+		if b.SDP = sdp; reply.Status == 0 {
+			b.Info = nil
+		}
+	})
+	t.completeAnswer(req, res, l.Kind, timer)
+	l.Timer = timer
+	t.keepAlive(l)
+	if req.Method == "INVITE" {
+		t.awaitAck(r, l)
+	}
+	t.answer(r, res, nil)
+}
+
+// completeAnswer gives the 2xx to an INVITE or UPDATE the headers of its dialog.
+func (t *turn) completeAnswer(req, res *sip.Message, kind federation.Kind, timer sip.SessionTimer) {
+	res.Headers.Add("Contact", t.contact(kind))
+	res.Headers.Add("Allow", allowedMethods)
+	res.Headers.Add("P-Asserted-Identity", "<"+t.System.Controlling(serviceOf(kind))+">")
+	timer.Answer(req, res)
+}

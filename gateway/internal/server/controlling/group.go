@@ -1,0 +1,190 @@
+package controlling
+
+import (
+	"context"
+	"encoding/json"
+	"fmt"
+	"time"
+
+	"github.com/mcfed/mcfed/federation"
+	"github.com/mcfed/mcfed/gateway/internal/media"
+	"github.com/mcfed/mcfed/gateway/internal/owner"
+	"github.com/mcfed/mcfed/gateway/internal/server/system"
+	"github.com/mcfed/mcfed/gateway/internal/telemetry"
+)
+
+// group is the owner.Entity of one federation.Group.
+type group struct {
+	*Function
+	state
+	key, id string
+
+	// The rest is in flight, and ends with the node. The rules redo what they need of it.
+	requests    map[string]*request // that await the rules' reply
+	invitations map[federation.Token]*invitation
+	conferences map[federation.Kind]*media.Conference
+	tags        map[federation.Token]string // of Legs
+	timers      map[string]*time.Timer      // by the tag or the feed that each is for
+	feeds       map[string]*feed
+	alertList   federation.Roster // the latest
+	alarm       system.Alarm
+	counter     uint64
+}
+
+// state is what is stored of a group. Dialogs are filed by their local tag.
+type state struct {
+	Rules         *federation.Group                   `json:"rules"`
+	Trail         system.Trail                        `json:"trail"`
+	Legs          map[string]*leg                     `json:"legs,omitempty"`
+	Farewells     map[string]*farewell                `json:"farewells,omitempty"`
+	Subscriptions map[string]*subscription            `json:"subscriptions,omitempty"`
+	Conferences   map[federation.Kind]json.RawMessage `json:"media,omitempty"`
+}
+
+func (f *Function) newGroup(key string) *group {
+	g := &group{
+		Function: f, key: key, id: "sip:" + key + "@" + f.System.Domain,
+		requests: map[string]*request{}, invitations: map[federation.Token]*invitation{},
+		conferences: map[federation.Kind]*media.Conference{}, timers: map[string]*time.Timer{}, feeds: map[string]*feed{},
+	}
+	g.blank()
+	return g
+}
+
+func (g *group) blank() {
+	g.tags, g.state = map[federation.Token]string{}, state{
+		Rules: federation.NewGroup(g.id), Legs: map[string]*leg{}, Farewells: map[string]*farewell{}, Subscriptions: map[string]*subscription{},
+	}
+}
+
+// Snapshot returns the record of the group.
+func (g *group) Snapshot() ([]byte, error) {
+	record := g.state
+	record.Conferences = map[federation.Kind]json.RawMessage{}
+	for kind, c := range g.conferences {
+		record.Conferences[kind] = c.State()
+	}
+	return json.Marshal(&record)
+}
+
+// Restore reads a record. In a roll-back, what is in flight stays in flight.
+func (g *group) Restore(data []byte) error {
+	legs := g.Legs
+	if g.blank(); data == nil {
+		return nil
+	}
+	if err := json.Unmarshal(data, &g.state); err != nil {
+		return fmt.Errorf("the record of the group %s: %w", g.id, err)
+	}
+	for tag, l := range g.Legs {
+		if g.tags[l.Token] = tag; legs[tag] != nil {
+			l.progress = legs[tag].progress
+		}
+	}
+	return nil
+}
+
+// Resume takes up a stored group: its media, its dialogs and then its rules.
+func (g *group) Resume(ot *owner.Turn, moved bool) {
+	ctx, span := g.Trail.Linked(g.System.Telemetry, g.step("group resumed"))
+	t := g.begin(ctx, ot)
+	t.resumeMedia(moved)
+	for tag := range g.Farewells {
+		t.sendBye(tag)
+	}
+	t.apply(federation.Resume{})
+	for _, l := range g.Legs {
+		t.keepAlive(l)
+	}
+	for _, s := range g.Subscriptions {
+		t.renew(s)
+	}
+	t.finish(span)
+}
+
+// Done reports whether the group has ended and owes nobody anything.
+func (g *group) Done() bool {
+	return g.Rules.Done() && len(g.Legs)+len(g.Farewells)+len(g.Subscriptions)+len(g.requests)+len(g.invitations) == 0
+}
+
+// Busy reports whether a handover now would cut a request or an invitation short.
+func (g *group) Busy() bool { return len(g.requests)+len(g.invitations) > 0 }
+
+// Stop lets go of the group on this node, without ending it.
+func (g *group) Stop() {
+	g.alarm.Stop()
+	for _, timer := range g.timers {
+		timer.Stop()
+	}
+	for _, c := range g.conferences {
+		c.Close()
+	}
+	for _, r := range g.requests {
+		r.respond(g.System.Refusal(r.x.Request, r.service(), system.Refuse(503, 0, "the group is moving to another node")))
+	}
+	for _, i := range g.invitations {
+		i.x.Cancel()
+	}
+	g.System.Directory.Forget(g.Rules.Key())
+	g.System.Telemetry.Changed(telemetry.TopicGroup, g.id)
+}
+
+func (g *group) step(procedure string) telemetry.Step {
+	return telemetry.Step{Procedure: procedure, Role: telemetry.Primary, Group: g.id}
+}
+
+// post has f run in a later turn, as part of the trace in ctx.
+func (g *group) post(ctx context.Context, f func(*turn)) {
+	g.groups.Post(g.key, func(ot *owner.Turn, current *group) {
+		if current != g {
+			ot.Unchanged()
+			return
+		}
+		t := g.begin(ctx, ot)
+		f(t)
+		t.finish(nil)
+	})
+}
+
+// react applies an event that no request caused. What follows from it is a new trace.
+func (g *group) react(ot *owner.Turn, cause string, e federation.Event) {
+	t := g.begin(context.Background(), ot)
+	outputs := g.Rules.Step(t.env, e)
+	var span *telemetry.Span
+	if len(outputs) > 0 {
+		t.ctx, span = g.Trail.Linked(g.System.Telemetry, g.step(cause))
+	} else if _, poked := e.(federation.Poke); poked {
+		t.Soon()
+	}
+	t.carryOut(outputs)
+	t.finish(span)
+}
+
+func (t *turn) tick() {
+	t.alarm.Stop()
+	if outputs := t.Rules.Step(t.env, federation.Tick{}); len(outputs) > 0 {
+		t.timed("timer", func() { t.carryOut(outputs) })
+	}
+}
+
+// later has f run after a pause, in place of whatever was to run under the same name.
+func (g *group) later(name string, pause time.Duration, f func(*turn)) {
+	g.forget(name)
+	var timer *time.Timer
+	timer = time.AfterFunc(pause, func() {
+		g.post(context.Background(), func(t *turn) {
+			if g.timers[name] == timer {
+				delete(g.timers, name)
+				f(t)
+			}
+		})
+	})
+	g.timers[name] = timer
+}
+
+func (g *group) forget(name string) {
+	if timer := g.timers[name]; timer != nil {
+		timer.Stop()
+		delete(g.timers, name)
+	}
+}

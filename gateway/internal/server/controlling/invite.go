@@ -1,0 +1,140 @@
+package controlling
+
+import (
+	"cmp"
+	"time"
+
+	"github.com/mcfed/mcfed/federation"
+	"github.com/mcfed/mcfed/gateway/internal/server/system"
+	"github.com/mcfed/mcfed/sip"
+	"github.com/mcfed/mcfed/sip/mc"
+)
+
+// invitation is an INVITE that has no final response yet.
+type invitation struct {
+	federation.Invite
+	tag       string
+	priority  int
+	x         *sip.Exchange
+	withdrawn string // why, if it has been
+}
+
+// invite asks a user into a communication, with nothing that they must not see (D3).
+func (t *turn) invite(o federation.Invite) {
+	c := o.Communication
+	i := &invitation{Invite: o, tag: t.newTag(), priority: t.env.Policy.MaxPriority}
+	var flow sip.Flow
+	if t.System.IsLocal(o.To) {
+		i.priority, flow = t.env.Priority(o.To, maxFloorPriority), t.FlowOf(o.To)
+	}
+	sdp, refusal := t.offerMedia(c.Kind, t.party(i.tag, o.To, i.priority, flow))
+	if refusal != nil {
+		t.System.Telemetry.Logger().WarnContext(t.ctx, "a user cannot be invited yet", "group", t.id, "user", o.To, "cause", refusal.Text)
+		t.queue(federation.Answered{Kind: c.Kind, User: o.To, Leg: o.Leg, Status: refusal.Status})
+		return
+	}
+	body := &mc.Body{SDP: sdp, Location: locationOf(c.Location, c.Urgency == federation.Emergency), Info: &mc.Info{
+		Service: serviceOf(c.Kind), SessionType: mc.AdHoc, CallingUser: c.Initiator.ID, Alias: c.Initiator.Alias, CalledAlias: o.CalledAlias,
+		Criteria: o.Criteria, Priority: c.Priority, AlertGroup: flag(c.OnAlert),
+	}}
+	if indicate(body.Info, c); c.Kind == federation.Data || c.Encrypted {
+		body.Info.PreconfiguredGroup = c.PreconfiguredGroup
+	}
+	addOpaque(body, c.Opaque)
+	req := t.toMember("INVITE", o.To, body)
+	req.SetFromTag(i.tag)
+	req.Headers.Add("Contact", t.contact(c.Kind))
+	req.Headers.Add("Allow", allowedMethods)
+	t.prioritise(req, c)
+	t.invitations[o.Leg] = i
+	t.undo = append(t.undo, func() { delete(t.invitations, o.Leg) })
+	t.sendInvitation(i, req, t.System.Settings().Local.SessionExpires)
+}
+
+func (t *turn) prioritise(req *sip.Message, c *federation.Communication) {
+	if level := t.env.Policy.Level(c.Urgency); level > 0 {
+		mc.SetResourcePriority(req, level)
+	}
+}
+
+func (t *turn) sendInvitation(i *invitation, req *sip.Message, interval time.Duration) {
+	c, procedure := i.Communication, mc.NameCallRequest
+	if c.Kind == federation.Data {
+		procedure = mc.NameDataRequest
+	}
+	sip.SessionTimer{Interval: interval}.Offer(req)
+	i.x = t.send(outgoing{
+		to: i.To, procedure: procedure, service: serviceOf(c.Kind), urgent: c.Urgency != federation.Normal || c.OnAlert, req: req,
+		answered: func(t *turn, res *sip.Message) {
+			if longer := sip.MinSessionInterval(res); res.Status == 422 && longer > interval && i.withdrawn == "" {
+				again := req.Clone()
+				cseq, _ := req.CSeq()
+				again.SetCSeq(cseq + 1)
+				again.Headers.Set("Min-SE", res.Headers.Get("Min-SE"))
+				t.sendInvitation(i, again, longer)
+				return
+			}
+			t.invited(i, req, res)
+		},
+	})
+}
+
+// invited takes the final response to an invitation (D4).
+func (t *turn) invited(i *invitation, req, res *sip.Message) {
+	delete(t.invitations, i.Leg)
+	kind := i.Communication.Kind
+	e := federation.Answered{Kind: kind, User: i.To, Leg: i.Leg, Status: res.Status, Warning: mc.WarningOf(res)}
+	if res.IsSuccess() {
+		l := &leg{
+			Dialog: sip.NewCallerDialog(req, res), User: i.To, Kind: kind, Token: i.Leg, Invited: true,
+			Timer: t.answeredTimer(res), Priority: i.priority, Criteria: digest(i.Criteria),
+		}
+		t.ack(l, req)
+		body, err := mc.Parse(res)
+		if err == nil && i.withdrawn == "" {
+			err = t.acceptMedia(l, res, body.SDP)
+		}
+		if err == nil && i.withdrawn == "" {
+			e.Alias = system.ID(cmp.Or(body.Info, new(mc.Info)).Alias)
+			t.addLeg(l)
+			t.joinMedia(l)
+			t.apply(e)
+			return
+		}
+		e.Status = 488
+		t.bye(l, cmp.Or(i.withdrawn, "the media cannot be used"))
+	}
+	if t.removeMedia(kind, i.tag); i.withdrawn == "" {
+		t.apply(e)
+	}
+}
+
+func (t *turn) ack(l *leg, invite *sip.Message) {
+	cseq, _ := invite.CSeq()
+	t.send(outgoing{to: l.User, req: l.Ack(cseq)})
+}
+
+// dismiss withdraws an invitation, or sends the leave request.
+func (t *turn) dismiss(d federation.Dismiss) {
+	if i := t.invitations[d.Leg]; i != nil && i.withdrawn == "" {
+		i.withdrawn = cmp.Or(d.Why, "the invitation was withdrawn")
+		t.undo = append(t.undo, func() { i.withdrawn = "" })
+		t.After(i.x.Cancel)
+	} else if l := t.Legs[t.tags[d.Leg]]; l != nil {
+		t.removeLeg(l)
+		t.bye(l, d.Why)
+	}
+}
+
+// missing tells the initiator which required users have not acknowledged (D5).
+func (t *turn) missing(m federation.Missing) {
+	service := serviceOf(m.Kind)
+	for _, l := range t.Legs {
+		if l.User == m.To && l.Kind == m.Kind {
+			req := t.within(&l.Dialog, "INFO", l.Kind)
+			req.Headers.Add("Info-Package", service.InfoPackage())
+			(&mc.Body{Info: &mc.Info{Service: service, CallingGroup: t.id, Missing: m.Users}}).Attach(req)
+			t.send(outgoing{to: l.User, procedure: "missing acknowledgements", service: service, req: req})
+		}
+	}
+}

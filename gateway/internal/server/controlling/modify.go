@@ -1,0 +1,40 @@
+package controlling
+
+import (
+	"github.com/mcfed/mcfed/federation"
+	"github.com/mcfed/mcfed/gateway/internal/server/system"
+	"github.com/mcfed/mcfed/sip/mc"
+)
+
+// modify changes the group's criteria (A6, C2) or a communication's participants (C9, D7).
+func (t *turn) modify(r *request, kind federation.Kind, accepted func(*turn, federation.Reply)) *federation.Refusal {
+	add, remove := r.entries()
+	t.ask(r, federation.Modify{
+		Request: r.id, Kind: kind, By: r.by, Criteria: r.info.Criteria, Add: add, Remove: remove,
+		Location: r.location(), AdditionalInfo: r.info.AdditionalInfo,
+	}, accepted)
+	return nil
+}
+
+// command acts for a user who has no leg in the group, such as one at a console.
+func (t *turn) command(r *request) *federation.Refusal {
+	var kind federation.Kind // whichever the group has
+	if kind = kindOf(r.service()); t.Rules.Communication(kind) == nil {
+		kind = ""
+	}
+	switch r.info.Ext.Command {
+	case mc.CommandStartCall:
+		return t.start(r, federation.Call, nil)
+	case mc.CommandStartData:
+		return t.start(r, federation.Data, nil)
+	case mc.CommandModify:
+		if !r.body.HasList {
+			kind = ""
+		}
+		return t.modify(r, kind, nil)
+	case mc.CommandRelease:
+		t.ask(r, federation.Release{Request: r.id, Kind: kind, By: r.by}, nil)
+		return nil
+	}
+	return system.Refuse(400, 0, "the command %q is not one of start-call, start-data, modify and release", r.info.Ext.Command)
+}

@@ -1,0 +1,59 @@
+package controlling
+
+import (
+	"time"
+
+	"github.com/mcfed/mcfed/federation"
+	"github.com/mcfed/mcfed/gateway/internal/server/system"
+	"github.com/mcfed/mcfed/sip"
+	"github.com/mcfed/mcfed/sip/mc"
+)
+
+var reportTypes = map[mc.Type]federation.ReportType{
+	mc.UserlistResult: federation.Userlist, mc.AddUsers: federation.AddUsers, mc.RemoveUsers: federation.RemoveUsers,
+}
+
+// getUserlist asks a partner who matches (TS 24.379 17.4.6.1).
+func (t *turn) getUserlist(g federation.GetUserlist) {
+	info := &mc.Info{
+		Service: mc.Service(g.Service), Type: mc.GetUserlist, Criteria: g.Criteria, Alert: flag(g.Kind == federation.Alert),
+		Ext: mc.Ext{Revision: g.Revision, Seq: g.Seq, Modify: g.Modify, Lease: int((g.Lease + time.Second - 1) / time.Second)},
+	}
+	if g.Modify {
+		info.CallingUser, info.Alias = g.By.ID, g.By.Alias
+	}
+	t.toSystem(g.System, g.Attempt, g.Urgent, info)
+}
+
+// stopDetermining releases a partner's watch (TS 24.379 17.4.6.2).
+func (t *turn) stopDetermining(s federation.StopDetermining) {
+	t.toSystem(s.System, s.Attempt, false, &mc.Info{Service: mc.Service(s.Service), Type: mc.StopDetermining, Ext: mc.Ext{Revision: s.Revision}})
+}
+
+func (t *turn) toSystem(domain string, attempt federation.Token, urgent bool, info *mc.Info) {
+	info.RequestURI = t.id
+	req := t.toParticipating("MESSAGE", domain, &mc.Body{Info: info})
+	if urgent {
+		mc.SetResourcePriority(req, t.env.Policy.Level(federation.Emergency))
+	}
+	t.send(outgoing{to: domain, urgent: urgent, req: req, answered: func(t *turn, res *sip.Message) {
+		t.note(system.Responded(domain, attempt, res))
+	}})
+}
+
+// reported takes a partner's userlist, or its add or remove user notification (C3, C4).
+func (t *turn) reported(r *request) *federation.Refusal {
+	e := federation.Reported{
+		Request: r.id, System: r.sender, Type: reportTypes[r.info.Type], Criteria: r.info.Criteria,
+		Revision: r.info.Ext.Revision, Seq: r.info.Ext.Seq, Cause: federation.Cause(r.info.Ext.Cause),
+	}
+	if !r.body.HasList && e.Type != federation.Userlist {
+		return system.Refuse(403, mc.WarnNoParticipants, "the notification has no resource list")
+	}
+	for _, entry := range r.body.List {
+		e.Users = append(e.Users, federation.Match{ID: system.ID(entry.URI), Participants: entry.Participants})
+	}
+	r.span.SetCount("users", len(e.Users))
+	t.ask(r, e, func(t *turn, _ federation.Reply) { t.answer(r, sip.NewResponse(r.x.Request, 200), nil) })
+	return nil
+}

@@ -1,0 +1,219 @@
+package controlling
+
+import (
+	"cmp"
+	"context"
+	"strconv"
+	"strings"
+
+	"github.com/mcfed/mcfed/federation"
+	"github.com/mcfed/mcfed/gateway/internal/owner"
+	"github.com/mcfed/mcfed/gateway/internal/server/system"
+	"github.com/mcfed/mcfed/gateway/internal/telemetry"
+	"github.com/mcfed/mcfed/sip"
+	"github.com/mcfed/mcfed/sip/mc"
+)
+
+// request is a received request, until its final response.
+type request struct {
+	id        string
+	x         *sip.Exchange
+	body      *mc.Body
+	info      *mc.Info // never nil
+	procedure mc.Procedure
+	sender    string // a domain
+	by        federation.Actor
+	ctx       context.Context
+	span      *telemetry.Span
+
+	// accepted makes the response to the rules' 200.
+	accepted func(t *turn, reply federation.Reply)
+	// A set-up or rejoin has the kind of its communication, and an INVITE or UPDATE the tag of its leg.
+	setUp federation.Kind
+	tag   string
+}
+
+var noSuchDialog = system.Refuse(481, 0, "no such dialog")
+
+func (r *request) service() mc.Service { return cmp.Or(r.procedure.Service, mc.PTT) }
+
+func (r *request) respond(res *sip.Message) {
+	r.span.EndWith(res)
+	r.x.Respond(res)
+}
+
+// Serve takes a request from a local user or from a partner.
+func (g *group) Serve(ot *owner.Turn, x *sip.Exchange) {
+	body, err := mc.Parse(x.Request)
+	if err != nil {
+		body = new(mc.Body) // that of a BYE, since any other was refused on the way in
+	}
+	g.counter++
+	r := &request{
+		id: strconv.FormatUint(g.counter, 36), x: x, body: body, info: cmp.Or(body.Info, new(mc.Info)),
+		procedure: mc.Classify(x.Request, body), sender: system.Sender(x.Request), ctx: x.Context,
+	}
+	r.by = federation.Actor{ID: system.ID(r.info.CallingUser), Alias: r.info.Alias}
+	if x.Request.Method != "ACK" {
+		step := g.step(r.procedure.Name)
+		if r.sender != g.System.Domain {
+			step.Partner = r.sender
+		}
+		r.ctx, r.span = g.System.Telemetry.Start(x.Context, step)
+		g.Trail.Follow(r.ctx)
+	}
+	t := g.begin(r.ctx, ot)
+	ot.OnRollback(func() {
+		r.span.End(503, 0)
+		t.rollBack()
+	})
+	if refusal := t.serve(r); refusal != nil {
+		t.Unchanged()
+		t.refuse(r, refusal)
+	}
+	t.finish(nil)
+}
+
+// serve returns a refusal only if it has changed nothing.
+func (t *turn) serve(r *request) *federation.Refusal {
+	req, info := r.x.Request, r.info
+	if tag := req.ToTag(); tag != "" {
+		return t.inDialog(r, tag)
+	}
+	if kind, _, ok := sessionOf(req.URI); ok {
+		r.procedure.Service = serviceOf(kind)
+	}
+	if reportTypes[info.Type] != "" {
+		return t.reported(r)
+	}
+	makesGroup := system.MakesGroup(r.procedure, r.body) && !system.IsSession(req.URI)
+	switch {
+	case r.by.ID == "" || system.DomainOf(r.by.ID) != r.sender:
+		return system.Refuse(403, mc.WarnNotAllowed, "user authorisation: the calling user must be one of %s", r.sender)
+	case makesGroup && r.sender != t.System.Domain:
+		return system.Refuse(403, mc.WarnNotAllowed, "local policy: a partner's user makes groups in their own system")
+	case makesGroup && !t.group.Done():
+		return system.Refuse(statusTaken, 0, "the group %s exists", t.id)
+	case req.Method == "SUBSCRIBE":
+		return t.subscribe(r)
+	case req.Method == "INVITE":
+		return t.join(r, makesGroup)
+	case req.Method == "MESSAGE" && info.Ext.Command != "":
+		return t.command(r)
+	case r.procedure.Name == mc.NameAlert:
+		return t.raise(r)
+	case r.procedure.Name == mc.NameAlertCancel:
+		return t.cancel(r)
+	case r.procedure.Name == mc.NameAlertModify:
+		return t.modify(r, federation.Alert, nil)
+	}
+	return system.Refuse(403, mc.WarnUnsupported, "a group does not take %s", r.procedure.Name)
+}
+
+// ask puts a request to the rules, which may reply in a later turn. Without accepted,
+// their 200 is passed on with the group's ID and criteria.
+func (t *turn) ask(r *request, e federation.Event, accepted func(*turn, federation.Reply)) {
+	r.accepted, t.requests[r.id] = accepted, r
+	t.undo = append(t.undo, func() { delete(t.requests, r.id) })
+	t.apply(e)
+}
+
+func (t *turn) reply(reply federation.Reply) {
+	r := t.requests[reply.Request]
+	if r == nil {
+		return
+	}
+	delete(t.requests, r.id)
+	t.undo = append(t.undo, func() { t.requests[r.id] = r })
+	switch {
+	case reply.Status != 200:
+		if r.setUp != "" {
+			t.removeMedia(r.setUp, r.tag)
+		}
+		t.answer(r, t.refusal(r, reply), nil)
+	case r.accepted != nil:
+		r.accepted(t, reply)
+	default:
+		t.answer(r, t.acceptance(r, reply, nil), nil)
+	}
+}
+
+func (t *turn) refuse(r *request, refusal *federation.Refusal) {
+	t.answer(r, t.refusal(r, federation.Reply{
+		Status: refusal.Status, Warning: refusal.Warning, Text: refusal.Text, Denied: refusal.Denied, Alert: t.Rules.Summary().Alert != nil,
+	}), nil)
+}
+
+func (t *turn) refusal(r *request, reply federation.Reply) *sip.Message {
+	res := t.System.Refusal(r.x.Request, r.service(), &federation.Refusal{
+		Status: reply.Status, Warning: reply.Warning, Text: reply.Text, Denied: reply.Denied,
+	})
+	t.warnOfPartners(res, r.service(), reply)
+	info := &mc.Info{Service: r.service(), Missing: reply.Missing, Ext: mc.Ext{Results: systemResults(reply.Results)}}
+	switch {
+	case r.procedure.Kind == mc.KindAlert && reportTypes[r.info.Type] == "":
+		info.Alert = mc.FlagOf(reply.Alert) // the state that has not changed
+	case reply.Denied != federation.Normal || len(info.Missing)+len(info.Ext.Results) == 0:
+		return res
+	case r.setUp == federation.Data:
+		info.Ext.Result = mc.Failure
+	}
+	(&mc.Body{Info: info}).Attach(res)
+	return res
+}
+
+// acceptance returns the 200 to a request, with a body that shape may add to.
+func (t *turn) acceptance(r *request, reply federation.Reply, shape func(*mc.Body)) *sip.Message {
+	res := sip.NewResponse(r.x.Request, 200)
+	if reply.Warning != 0 || reply.Text != "" {
+		mc.AddWarning(res, t.System.Domain, r.service(), reply.Warning, reply.Text)
+	}
+	t.warnOfPartners(res, r.service(), reply)
+	body := &mc.Body{Info: &mc.Info{
+		Service: r.service(), CallingGroup: t.id, Criteria: reply.Criteria, Missing: reply.Missing,
+		Ext: mc.Ext{Results: systemResults(reply.Results)},
+	}}
+	if shape != nil {
+		shape(body)
+	}
+	body.Attach(res)
+	return res
+}
+
+// warnOfPartners says which systems are not in the result (R7), and how many users wait for a place (R10).
+func (t *turn) warnOfPartners(res *sip.Message, service mc.Service, reply federation.Reply) {
+	for _, result := range reply.Results {
+		text := map[federation.Outcome]string{
+			federation.Pending: " has not answered yet", federation.Refused: " refused", federation.Unreachable: " was not reached",
+		}[result.Outcome]
+		if text != "" && !strings.Contains(reply.Text, result.Domain) {
+			if result.Warning != 0 {
+				text += " with warning " + strconv.Itoa(service.WarningNumber(result.Warning))
+			}
+			mc.AddWarning(res, t.System.Domain, service, 0, result.Domain+text)
+		}
+	}
+	if reply.Waiting > 0 {
+		mc.AddWarning(res, t.System.Domain, service, 0, "users waiting for a place: "+strconv.Itoa(reply.Waiting))
+	}
+}
+
+// answer has a final response sent once the turn is stored. A 2xx whose state is not
+// stored becomes 503, and failed, if set, then undoes what it would have confirmed.
+func (t *turn) answer(r *request, res *sip.Message, failed func(*turn)) {
+	g := t.group
+	t.Then(func(stored bool) {
+		if !stored && res.IsSuccess() && failed != nil {
+			res = g.System.Refusal(r.x.Request, r.service(), system.Refuse(503, 0, "the store is not available"))
+			g.post(r.ctx, failed)
+		}
+		r.respond(res)
+	})
+}
+
+func systemResults(results []federation.Result) (all []mc.SystemResult) {
+	for _, r := range results {
+		all = append(all, mc.SystemResult{Domain: r.Domain, Outcome: string(r.Outcome), Warning: r.Warning})
+	}
+	return all
+}

@@ -1,0 +1,154 @@
+package controlling
+
+import (
+	"time"
+
+	"github.com/mcfed/mcfed/federation"
+	"github.com/mcfed/mcfed/gateway/internal/server/system"
+	"github.com/mcfed/mcfed/sip"
+	"github.com/mcfed/mcfed/sip/mc"
+)
+
+// shortestSession is the least session interval that a peer may ask for (RFC 4028 4).
+const shortestSession = 90 * time.Second
+
+// negotiateTimer returns the session timer for an INVITE or UPDATE, or refuses it.
+func (t *turn) negotiateTimer(r *request) (sip.SessionTimer, bool) {
+	preferred := t.System.Settings().Local.SessionExpires
+	timer, refusal := sip.NegotiateSessionTimer(r.x.Request, preferred, min(preferred, shortestSession))
+	if refusal != nil {
+		t.Unchanged()
+		t.answer(r, refusal, nil)
+	}
+	return timer, refusal == nil
+}
+
+// join takes an INVITE that sets up a communication (C1, D1), or joins one again (C9).
+func (t *turn) join(r *request, makesGroup bool) *federation.Refusal {
+	kind := kindOf(r.service())
+	rejoins := !makesGroup && (r.info.AlertGroup != mc.True || system.IsSession(r.x.Request.URI))
+	switch {
+	case !mc.HasFeatureTags(r.x.Request, r.service()):
+		return system.Refuse(403, mc.WarnNotAllowed, "local policy: Accept-Contact must have the feature tag and the ICSI of %s", r.service())
+	case r.info.Type == mc.FDSession:
+		return system.Refuse(403, mc.WarnUnsupported, "this system carries short data, and no files")
+	case rejoins && t.Rules.Communication(kind) == nil:
+		return system.Refuse(404, mc.WarnNoSuchCall, "")
+	}
+	timer, ok := t.negotiateTimer(r)
+	if !ok {
+		return nil
+	}
+	r.tag = t.newTag()
+	if !rejoins {
+		return t.start(r, kind, &timer)
+	}
+	r.setUp = kind
+	sdp, refusal := t.admitMedia(r)
+	if refusal == nil {
+		t.ask(r, federation.Rejoin{Request: r.id, Kind: kind, By: r.by, Priority: r.info.Priority},
+			func(t *turn, reply federation.Reply) { t.joined(r, reply, timer, sdp) })
+	}
+	return refusal
+}
+
+// start sets up a communication. With no timer the request is no INVITE, and makes no leg.
+func (t *turn) start(r *request, kind federation.Kind, timer *sip.SessionTimer) (refusal *federation.Refusal) {
+	info := r.info
+	e := federation.Start{
+		Request: r.id, Kind: kind, By: r.by, OnAlert: info.AlertGroup == mc.True, Criteria: info.Criteria, Legless: timer == nil,
+		Emergency: info.InEmergency(), ImminentPeril: info.ImminentPeril == mc.True, Broadcast: info.Broadcast == mc.True,
+		Encrypted: info.EndToEnd == mc.True, Priority: info.Priority, Location: r.location(),
+	}
+	if e.List, refusal = r.list(); refusal != nil {
+		return refusal
+	}
+	if e.Opaque, refusal = r.opaque(); refusal != nil {
+		return refusal
+	}
+	// The media comes first, since a request that it refuses must change nothing.
+	r.setUp = kind
+	if refusal = t.openMedia(communicationOf(e), r.body.SDP); refusal != nil {
+		return refusal
+	}
+	if e.Legless {
+		t.ask(r, e, nil)
+		return nil
+	}
+	sdp, refusal := t.admitMedia(r)
+	if refusal != nil {
+		return refusal
+	}
+	t.ask(r, e, func(t *turn, reply federation.Reply) { t.joined(r, reply, *timer, sdp) })
+	g := t.group
+	t.After(func() {
+		r.x.OnCancel(func() { g.post(r.ctx, func(t *turn) { t.apply(federation.Abandon{Start: r.id}) }) })
+	})
+	return nil
+}
+
+// communicationOf returns the communication that a Start asks for, as far as its media goes.
+func communicationOf(e federation.Start) *federation.Communication {
+	c := &federation.Communication{Kind: e.Kind, Initiator: e.By, Broadcast: e.Broadcast, Encrypted: e.Encrypted}
+	if e.Emergency {
+		c.Urgency = federation.Emergency
+	} else if e.ImminentPeril {
+		c.Urgency = federation.ImminentPeril
+	}
+	return c
+}
+
+// requestReturn tells the initiator of a data session that it is being set up (D2).
+func (t *turn) requestReturn(o federation.Return) {
+	r := t.requests[o.Request]
+	if r == nil || r.tag == "" {
+		return
+	}
+	res := sip.NewResponse(r.x.Request, 183)
+	res.SetToTag(r.tag)
+	res.Headers.Add("Contact", t.contact(r.setUp))
+	(&mc.Body{Info: &mc.Info{
+		Service: r.service(), CallingGroup: t.id, PreconfiguredGroup: o.Communication.PreconfiguredGroup, Ext: mc.Ext{Result: mc.Success},
+	}}).Attach(res)
+	t.After(func() { r.x.Respond(res) })
+}
+
+// joined makes the leg of a user whose INVITE the rules have accepted.
+func (t *turn) joined(r *request, reply federation.Reply, timer sip.SessionTimer, sdp []byte) {
+	req, c := r.x.Request, reply.Communication
+	res := t.acceptance(r, reply, func(b *mc.Body) {
+		b.SDP = sdp
+		if c.Kind == federation.Data || c.Encrypted {
+			b.Info.PreconfiguredGroup = c.PreconfiguredGroup
+		}
+		if c.Kind == federation.Data {
+			b.Info.Ext.Result = mc.Success
+		}
+		if r.info.Priority != 0 {
+			b.Info.Priority = reply.Priority
+		}
+		if c.Initiator.ID != r.by.ID {
+			addOpaque(b, c.Opaque)
+		}
+		indicate(b.Info, c)
+	})
+	res.SetToTag(r.tag)
+	t.completeAnswer(req, res, c.Kind, timer)
+	l := &leg{
+		Dialog: sip.NewCalleeDialog(req, res), User: r.by.ID, Kind: c.Kind, Token: reply.Leg, Timer: timer,
+		Priority: reply.Priority, Criteria: digest(r.info.Criteria),
+	}
+	l.awaitsAnswer = r.body.SDP == nil
+	t.addLeg(l)
+	t.awaitAck(r, l)
+	t.answer(r, res, func(t *turn) { t.drop(r.tag) })
+	if !l.awaitsAnswer {
+		t.joinMedia(l)
+	}
+}
+
+// indicate says in an info body what sort of communication it is about (D6).
+func indicate(info *mc.Info, c *federation.Communication) {
+	info.Emergency, info.ImminentPeril = flag(c.Urgency == federation.Emergency), flag(c.Urgency == federation.ImminentPeril)
+	info.Broadcast, info.EndToEnd = flag(c.Broadcast), flag(c.Encrypted)
+}

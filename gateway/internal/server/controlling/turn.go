@@ -1,0 +1,172 @@
+package controlling
+
+import (
+	"context"
+	"slices"
+	"time"
+
+	"github.com/mcfed/mcfed/federation"
+	"github.com/mcfed/mcfed/gateway/internal/owner"
+	"github.com/mcfed/mcfed/gateway/internal/server/system"
+	"github.com/mcfed/mcfed/gateway/internal/telemetry"
+	"github.com/mcfed/mcfed/sip"
+	"github.com/mcfed/mcfed/sip/mc"
+)
+
+// turn is the handling of one request, response or timer by a group. Nothing leaves
+// before the turn's state is stored.
+type turn struct {
+	*group
+	*owner.Turn
+	ctx context.Context
+	env *federation.Env
+
+	queued []federation.Event // that arose while outputs were carried out
+	undo   []func()           // of changes to what is in flight
+}
+
+func (g *group) begin(ctx context.Context, ot *owner.Turn) *turn {
+	return &turn{group: g, Turn: ot, ctx: ctx, env: g.System.Env()}
+}
+
+func (t *turn) apply(e federation.Event) { t.carryOut(t.Rules.Step(t.env, e)) }
+
+// note applies a fact that the rules would find out again after a crash. Unless
+// something follows from it, it waits for a later write.
+func (t *turn) note(e federation.Event) {
+	outputs := t.Rules.Step(t.env, e)
+	if len(outputs) == 0 {
+		t.Soon()
+	}
+	t.carryOut(outputs)
+}
+
+// queue has an event applied once the outputs of the present one are carried out.
+func (t *turn) queue(e federation.Event) { t.queued = append(t.queued, e) }
+
+func (t *turn) carryOut(outputs []federation.Output) {
+	for _, output := range outputs {
+		switch o := output.(type) {
+		case federation.Reply:
+			t.reply(o)
+		case federation.Begun:
+			t.begun(o)
+		case federation.Return:
+			t.requestReturn(o)
+		case federation.Invite:
+			t.invite(o)
+		case federation.Dismiss:
+			t.dismiss(o)
+		case federation.Ended:
+			t.ended(o.Kind)
+		case federation.UrgencyChanged:
+			t.urgencyChanged(o.Communication)
+		case federation.Missing:
+			t.missing(o)
+		case federation.Notice:
+			t.notice(o)
+		case federation.ModifyResult:
+			t.modifyResult(o)
+		case federation.Roster:
+			t.roster(o)
+		case federation.GetUserlist:
+			t.getUserlist(o)
+		case federation.StopDetermining:
+			t.stopDetermining(o)
+		}
+	}
+}
+
+// finish ends the turn and, once its effects have left, the span.
+func (t *turn) finish(span *telemetry.Span) {
+	for len(t.queued) > 0 {
+		e := t.queued[0]
+		t.queued = t.queued[1:]
+		t.apply(e)
+	}
+	t.closeIdleMedia()
+	g := t.group
+	t.alarm.Set(t.Rules.Deadline(), func() { g.post(context.Background(), (*turn).tick) })
+	t.After(func() {
+		span.End(0, 0)
+		g.System.Telemetry.Changed(telemetry.TopicGroup, g.id)
+	})
+}
+
+// rollBack follows the group's return to its state before a request that could not be stored.
+func (t *turn) rollBack() {
+	for _, undo := range slices.Backward(t.undo) {
+		undo()
+	}
+	t.post(t.ctx, func(t *turn) {
+		t.dropStrayMedia()
+		t.apply(federation.Refresh{})
+	})
+}
+
+// timed does the work of a timer in a trace.
+func (t *turn) timed(procedure string, work func()) {
+	var span *telemetry.Span
+	t.ctx, span = t.Trail.Timed(t.System.Telemetry, t.step(procedure))
+	work()
+	t.After(func() { span.End(0, 0) })
+}
+
+// outgoing is a request for a user or a system.
+type outgoing struct {
+	to        string // a user's ID or a partner's domain
+	procedure string
+	service   mc.Service
+	urgent    bool
+	req       *sip.Message
+	// answered, if set, runs in a turn of its own with the final response.
+	answered func(t *turn, res *sip.Message)
+}
+
+// send has a request sent once the turn is stored, and returns its exchange.
+func (t *turn) send(o outgoing) *sip.Exchange {
+	g, ctx := t.group, t.ctx
+	x := sip.NewExchange(ctx, o.req, func(res *sip.Message) {
+		if res.Status >= 200 && o.answered != nil {
+			g.post(ctx, func(t *turn) { o.answered(t, res) })
+		}
+	})
+	x.Urgent = o.urgent
+	t.After(func() {
+		if g.System.IsLocal(o.to) {
+			g.ToUser(o.to, mc.Procedure{Name: o.procedure, Service: o.service, Group: g.id}, x)
+		} else {
+			g.ToPartner.Handle(x)
+		}
+	})
+	return x
+}
+
+// toParticipating returns a request outside a dialog for the function that serves a system's users.
+func (t *turn) toParticipating(method, domain string, body *mc.Body) *sip.Message {
+	service := body.Info.Service
+	return system.Request(method, service.ParticipatingPSI(domain), t.System.Controlling(service), body)
+}
+
+// toMember returns a request for a user, which always goes through the user's own server (D10).
+func (t *turn) toMember(method, user string, body *mc.Body) *sip.Message {
+	body.Info.RequestURI, body.Info.CallingGroup = user, t.id
+	return t.toParticipating(method, system.DomainOf(user), body)
+}
+
+// within returns the next request of a dialog.
+func (t *turn) within(d *sip.Dialog, method string, kind federation.Kind) *sip.Message {
+	req := d.Request(method)
+	req.Headers.Add("P-Asserted-Identity", "<"+t.System.Controlling(serviceOf(kind))+">")
+	return req
+}
+
+// undelivered reports whether a request is worth sending again.
+func undelivered(res *sip.Message) bool {
+	return res.Status == 408 || res.Status == 480 || res.Status >= 500 && res.Status <= 504 && res.Status != 501
+}
+
+// pause returns how long to wait after a number of failures in a row.
+func (t *turn) pause(failures int) time.Duration {
+	return min(t.env.Policy.RetryMin<<min(max(failures-1, 0), 10), t.env.Policy.RetryMax)
+}

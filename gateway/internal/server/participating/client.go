@@ -1,0 +1,129 @@
+package participating
+
+import (
+	"errors"
+	"net/netip"
+	"slices"
+	"strings"
+
+	"github.com/mcfed/mcfed/config"
+	"github.com/mcfed/mcfed/federation"
+	"github.com/mcfed/mcfed/gateway/internal/server/registry"
+	"github.com/mcfed/mcfed/gateway/internal/server/system"
+	"github.com/mcfed/mcfed/sip"
+	"github.com/mcfed/mcfed/sip/digest"
+	"github.com/mcfed/mcfed/sip/mc"
+)
+
+const allowedMethods = "REGISTER, PUBLISH, MESSAGE, INVITE, ACK, CANCEL, BYE, UPDATE, INFO, SUBSCRIBE, NOTIFY, OPTIONS"
+
+// serversOnly are the headers that count only if a server wrote them.
+var serversOnly = []string{"P-Asserted-Identity", "P-Preferred-Identity", "P-Asserted-Service", "traceparent", "tracestate", "Mcfed-Path"}
+
+// fromClient receives the requests of the local side.
+func (f *Function) fromClient(x *sip.Exchange) {
+	req := x.Request
+	switch {
+	case f.endpoint.Load() == nil:
+		f.refuse(x, "", system.Refuse(503, 0, "the server is starting"))
+		return
+	case req.Method == "OPTIONS" && req.ToTag() == "":
+		res := sip.NewResponse(req, 200)
+		res.Headers.Add("Allow", allowedMethods)
+		x.Respond(res)
+		return
+	}
+	user, devices := f.authenticate(x)
+	switch {
+	case user == nil:
+		return
+	case req.Method == "REGISTER":
+		f.register(user, x)
+		return
+	case len(devices) == 0 && req.ToTag() == "":
+		f.refuse(x, "", system.Refuse(404, mc.WarnUnknownUser, "%s is not registered", user.ID))
+		return
+	}
+	inward := req.Clone()
+	for _, name := range append([]string{"Authorization", "Proxy-Authorization", "Route"}, serversOnly...) {
+		inward.Headers.Del(name)
+	}
+	f.standIn(inward, user.ID, devices, f.Cluster.Name())
+	next := x.Relay(x.Context, inward, func(res *sip.Message) {
+		f.localise(res, sip.Target{Flow: req.Source})
+		x.Respond(res)
+	})
+	if user.Softphone {
+		f.Phones.FromPhone(user.ID, next)
+	} else {
+		f.Submit(user.ID, next)
+	}
+}
+
+// authenticate returns the user who sent a request, and their devices. If there is
+// none, the request has been answered.
+func (f *Function) authenticate(x *sip.Exchange) (*config.User, []registry.Device) {
+	req := x.Request
+	from := f.claim(req.Headers.Get("From"))
+	user, devices := f.Registry.User(from)
+	// An ACK cannot be challenged (RFC 3261 22.1). Only its dialog's secret tags let it in.
+	trusted := req.Method == "ACK" || req.Method != "REGISTER" && req.Source.Reliable() &&
+		slices.ContainsFunc(devices, func(d registry.Device) bool { return d.Flow == req.Source && d.Node == f.Cluster.Name() })
+	if !trusted {
+		name, refusal, err := f.digest.Authenticate(req)
+		if errors.Is(err, digest.ErrWrongSecret) {
+			f.countFault("kind", "wrong_password")
+			f.System.Telemetry.Logger().Warn("a login failed", "user", from, "source", req.Source.String())
+		}
+		if err != nil {
+			x.Respond(refusal)
+			return nil, nil
+		}
+		if proved := system.UserID(name, f.System.Domain); proved != from {
+			f.refuse(x, "", impostor(proved, from))
+			return nil, nil
+		}
+	}
+	if user == nil {
+		f.refuse(x, "", system.Refuse(404, mc.WarnUnknownUser, "%s is not in the users file", from))
+		return nil, nil
+	}
+	for _, value := range append(req.Headers.All("P-Asserted-Identity"), req.Headers.All("P-Preferred-Identity")...) {
+		if id := f.claim(value); id != from && !strings.HasPrefix(id, "tel:") {
+			f.refuse(x, "", impostor(from, id))
+			return nil, nil
+		}
+	}
+	return user, devices
+}
+
+func impostor(user, claimed string) *federation.Refusal {
+	return system.Refuse(403, mc.WarnNotAllowed, "user authorisation: %s may not act as %s", user, claimed)
+}
+
+// claim returns the identity in an address. Phones that are set up with the server's
+// IP address write that in place of the domain.
+func (f *Function) claim(address string) string {
+	a, err := sip.ParseAddress(address)
+	if err != nil {
+		return address
+	}
+	if host := strings.Trim(a.URI.Host, "[]"); host != f.System.Domain {
+		if _, err := netip.ParseAddr(host); err == nil {
+			a.URI.Host = f.System.Domain
+		}
+	}
+	return system.ID(a.URI.AOR())
+}
+
+func (f *Function) secret(name string) (digest.Secret, bool) {
+	u, _ := f.Registry.User(system.UserID(name, f.System.Domain))
+	if u == nil {
+		return digest.Secret{}, false
+	}
+	return digest.Secret{Password: u.Password, HA1: u.HA1, MD5Only: u.Softphone}, true
+}
+
+func (f *Function) refuse(x *sip.Exchange, service mc.Service, r *federation.Refusal) {
+	x.Respond(f.System.Refusal(x.Request, service, r))
+}

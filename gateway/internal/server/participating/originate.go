@@ -1,0 +1,196 @@
+package participating
+
+import (
+	"cmp"
+	"strings"
+
+	"github.com/mcfed/mcfed/federation"
+	"github.com/mcfed/mcfed/federation/criteria"
+	"github.com/mcfed/mcfed/gateway/internal/server/system"
+	"github.com/mcfed/mcfed/gateway/internal/telemetry"
+	"github.com/mcfed/mcfed/sip"
+	"github.com/mcfed/mcfed/sip/mc"
+)
+
+// request is a user's request on its way in.
+type request struct {
+	*Function
+	user      string
+	x         *sip.Exchange // its Request is this function's own copy
+	body      *mc.Body
+	procedure mc.Procedure
+	// denied is a part of the request that was taken out, for the warning in its 2xx.
+	denied *federation.Refusal
+}
+
+// Submit handles a request, in MC form, of a user who has been authenticated.
+func (f *Function) Submit(user string, x *sip.Exchange) {
+	body, err := mc.Parse(x.Request)
+	if err != nil && x.Request.Method != "BYE" { // a call must be able to end, if without its body
+		x.Respond(mc.Refuse(x.Request, f.System.Domain, err))
+		return
+	}
+	r := &request{Function: f, user: user, body: cmp.Or(body, new(mc.Body))}
+	if info := r.body.Info; info != nil && x.Request.ToTag() == "" {
+		// Only a controlling function names a calling group.
+		info.RequestURI, info.CallingGroup = system.ID(cmp.Or(info.RequestURI, info.CallingGroup)), ""
+	}
+	r.procedure = mc.Classify(x.Request, r.body)
+	ctx, span := x.Context, (*telemetry.Span)(nil)
+	if r.isTraced(x.Request) {
+		ctx, span = f.System.Telemetry.Start(ctx, telemetry.Step{
+			Procedure: r.procedure.Name, Role: telemetry.Ingress, Group: r.procedure.Group, From: user, To: f.System.Domain,
+		})
+	}
+	r.x = x.Relay(ctx, x.Request.Clone(), func(res *sip.Message) {
+		r.answered(res, span)
+		x.Respond(res)
+	})
+	r.x.Urgent = r.procedure.Emergency
+	if refusal := r.route(); refusal != nil {
+		f.refuse(r.x, r.procedure.Service, refusal)
+	}
+}
+
+// isTraced leaves out what is no incident. A move that changes a group is traced from there.
+func (r *request) isTraced(req *sip.Message) bool {
+	return req.Method != "ACK" && req.Method != "PUBLISH" && r.procedure.Name != mc.NameLocationReport
+}
+
+func (r *request) answered(res *sip.Message, span *telemetry.Span) {
+	if res.IsSuccess() {
+		if p := r.body.Position(); p != nil {
+			// The position was checked on the way in; this fails only for a user whom a reload has removed.
+			_ = r.Registry.Move(map[string]criteria.Point{r.user: {Lat: p.Lat, Lon: p.Lon}})
+		}
+		if r.denied != nil {
+			mc.AddWarning(res, r.System.Domain, r.procedure.Service, r.denied.Warning, r.denied.Text)
+		}
+		if r.procedure.Kind != mc.KindOther && r.x.Request.ToTag() == "" {
+			if body, err := mc.Parse(res); err == nil && body.Info != nil && body.Info.CallingGroup != "" {
+				span.SetGroup(body.Info.CallingGroup)
+			}
+		}
+	}
+	span.EndWith(res)
+}
+
+func (r *request) route() *federation.Refusal {
+	req := r.x.Request
+	if p := r.body.Position(); p != nil {
+		if err := (criteria.Point{Lat: p.Lat, Lon: p.Lon}).Check(); err != nil {
+			return system.Refuse(400, 0, "the position cannot be used: %v", err)
+		}
+	}
+	tag, session := req.ToTag(), system.NameOf(req.URI)
+	switch {
+	case strings.HasPrefix(tag, system.GroupTag), tag == "" && strings.HasPrefix(session, system.SessionPrefix):
+		return r.toControlling()
+	case strings.HasPrefix(tag, system.BorderPrefix), tag == "" && strings.HasPrefix(session, system.BorderPrefix):
+		return r.toPartner()
+	case req.Method == "SUBSCRIBE" && eventOf(req) == "presence":
+		return r.subscribePresence()
+	case tag != "":
+		return system.Refuse(481, 0, "no such dialog")
+	case req.Method == "PUBLISH":
+		return r.publish()
+	case r.procedure.Name == mc.NameLocationReport:
+		r.x.Reply(200)
+		return nil
+	}
+	if refusal := r.checkServed(); refusal != nil {
+		return refusal
+	}
+	if domain := system.DomainOf(r.procedure.Group); domain != "" && domain != r.System.Domain && !system.MakesGroup(r.procedure, r.body) {
+		req.URI = r.procedure.Service.ControllingPSI(domain)
+		return r.toPartner()
+	}
+	return r.toControlling()
+}
+
+// checkServed refuses what is no part of a user's procedures in an ad hoc group.
+func (r *request) checkServed() *federation.Refusal {
+	req := r.x.Request
+	switch {
+	case req.Method == "SUBSCRIBE" && eventOf(req) != "conference":
+		return system.Refuse(489, 0, "the events served are conference and presence")
+	case req.Method == "SUBSCRIBE":
+	case req.Method != "MESSAGE" && req.Method != "INVITE":
+		return system.Refuse(405, 0, "outside a dialog the methods are REGISTER, PUBLISH, MESSAGE, INVITE, SUBSCRIBE and OPTIONS")
+	case r.procedure.Service == mc.Video:
+		return system.Refuse(403, mc.WarnUnsupported, "this system has no MCVideo")
+	case r.procedure.Kind == mc.KindOther:
+		return system.Refuse(403, mc.WarnNotAllowed, "local policy: only ad hoc alerts, calls and data sessions are served; a phone without MC support needs client softphone in the users file")
+	}
+	return nil
+}
+
+func (r *request) toControlling() *federation.Refusal {
+	if refusal := r.vouch(); refusal != nil {
+		return refusal
+	}
+	r.x.Request.Headers.Set("P-Asserted-Identity", "<"+r.user+">")
+	r.attach()
+	r.ToControlling(r.x, r.body)
+	return nil
+}
+
+func (r *request) toPartner() *federation.Refusal {
+	if refusal := r.vouch(); refusal != nil {
+		return refusal
+	}
+	if refusal := r.authorise(); refusal != nil {
+		return refusal
+	}
+	r.x.Request.Headers.Set("P-Asserted-Identity", "<"+r.System.Participating(r.procedure.Service)+">")
+	r.attach()
+	r.ToPartner.Handle(r.x)
+	return nil
+}
+
+// vouch makes the request name its true sender, and nothing that only a server may say.
+func (r *request) vouch() *federation.Refusal {
+	req := r.x.Request
+	req.Headers.Del("Resource-Priority")
+	if req.ToTag() == "" {
+		req.Headers.Set("From", "<"+r.user+">;tag="+cmp.Or(req.FromTag(), "0"))
+		if r.body.Info == nil {
+			r.body.Info = &mc.Info{Service: r.procedure.Service}
+		}
+	}
+	if service := r.procedure.Service; service != "" {
+		req.Headers.Del("P-Preferred-Service")
+		req.Headers.Set("P-Asserted-Service", service.ICSI())
+	}
+	info := r.body.Info
+	if info == nil {
+		return nil
+	}
+	switch info.Type {
+	case mc.GetUserlist, mc.UserlistResult, mc.AddUsers, mc.RemoveUsers, mc.StopDetermining:
+		return system.Refuse(403, mc.WarnNotAllowed, "user authorisation: only a server may send %s", r.procedure.Name)
+	}
+	if caller := system.ID(info.CallingUser); caller != "" && caller != r.user {
+		if req.ToTag() == "" {
+			return impostor(r.user, caller)
+		}
+		info.Alias = "" // an invitee repeats the body as it was established
+	}
+	info.CallingUser, info.Alias = r.user, r.aliasURI(info.Alias)
+	info.AccessToken, info.Org, info.ControllerPSI, info.Ext = "", "", "", mc.Ext{Command: info.Ext.Command}
+	return nil
+}
+
+func (f *Function) aliasURI(alias string) string {
+	if alias == "" || strings.Contains(alias, ":") {
+		return system.ID(alias)
+	}
+	return system.UserID(alias, f.System.Domain)
+}
+
+func (r *request) attach() { r.body.Attach(r.x.Request) }
+
+func eventOf(req *sip.Message) string {
+	event, _ := sip.SplitParams(req.Headers.Get("Event"))
+	return strings.ToLower(strings.TrimSpace(event))
+}

@@ -1,0 +1,137 @@
+// Package participating is the function that serves the local users (TS 24.379 6.3.2):
+// their registrar, and the proxy that vouches for their requests and finds their
+// devices. It keeps nothing about a dialog, so any node can serve any request, and it
+// knows no group.
+package participating
+
+import (
+	"context"
+	"crypto/tls"
+	"fmt"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/mcfed/mcfed/config"
+	"github.com/mcfed/mcfed/gateway/internal/cluster"
+	"github.com/mcfed/mcfed/gateway/internal/server/registry"
+	"github.com/mcfed/mcfed/gateway/internal/server/system"
+	"github.com/mcfed/mcfed/sip"
+	"github.com/mcfed/mcfed/sip/digest"
+	"github.com/mcfed/mcfed/sip/mc"
+)
+
+// Phones translates for the users whose client has no MC support.
+type Phones interface {
+	FromPhone(user string, x *sip.Exchange)
+	ToPhone(user string, x *sip.Exchange)
+}
+
+// Options configures a Function.
+type Options struct {
+	System   *system.System
+	Registry *registry.Registry
+	Cluster  *cluster.Cluster
+	// ToControlling takes a request for one of this system's groups, or for a new one.
+	ToControlling func(x *sip.Exchange, body *mc.Body)
+	// ToPartner takes a request for another system's group.
+	ToPartner sip.Handler
+	Tap       func(sent bool, flow sip.Flow, m *sip.Message)
+}
+
+// Function is the participating function of one node.
+type Function struct {
+	Options
+	// Phones must be set before Listen.
+	Phones Phones
+
+	endpoint atomic.Pointer[sip.Endpoint]
+	digest   *digest.Server
+	tokens   tokenVerifier
+	presence presence
+	lanes    lanes
+
+	countFault func(labels ...string)
+	life       context.Context
+	end        context.CancelFunc
+	slots      chan struct{}
+	working    sync.WaitGroup
+}
+
+// A request that must wait for the store or the identity server gets a goroutine.
+const (
+	maxWorking  = 10_000
+	workTimeout = 10 * time.Second
+)
+
+// New returns a function that does not listen yet.
+func New(o Options) *Function {
+	f := &Function{Options: o, slots: make(chan struct{}, maxWorking)}
+	f.life, f.end = context.WithCancel(context.Background())
+	limits := o.System.Settings().Limits
+	f.digest = digest.NewServer(digest.Options{
+		Realm: o.System.Domain, Lookup: f.secret, FailedLogins: limits.FailedLogins, Lockout: limits.LoginLockout,
+	})
+	f.countFault = o.System.Telemetry.Counter("client_faults", "Clients' traffic that was refused unread, by kind.")
+	o.Cluster.Handle(deviceTopic, f.forwarded)
+	return f
+}
+
+// Listen opens the local side.
+func (f *Function) Listen() error {
+	s := f.System.Settings()
+	o := sip.Options{
+		Logger: f.System.Telemetry.Logger(), Tap: f.Tap, Timers: sip.Timers{Ring: s.Limits.Ring},
+		Limits: sip.Limits{
+			MessageSize: s.Limits.MessageSize, ReadTimeout: s.Limits.ReadTimeout,
+			Connections: s.Limits.Connections, ConnectionsPerSource: s.Limits.ConnectionsPerSource,
+		},
+		TLS: &tls.Config{MinVersion: tls.VersionTLS12, GetCertificate: func(*tls.ClientHelloInfo) (*tls.Certificate, error) {
+			return f.System.Settings().Local.Certificate, nil
+		}},
+		OnFault: func(fault sip.Fault, _ sip.Flow, _ string) { f.countFault("kind", string(fault)) },
+	}
+	o.Listen, o.Advertise = config.Sockets(s.Local.Listen, s.Local.Advertise)
+	e, err := sip.Listen(o, sip.HandlerFunc(f.fromClient))
+	if err != nil {
+		return fmt.Errorf("local.listen: %w", err)
+	}
+	f.endpoint.Store(e)
+	return nil
+}
+
+// Addrs returns the addresses at which clients reach this node.
+func (f *Function) Addrs() []sip.Addr { return f.endpoint.Load().Addrs() }
+
+// Close closes the local side. Registrations stay.
+func (f *Function) Close() (err error) {
+	f.end()
+	if e := f.endpoint.Load(); e != nil {
+		err = e.Close()
+	}
+	f.working.Wait()
+	f.presence.close()
+	return err
+}
+
+// work answers x with the result of a job that may block.
+func (f *Function) work(x *sip.Exchange, job func(ctx context.Context) *sip.Message) {
+	select {
+	case f.slots <- struct{}{}:
+	default:
+		f.refuse(x, "", system.Refuse(503, 0, "too many requests are waiting for the store"))
+		return
+	}
+	f.working.Go(func() {
+		defer func() { <-f.slots }()
+		ctx, cancel := context.WithTimeout(f.life, workTimeout)
+		defer cancel()
+		x.Respond(job(ctx))
+	})
+}
+
+// notStored returns the response to a request whose effect the store did not take.
+func (f *Function) notStored(x *sip.Exchange, err error) *sip.Message {
+	f.System.Telemetry.Logger().ErrorContext(x.Context, "a request is refused because its effect cannot be stored", "error", err)
+	return f.System.Refusal(x.Request, "", system.Refuse(503, 0, "the store is not available"))
+}

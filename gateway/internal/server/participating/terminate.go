@@ -1,0 +1,90 @@
+package participating
+
+import (
+	"cmp"
+
+	"github.com/mcfed/mcfed/federation"
+	"github.com/mcfed/mcfed/gateway/internal/server/system"
+	"github.com/mcfed/mcfed/gateway/internal/telemetry"
+	"github.com/mcfed/mcfed/sip"
+	"github.com/mcfed/mcfed/sip/mc"
+)
+
+// FromPartner takes another system's request for a local user (D10).
+func (f *Function) FromPartner(x *sip.Exchange, body *mc.Body) {
+	req, p := x.Request, mc.Classify(x.Request, body)
+	user := system.ID(req.URI)
+	if req.ToTag() == "" {
+		info := cmp.Or(body.Info, new(mc.Info))
+		user = system.ID(cmp.Or(info.RequestURI, info.CalledParty, user))
+		if req.Method == "INVITE" || p.Name == mc.NameAlert || p.Kind != mc.KindAlert {
+			if refusal := f.checkDisclosed(system.Sender(req), user); refusal != nil {
+				f.refuse(x, p.Service, refusal)
+				return
+			}
+		}
+	}
+	f.ToUser(user, p, x)
+}
+
+// checkDisclosed keeps a partner from the users whom the agreement hides, and from
+// learning who they are: a hidden user and an unknown one get the same answer.
+func (f *Function) checkDisclosed(domain, id string) *federation.Refusal {
+	partner := f.System.Settings().Partner(domain)
+	if partner == nil || partner.DiscloseCriteria == nil {
+		return nil
+	}
+	subject, registered := f.System.Directory.Subject(id)
+	user, _ := f.Registry.User(id)
+	if user != nil && !registered {
+		subject = user.Subject()
+	}
+	if user == nil || !partner.DiscloseCriteria.Retains(subject, f.System.Settings().Policy.Margin) {
+		return system.Refuse(403, mc.WarnMayNotParticipate, "")
+	}
+	return nil
+}
+
+// ToUser takes a request in MC form to a local user.
+func (f *Function) ToUser(id string, p mc.Procedure, x *sip.Exchange) {
+	user, _ := f.Registry.User(id)
+	ctx, span := x.Context, (*telemetry.Span)(nil)
+	if x.Request.Method != "ACK" {
+		ctx, span = f.System.Telemetry.Start(ctx, telemetry.Step{
+			Procedure: p.Name, Role: telemetry.Delivery, Group: p.Group, From: f.System.Domain, To: id,
+		})
+	}
+	next := x.Relay(ctx, x.Request, func(res *sip.Message) {
+		f.vouchForAnswer(id, p.Service, res)
+		span.EndWith(res)
+		x.Respond(res)
+	})
+	switch {
+	case user == nil && x.Request.ToTag() == "":
+		f.refuse(next, p.Service, system.Refuse(404, mc.WarnUnknownUser, "%s", id))
+	case user != nil && user.Softphone:
+		f.Phones.ToPhone(id, next)
+	default:
+		f.Deliver(id, next)
+	}
+}
+
+// vouchForAnswer leaves in a client's response only what the client may say: its SDP,
+// and an alias that is active for the user (D4).
+func (f *Function) vouchForAnswer(user string, service mc.Service, res *sip.Message) {
+	for _, name := range serversOnly {
+		res.Headers.Del(name)
+	}
+	if len(res.Body) == 0 {
+		return
+	}
+	var kept mc.Body
+	if body, err := mc.Parse(res); err == nil {
+		if kept.SDP = body.SDP; body.Info != nil && body.Info.Alias != "" {
+			if alias := f.aliasURI(body.Info.Alias); f.System.Directory.HasAlias(user, alias) {
+				kept.Info = &mc.Info{Service: cmp.Or(service, body.Info.Service), Alias: alias}
+			}
+		}
+	}
+	kept.Attach(res)
+}

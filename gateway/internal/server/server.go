@@ -1,0 +1,204 @@
+// Package server is the built-in MC server: the participating function for the local
+// users, the controlling function for their groups, and the watches for partners'
+// groups. It meets the border as an operator's own server would, but in process.
+package server
+
+import (
+	"cmp"
+	"context"
+	"strings"
+
+	"github.com/mcfed/mcfed/config"
+	"github.com/mcfed/mcfed/federation"
+	"github.com/mcfed/mcfed/federation/criteria"
+	"github.com/mcfed/mcfed/gateway/internal/cluster"
+	"github.com/mcfed/mcfed/gateway/internal/media"
+	"github.com/mcfed/mcfed/gateway/internal/owner"
+	"github.com/mcfed/mcfed/gateway/internal/ports"
+	"github.com/mcfed/mcfed/gateway/internal/server/controlling"
+	"github.com/mcfed/mcfed/gateway/internal/server/participating"
+	"github.com/mcfed/mcfed/gateway/internal/server/registry"
+	"github.com/mcfed/mcfed/gateway/internal/server/system"
+	"github.com/mcfed/mcfed/gateway/internal/server/watching"
+	"github.com/mcfed/mcfed/gateway/internal/softphone"
+	"github.com/mcfed/mcfed/gateway/internal/store"
+	"github.com/mcfed/mcfed/gateway/internal/telemetry"
+	"github.com/mcfed/mcfed/sip"
+	"github.com/mcfed/mcfed/sip/mc"
+)
+
+// Options configures a Server.
+type Options struct {
+	Config    *config.Config
+	Store     *store.Store
+	Cluster   *cluster.Cluster
+	Runtime   *owner.Runtime
+	Ports     *ports.Pool
+	Telemetry *telemetry.Telemetry
+	// Border takes what is for other systems.
+	Border sip.Handler
+	// Tap is as sip.Options.Tap, for the local side.
+	Tap func(sent bool, flow sip.Flow, m *sip.Message)
+}
+
+// Server is the built-in server of one node.
+type Server struct {
+	system   *system.System
+	registry *registry.Registry
+	media    *media.Engine
+	phones   *softphone.Adapter
+	users    *participating.Function
+	groups   *controlling.Function
+	watches  *watching.Function
+}
+
+// New registers the server's entities with the runtime. Call Start before that resumes them.
+func New(o Options) *Server {
+	t := o.Telemetry
+	s := &Server{system: system.New(o.Config, t)}
+	s.registry = registry.New(registry.Options{
+		Directory: s.system.Directory, Store: o.Store, Cluster: o.Cluster, Telemetry: t,
+		Poke: s.poke, OnAliases: func(user string) { s.users.AliasesChanged(user) },
+	}, o.Config.Users)
+	s.users = participating.New(participating.Options{
+		System: s.system, Registry: s.registry, Cluster: o.Cluster, ToPartner: o.Border, Tap: o.Tap,
+		ToControlling: func(x *sip.Exchange, body *mc.Body) { s.groups.Handle(x, body) },
+	})
+	s.media = media.New(media.Options{Config: o.Config, Ports: o.Ports, Logger: t.Logger(), Telemetry: t})
+	s.groups = controlling.New(controlling.Options{
+		System: s.system, Runtime: o.Runtime, Media: s.media, ToUser: s.users.ToUser, ToPartner: o.Border, FlowOf: s.flowOf,
+	})
+	s.watches = watching.New(s.system, o.Runtime, o.Border)
+	s.phones = softphone.New(softphone.Options{
+		Config: o.Config, Runtime: o.Runtime, Ports: o.Ports, Directory: s.system.Directory, Logger: t.Logger(), Telemetry: t,
+		Submit: s.users.Submit, Deliver: s.users.Deliver,
+	})
+	s.users.Phones = s.phones
+	s.addMetrics()
+	return s
+}
+
+// Start reads who is registered and opens the local side. After an error, call Close.
+func (s *Server) Start() error {
+	if err := s.registry.Start(); err != nil {
+		return err
+	}
+	return s.users.Listen()
+}
+
+// Handle takes a partner's request from the border.
+func (s *Server) Handle(x *sip.Exchange) {
+	req := x.Request
+	body, err := mc.Parse(req)
+	if err != nil && req.Method != "BYE" {
+		x.Respond(mc.Refuse(req, s.system.Domain, err))
+		return
+	}
+	body = cmp.Or(body, new(mc.Body))
+	p, tag := mc.Classify(req, body), req.ToTag()
+	group, primary := system.ID(p.Group), system.Sender(req)
+	x.Urgent = x.Urgent || p.Emergency
+	switch {
+	case strings.HasPrefix(tag, system.GroupTag), tag == "" && (system.IsSession(req.URI) || s.system.IsLocal(group)):
+		s.groups.Handle(x, body)
+	case tag != "":
+		s.users.FromPartner(x, body)
+	case system.DomainOf(group) != primary && group != "", p.Kind != mc.KindOther && group == "":
+		x.Respond(s.system.Refusal(req, p.Service, system.Refuse(403, mc.WarnUnknownGroup, "the request names no group of %s or %s", primary, s.system.Domain)))
+	case body.Info != nil && (body.Info.Type == mc.GetUserlist || body.Info.Type == mc.StopDetermining):
+		s.watches.Handle(group, x)
+	default:
+		s.users.FromPartner(x, body)
+	}
+}
+
+func (s *Server) poke(change string, pokes []federation.Poke) {
+	for _, p := range pokes {
+		if p.Key.Watch {
+			s.watches.Poke(change, p)
+		} else {
+			s.groups.Poke(change, p)
+		}
+	}
+}
+
+func (s *Server) flowOf(user string) sip.Flow {
+	if _, devices := s.registry.User(user); len(devices) > 0 {
+		return devices[len(devices)-1].Flow
+	}
+	return sip.Flow{}
+}
+
+// Reload applies new users, areas, rules and agreements, and drops no call.
+func (s *Server) Reload(cfg *config.Config) {
+	s.system.Reload(cfg)
+	s.phones.Reload(cfg)
+	s.media.Reload(cfg)
+	s.registry.SetUsers(cfg.Users)
+	s.groups.Refresh()
+	s.watches.Refresh()
+}
+
+// Close closes the local side and the media. Stop the runtime first.
+func (s *Server) Close() error {
+	err := s.users.Close()
+	s.phones.Close()
+	s.media.Close()
+	s.registry.Close()
+	return err
+}
+
+// Addrs returns the addresses at which clients reach this node.
+func (s *Server) Addrs() []sip.Addr { return s.users.Addrs() }
+
+// Directory returns the local users as the rules see them.
+func (s *Server) Directory() *federation.Directory { return s.system.Directory }
+
+// Devices returns on how many devices a user is registered.
+func (s *Server) Devices(user string) int {
+	_, devices := s.registry.User(user)
+	return len(devices)
+}
+
+// Act handles x as if an authenticated MC client of the user had sent it.
+func (s *Server) Act(user string, x *sip.Exchange) { s.users.Submit(user, x) }
+
+// Move records positions by user ID. If one is refused, none is recorded.
+func (s *Server) Move(_ context.Context, points map[string]criteria.Point) error {
+	return s.registry.Move(points)
+}
+
+// Groups describes the groups that this node owns.
+func (s *Server) Groups() []federation.Summary { return s.groups.Groups() }
+
+// Group describes a group, if this node owns it.
+func (s *Server) Group(id string) (controlling.Detail, bool) { return s.groups.Group(id) }
+
+// Watches describes the watches that this node owns.
+func (s *Server) Watches() []federation.WatchSummary { return s.watches.Watches() }
+
+func (s *Server) addMetrics() {
+	t := s.system.Telemetry
+	t.Gauge("users", "Local users, by whether they are registered.", func(report telemetry.Report) {
+		users, registered := s.system.Directory.Count()
+		report(float64(registered), "state", "registered")
+		report(float64(users-registered), "state", "unregistered")
+	})
+	t.Gauge("groups", "Alerts, calls and data sessions that this node owns.", func(report telemetry.Report) {
+		var alerts, calls, sessions float64
+		for _, g := range s.Groups() {
+			alerts, calls, sessions = alerts+one(g.Alert), calls+one(g.Call), sessions+one(g.Data)
+		}
+		report(alerts, "kind", string(federation.Alert))
+		report(calls, "kind", string(federation.Call))
+		report(sessions, "kind", string(federation.Data))
+	})
+	t.Gauge("watches", "Partners' groups that this node finds users for.", func(report telemetry.Report) { report(float64(len(s.Watches()))) })
+}
+
+func one[T any](p *T) float64 {
+	if p == nil {
+		return 0
+	}
+	return 1
+}

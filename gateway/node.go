@@ -1,0 +1,167 @@
+// Package gateway runs one node of mcfed: the border, the built-in MC server if the
+// configuration has users, their store and the admin listener. It holds no global
+// state, so several nodes can run in one process.
+package gateway
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"log/slog"
+	"sync"
+	"sync/atomic"
+
+	"github.com/mcfed/mcfed/config"
+	"github.com/mcfed/mcfed/gateway/internal/admin"
+	"github.com/mcfed/mcfed/gateway/internal/border"
+	"github.com/mcfed/mcfed/gateway/internal/cluster"
+	"github.com/mcfed/mcfed/gateway/internal/owner"
+	"github.com/mcfed/mcfed/gateway/internal/ports"
+	"github.com/mcfed/mcfed/gateway/internal/server"
+	"github.com/mcfed/mcfed/gateway/internal/store"
+	"github.com/mcfed/mcfed/gateway/internal/telemetry"
+	"github.com/mcfed/mcfed/sip"
+)
+
+// Options configures a Node. Every field may be left zero.
+type Options struct {
+	// Logger gets the node's log. Nil logs nothing.
+	Logger *slog.Logger
+	// Version is the program's, for traces and the admin API.
+	Version string
+	// The taps see each SIP message of one side, as sip.Options.Tap does.
+	LocalTap, InterconnectTap func(sent bool, flow sip.Flow, m *sip.Message)
+}
+
+// Node is a running gateway.
+type Node struct {
+	options Options
+	config  atomic.Pointer[config.Config]
+	log     *slog.Logger
+
+	telemetry *telemetry.Telemetry
+	store     *store.Store
+	cluster   *cluster.Cluster
+	runtime   *owner.Runtime
+	border    *border.Border
+	server    *server.Server // nil with local.server
+	admin     *admin.Server
+
+	reloading sync.Mutex
+	closing   sync.Once
+	closed    error
+}
+
+// Start opens the store and the listeners, and takes up the stored groups. ctx bounds
+// only the start: the node runs until Close.
+func Start(ctx context.Context, cfg *config.Config, o Options) (*Node, error) {
+	n := &Node{options: o, log: cmp.Or(o.Logger, slog.New(slog.DiscardHandler))}
+	n.config.Store(cfg)
+	if err := n.start(ctx, cfg); err != nil {
+		return nil, errors.Join(err, n.Close())
+	}
+	return n, nil
+}
+
+func (n *Node) start(ctx context.Context, cfg *config.Config) (err error) {
+	if n.store, err = store.Open(ctx, store.Options{DataDir: cfg.DataDir, Settings: cfg.Store, Logger: n.log}); err != nil {
+		return err
+	}
+	if n.cluster, err = cluster.Join(ctx, cluster.Options{Settings: cfg.Cluster, Store: n.store, Logger: n.log}); err != nil {
+		return err
+	}
+	n.telemetry, err = telemetry.New(telemetry.Options{
+		Domain: cfg.Domain, Node: n.cluster.Name(), Version: n.options.Version, Settings: cfg.Telemetry, Logger: n.log,
+	})
+	if err != nil {
+		return err
+	}
+	n.log = n.telemetry.Logger()
+	n.runtime = owner.New(owner.Options{Store: n.store, Cluster: n.cluster, Logger: n.log, Telemetry: n.telemetry})
+	if err = n.assemble(cfg); err != nil {
+		return err
+	}
+	if err = n.border.Listen(); err != nil {
+		return err
+	}
+	if n.server != nil {
+		if err = n.server.Start(); err != nil {
+			return err
+		}
+	}
+	if err = n.runtime.Start(ctx); err != nil {
+		return err
+	}
+	n.admin, err = n.startAdmin()
+	return err
+}
+
+// assemble makes the border and, unless the operator has their own, the server behind it.
+func (n *Node) assemble(cfg *config.Config) (err error) {
+	o := border.Options{
+		Config: cfg, Runtime: n.runtime, Ports: ports.New(cfg.Media), Telemetry: n.telemetry, Secret: n.store.Secret(),
+		LocalTap: n.options.LocalTap, InterconnectTap: n.options.InterconnectTap,
+	}
+	var outbound sip.Handler
+	if cfg.Local.BuiltIn() {
+		n.server = server.New(server.Options{
+			Config: cfg, Store: n.store, Cluster: n.cluster, Runtime: n.runtime, Ports: o.Ports, Telemetry: n.telemetry, Tap: n.options.LocalTap,
+			Border: sip.HandlerFunc(func(x *sip.Exchange) { outbound.Handle(x) }),
+		})
+		o.Local = n.server
+	}
+	if n.border, err = border.New(o); err == nil {
+		outbound = n.border.Outbound()
+	}
+	return err
+}
+
+// LocalAddrs returns the addresses at which clients, or the operator's own server, reach the node.
+func (n *Node) LocalAddrs() []sip.Addr {
+	if n.server != nil {
+		return n.server.Addrs()
+	}
+	return n.border.LocalAddrs()
+}
+
+// InterconnectAddrs returns the addresses at which partners reach the node.
+func (n *Node) InterconnectAddrs() []sip.Addr { return n.border.InterconnectAddrs() }
+
+// AdminAddr returns the host and port of the admin listener, or "".
+func (n *Node) AdminAddr() string { return n.admin.Addr() }
+
+// ready says why the node cannot take work, or returns nil.
+func (n *Node) ready() error { return n.runtime.Ready() }
+
+// Drain hands the node's groups and dialogs to the other nodes, if there are any. Call Close next.
+func (n *Node) Drain(ctx context.Context) error { return n.runtime.Drain(ctx) }
+
+// Close stops the node. Whatever it has stored goes on after the next Start, or on another node.
+func (n *Node) Close() error {
+	n.closing.Do(func() {
+		var errs []error
+		if n.admin != nil {
+			n.admin.Close()
+		}
+		if n.runtime != nil {
+			n.runtime.Close()
+		}
+		if n.server != nil {
+			errs = append(errs, n.server.Close())
+		}
+		if n.border != nil {
+			errs = append(errs, n.border.Close())
+		}
+		if n.cluster != nil {
+			n.cluster.Close()
+		}
+		if n.store != nil {
+			errs = append(errs, n.store.Close())
+		}
+		if n.telemetry != nil {
+			n.telemetry.Close(context.Background())
+		}
+		n.closed = errors.Join(errs...)
+	})
+	return n.closed
+}

@@ -1,0 +1,133 @@
+package gateway_test
+
+import (
+	"strings"
+	"testing"
+
+	"github.com/mcfed/mcfed/sip"
+	"github.com/mcfed/mcfed/sip/mc"
+)
+
+func TestAnUnusableInviteInvitesNobody(t *testing.T) {
+	r := start(t, "")
+	ana, ben := r.registered("ana"), r.registered("ben")
+	untagged := ana.call("role:medic", voice)
+	untagged.Headers.Del("Accept-Contact")
+	ana.expect(untagged, 403, mc.WarnNotAllowed)
+	brief := ana.call("role:medic", voice)
+	brief.Headers.Add("Supported", "timer")
+	brief.Headers.Add("Session-Expires", "10")
+	ana.expect(brief, 422, 0)
+	ana.expect(ana.call("role:medic", strings.Replace(voice, "m=audio", "m=video", 1)), 488, 0)
+
+	ana.expect(ana.alert("role:medic"), 200, 0)
+	if first := receive(t, ben.inbox, "the alert").Request; first.Method != "MESSAGE" {
+		t.Errorf("ben got\n%s", first)
+	}
+}
+
+func TestAnInviteWithNoOfferGetsOne(t *testing.T) {
+	r := start(t, "media: {codecs: [PCMU]}\n")
+	ana, ben := r.registered("ana"), r.registered("ben")
+	invite := ana.call("role:medic", "")
+	final := ana.begin(invite)
+	ben.accept(voice, nil)
+	dialog, res := ana.confirm(invite, final, voice)
+	if !strings.Contains(string(ana.body(res).SDP), "m=audio") {
+		t.Fatalf("the 200 has no offer:\n%s", res)
+	}
+	ana.expect(dialog.Request("UPDATE"), 200, 0)
+	release := dialog.Request("BYE")
+	mc.SetReleaseAll(release)
+	ana.expect(release, 200, 0)
+	ben.gets("leave request")
+}
+
+func TestAnInviteeWhoLacksTheCodecIsReported(t *testing.T) {
+	r := start(t, "")
+	ana, ben, cleo := r.registered("ana"), r.registered("ben"), r.registered("cleo")
+	invite := ana.call("role:medic", voice)
+	final := ana.begin(invite)
+	ben.accept(strings.Replace(voice, "AVP 0", "AVP 8", 1), nil)
+	ben.gets("leave request")
+	cleo.accept(voice, nil)
+	dialog, _ := ana.confirm(invite, final, "")
+	subscribe := ana.request("SUBSCRIBE", &mc.Body{})
+	subscribe.URI = dialog.Target
+	subscribe.Headers.Add("Event", "conference")
+	subscribe.Headers.Add("Expires", "0")
+	ana.expect(subscribe, 200, 0)
+	x, body := ana.next("participants notification")
+	x.Reply(200)
+	var states []string
+	for _, u := range body.Conference.Users {
+		states = append(states, u.Status+"/"+u.State)
+	}
+	if got := strings.Join(states, " "); got != "connected/joined disconnected/failed connected/joined" || !strings.HasPrefix(x.Request.Headers.Get("Subscription-State"), "terminated") {
+		t.Errorf("the fetch gave %s in\n%s", got, x.Request)
+	}
+}
+
+func TestAParticipantWhoDoesNotRefreshIsInvitedAnew(t *testing.T) {
+	r := start(t, "  session_expires: 1s\n")
+	ana, ben := r.registered("ana"), r.registered("ben")
+	invite := ana.call("role:medic", voice)
+	final := ana.begin(invite)
+	ben.accept(voice, func(res *sip.Message) { res.Headers.Add("Session-Expires", "1;refresher=uas") })
+	ana.confirm(invite, final, "")
+	// Ana does not support timers, so the server refreshes her leg itself.
+	ana.gets("session refresh")
+	ben.gets("leave request")
+	ben.accept(voice, nil)
+}
+
+func TestASecondDeviceThatAcceptsTooLateIsHungUp(t *testing.T) {
+	r := start(t, "")
+	ana, first, second := r.registered("ana"), r.registered("ben"), r.registered("ben")
+	invite := ana.call("role:medic", voice)
+	final := ana.begin(invite)
+	// With no provisional response there can be no CANCEL (RFC 3261 9.1), and after one it crosses the 200.
+	late, _ := second.next(mc.NameCallRequest)
+	res := sip.NewResponse(late.Request, 200)
+	res.Headers.Add("Contact", second.contact())
+	res.SetBody(mc.TypeSDP, []byte(voice))
+	dialog := first.accept(voice, nil)
+	ana.confirm(invite, final, "")
+	late.Respond(res)
+	second.gets("leave request")
+	first.expect(dialog.Request("UPDATE"), 200, 0)
+}
+
+func TestALeaveRequestIsRepeatedUntilItArrives(t *testing.T) {
+	r := start(t, "")
+	ana, ben := r.registered("ana"), r.registered("ben")
+	invite := ana.call("circle:46.52 8.61 1km", voice)
+	final := ana.begin(invite)
+	dialog := ben.accept(voice, nil)
+	ana.confirm(invite, final, "")
+	ben.expect(ben.request("MESSAGE", &mc.Body{Location: &mc.Location{Lat: 47, Lon: 9}}), 200, 0)
+	x, _ := ben.next("leave request")
+	x.Reply(503)
+	if x, _ = ben.next("leave request"); !dialog.Matches(x.Request) {
+		t.Errorf("the second BYE is not in the dialog:\n%s", x.Request)
+	}
+}
+
+func TestARefusedModificationLeavesTheCallAsItWas(t *testing.T) {
+	r := start(t, "")
+	ana, ben := r.registered("ana"), r.registered("ben")
+	invite := ana.call("role:medic", voice)
+	final := ana.begin(invite)
+	bens := ben.accept(voice, nil)
+	anas, _ := ana.confirm(invite, final, "")
+	modify := func(d *sip.Dialog, criteria, offer string) *sip.Message {
+		req := d.Request("INVITE")
+		(&mc.Body{SDP: []byte(offer), Info: &mc.Info{SessionType: mc.AdHoc, Criteria: criteria}}).Attach(req)
+		return req
+	}
+	ben.expect(modify(&bens, "role:driver", voice), 403, mc.WarnMayNotModify)
+	ana.expect(modify(&anas, "rolle:driver", voice), 403, mc.WarnNoParticipants)
+	ana.expect(modify(&anas, "role:driver", strings.Replace(voice, "AVP 0", "AVP 8", 1)), 488, 0)
+	// A refresh that repeats the body as it was established needs no permission.
+	ben.expect(modify(&bens, "role:medic", voice), 200, 0)
+}
