@@ -9,11 +9,12 @@ import (
 
 // ring passes an invitation to the phone. What the info body said becomes the caller's display name.
 func (a *Adapter) ring(user string, x *sip.Exchange, body *mc.Body) {
+	req, title := plain(x.Request, body.SDP), heading("call", body.Info)
 	if body.Info.EndToEnd == mc.True {
 		a.refuse(x, 488, "the user has a softphone, which cannot decrypt the call")
+		a.tell(x.Context, user, title+"\nYou cannot join: it is encrypted end to end.")
 		return
 	}
-	req, title := plain(x.Request, body.SDP), heading("call", body.Info)
 	if from, err := req.Address("From"); err == nil {
 		from.Name = title
 		req.Headers.Set("From", from.String())
@@ -30,6 +31,9 @@ func (a *Adapter) ring(user string, x *sip.Exchange, body *mc.Body) {
 		case res.Status == 486 || res.Status == 600 || res.Status == 603:
 			res.Status, res.Reason = 480, sip.StatusText(480)
 			mc.AddWarning(res, a.domain(), mc.PTT, mc.WarnDeclined, "")
+		case res.Status == 488 || res.Status == 606:
+			// The phone has not rung, so its user knows nothing of the call.
+			a.tell(x.Context, user, title+"\nYou cannot join: your phone refused its audio"+codecOf(body.SDP)+".")
 		}
 		x.Respond(answerUp(res, body.SDP))
 	}))
@@ -112,13 +116,13 @@ func (a *Adapter) passDown(user string, x *sip.Exchange, body *mc.Body) {
 }
 
 // plain returns a copy of m for a phone: with nothing but the SDP, and none of the MC headers.
-func plain(m *sip.Message, sdp []byte) *sip.Message {
+func plain(m *sip.Message, description []byte) *sip.Message {
 	m = m.Clone()
 	// Phones show P-Asserted-Identity, a server's PSI here, in place of the caller.
 	for _, field := range []string{"Accept-Contact", "P-Asserted-Service", "P-Asserted-Identity", "Resource-Priority", "Content-Disposition"} {
 		m.Headers.Del(field)
 	}
-	m.SetBody(mc.TypeSDP, withoutFloor(sdp))
+	m.SetBody(mc.TypeSDP, withoutFloor(description))
 	return m
 }
 

@@ -69,6 +69,12 @@ func TestDecliningAndCancelling(t *testing.T) {
 		t.Error("the phone goes on ringing")
 	}
 	r.expect(r.toPhone(invitation(mc.Info{EndToEnd: mc.True}, preamble+audioLine)), 488)
+	r.shown("Call "+tag(fire), "encrypted")
+
+	p = r.toPhone(invitation(mc.Info{}, preamble+"m=audio 4000 RTP/AVP 97\r\na=rtpmap:97 AMR-WB/16000\r\n"))
+	next(t, r.down).Reply(488)
+	r.expect(p, 488)
+	r.shown("needs the codec AMR-WB")
 }
 
 func TestDialling(t *testing.T) {

@@ -163,12 +163,14 @@ func (u *account) start(o order) (effect, error) {
 	}
 	failure, success := "No call", "Call %s has started. Answer when your phone rings."
 	info.Ext.Command = mc.CommandStartCall
-	switch o.word {
-	case "emergency":
+	if o.word == "emergency" {
 		info.Emergency = mc.True
-	case "data":
+	}
+	if o.word == "data" {
 		info.Service, info.Ext.Command = mc.Data, mc.CommandStartData
 		failure, success = "No data session", "Data session %s has started."
+	} else {
+		body.SDP = u.adapter.codecWish()
 	}
 	return u.request(u.adapter.newMessage(u.user, body), failure, target{}, func(_ context.Context, answer *mc.Info) string {
 		return fmt.Sprintf(success, tag(cmp.Or(answer.CallingGroup, info.RequestURI)))
