@@ -36,6 +36,8 @@ type account struct {
 	active     []string
 	reported   bool
 	position   criteria.Point
+	// entry is the user's place in the index, while they are registered.
+	entry *criteria.Entry
 }
 
 // Presence is the changing part of what is known about a local user.
@@ -129,7 +131,16 @@ func (d *Directory) Deregister(id string) []Poke {
 
 // Move records a user's position, whether or not they are registered.
 func (d *Directory) Move(id string, to criteria.Point) []Poke {
-	return d.update(id, false, func(a *account) { a.position, a.reported = to, true })
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	a := d.accounts[id]
+	if a == nil {
+		return nil
+	}
+	if a.position, a.reported = to, true; !a.registered {
+		return nil
+	}
+	return d.pokes(id, d.standing.Move(&d.registered, a.entry, to), true, false)
 }
 
 // SetAliases makes active just those of the wanted aliases, names or URIs, that a
@@ -167,15 +178,19 @@ func (d *Directory) change(a *account, returned bool, apply func()) []Poke {
 	is := d.subjectOf(a)
 	after := &is
 	if a.registered {
-		d.registered.Put(is)
+		a.entry = d.registered.Put(is)
 	} else {
-		after = nil
+		after, a.entry = nil, nil
 		d.registered.Remove(a.ID)
 	}
 	if !slices.Equal(aliases, a.active) {
 		d.moveHolder(a.ID, aliases, a.active)
 	}
-	return d.pokes(a.ID, before, after, returned)
+	keys := d.standing.Affected(before, after)
+	if returned && before != nil {
+		keys = append(keys, d.standing.Affected(nil, after)...)
+	}
+	return d.pokes(a.ID, keys, a.registered, returned)
 }
 
 func (d *Directory) subjectOf(a *account) criteria.Subject {

@@ -61,14 +61,10 @@ func (d *Directory) unfollow(key Key, id string) {
 	}
 }
 
-// pokes lists who must hear that a user changed from before to after. Nil is unregistered.
-func (d *Directory) pokes(id string, before, after *criteria.Subject, returned bool) []Poke {
-	keys := d.standing.Affected(before, after)
-	if returned && before != nil {
-		keys = append(keys, d.standing.Affected(nil, after)...)
-	}
+// pokes lists who must hear that a user has changed: the keys whose verdict has, and the user's followers.
+func (d *Directory) pokes(id string, keys []Key, registered, returned bool) []Poke {
 	for key, want := range d.followers[id] {
-		if after != nil && (returned || want == anyChange) {
+		if registered && (returned || want == anyChange) {
 			keys = append(keys, key)
 		}
 	}

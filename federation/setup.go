@@ -78,6 +78,7 @@ func (s *step) mayYetJoin(id string, k Kind) bool {
 func (s *step) completeSetup(k Kind, c *session) {
 	reply := s.grant(c.Setup.Request)
 	reply.Communication, reply.Leg, reply.Priority = c.Details, c.Setup.Leg, c.Details.Priority
+	s.markRefusals(reply.Results, k)
 	c.Setup = nil
 	if len(c.Missing) == 0 {
 		s.emit(reply)
@@ -87,6 +88,17 @@ func (s *step) completeSetup(k Kind, c *session) {
 	reply.Warning, reply.Text = warnProceeded, "no acknowledgement from "+some(c.Missing)
 	s.emit(reply)
 	s.tellMissing(k, c)
+}
+
+// markRefusals names the partners that watch for the alert, but whose users an agreement keeps out of k (R7).
+func (s *step) markRefusals(results []Result, k Kind) {
+	for _, m := range s.Members {
+		if seat := m.seat(k); seat.State == Failed && byAgreement(seat.Warning) {
+			if i := slices.IndexFunc(results, func(r Result) bool { return r.Domain == systemOf(m.ID) }); i >= 0 {
+				results[i].Outcome, results[i].Warning = Refused, seat.Warning
+			}
+		}
+	}
 }
 
 // tellMissing is step 8 of TS 23.282 7.17.3.1.1.
