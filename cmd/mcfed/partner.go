@@ -12,14 +12,8 @@ import (
 func init() { commands = append(commands, newPartnerCommand) }
 
 func newPartnerCommand() *cobra.Command {
-	cmd := &cobra.Command{
-		Use:   "partner",
-		Short: "Add a partner, or test the link to one",
-		Args:  cobra.NoArgs, // with RunE, so that a mistyped subcommand fails
-		RunE:  func(cmd *cobra.Command, _ []string) error { return cmd.Help() },
-	}
-	cmd.AddCommand(newPartnerAddCommand())
-	return cmd
+	return parentCommand("partner", "Add a partner, test the link to one, or list the links",
+		newPartnerAddCommand(), newPartnerTestCommand(), newPartnerListCommand())
 }
 
 func newPartnerAddCommand() *cobra.Command {
