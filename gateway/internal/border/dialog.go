@@ -284,7 +284,15 @@ func (d *dialog) watchInvite(c *crossing, next *sip.Exchange) {
 			x.Respond(res)
 		}
 	})
-	x.OnNoAck(func() { d.post(func(t *owner.Turn) { d.end(t, "a 2xx was never acknowledged") }) })
+	x.OnNoAck(func() {
+		d.post(func(t *owner.Turn) {
+			if initial && x.Cancelled() {
+				d.abandon(t, "a CANCEL crossed the 2xx")
+			} else {
+				d.end(t, "a 2xx was never acknowledged")
+			}
+		})
+	})
 }
 
 // relayAck passes on the ACK of a 2xx, which may hold the answer to an offer in that 2xx.

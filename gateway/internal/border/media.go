@@ -63,7 +63,7 @@ func (b *Border) unanchored(err error) *refusal {
 	case err == nil:
 		return nil
 	case errors.Is(err, anchor.ErrUnusable):
-		return refuse(488, ruleMedia, err.Error())
+		return refuse(488, ruleMedia, "%v", err)
 	case errors.Is(err, ports.ErrExhausted):
 		return refuse(503, ruleMedia, "%v", ports.ErrExhausted)
 	}

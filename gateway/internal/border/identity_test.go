@@ -1,0 +1,101 @@
+package border
+
+import (
+	"testing"
+
+	"github.com/mcfed/mcfed/sip"
+	"github.com/mcfed/mcfed/sip/mc"
+)
+
+func cancel(group, caller string) mc.Body {
+	return mc.Body{Info: &mc.Info{RequestURI: id(group), CallingUser: id(caller), Alert: mc.False}}
+}
+
+func TestPartnerSpeaksOnlyForItself(t *testing.T) {
+	r := newRig(t, rigOptions{})
+	toPF := func(body mc.Body) *sip.Message { return request("MESSAGE", "cf@south", "pf@north", body) }
+	toCF := func(edit func(*mc.Info)) *sip.Message {
+		body := cancel("g@north", "ben@south")
+		edit(body.Info)
+		return request("MESSAGE", "pf@south", "cf@north", body)
+	}
+	second := alert("south", "north")
+	second.Headers = append(second.Headers, sip.Header{Name: "p-ASSERTED-identity", Value: "<tel:+41>, <sip:ana@north.example>"})
+	recipients := alertBody("g@south", "ana@south", "ben@north")
+	recipients.Info.Ext.Recipients, recipients.HasList, recipients.List = true, true, []mc.Entry{{URI: id("ben@north")}, {URI: id("wim@west")}}
+	for name, req := range map[string]*sip.Message{
+		"our PSI":                        with(alert("south", "north"), "P-Asserted-Identity", "<sip:mcptt-cf@north.example>"),
+		"another partner's PSI":          with(alert("south", "north"), "P-Asserted-Identity", "<sip:mcptt-cf@west.example>"),
+		"a look-alike domain":            with(alert("south", "north"), "P-Asserted-Identity", "<sip:cf@notsouth.example>"),
+		"a second identity, in any case": second,
+		"our user in From":               with(toCF(func(*mc.Info) {}), "From", "<sip:ana@north.example>;tag=1"),
+		"our group":                      toPF(alertBody("g@north", "ana@south", "ben@north")),
+		"another partner's group":        toPF(alertBody("g@west", "ana@south", "ben@north")),
+		"a target in a third system":     toPF(alertBody("g@south", "ana@south", "wim@west")),
+		"a recipient in a third system":  toPF(recipients),
+		"a watch for our group":          toPF(mc.Body{Info: &mc.Info{Type: mc.GetUserlist, RequestURI: id("g@north"), Criteria: "role:a"}}),
+		"stopping another's watch":       toPF(mc.Body{Info: &mc.Info{Type: mc.StopDetermining, RequestURI: id("g@west")}}),
+		"adding another's user":          report(mc.AddUsers, "south", "north", "ben@south", "wim@west"),
+		"removing our user":              report(mc.RemoveUsers, "south", "north", "ana@north"),
+		"our user as the caller":         toCF(func(i *mc.Info) { i.CallingUser = id("ana@north") }),
+		"the same, without a scheme":     toCF(func(i *mc.Info) { i.CallingUser = "ana@NORTH.example" }),
+		"a caller of no domain":          toCF(func(i *mc.Info) { i.CallingUser = "ana" }),
+		"our alias":                      toCF(func(i *mc.Info) { i.Alias = id("control-1@north") }),
+		"posing as primary to our CF":    toCF(func(i *mc.Info) { i.CallingUser, i.CallingGroup = id("ana@north"), id("g@south") }),
+	} {
+		t.Log(name)
+		r.south.isForbidden(req, ruleIdentity)
+	}
+	r.south.isForbidden(alert("south", "west"), ruleRoute)
+	if got := r.south.passes(toCF(func(i *mc.Info) { i.OriginatedBy = id("ana@north") }), r.server); parse(t, got).Info.OriginatedBy == "" {
+		t.Errorf("the server's first request is:\n%s", got)
+	}
+}
+
+func TestPrimaryNamesAnyoneInItsOwnGroup(t *testing.T) {
+	r := newRig(t, rigOptions{})
+	for _, caller := range []string{"ana@north", "wim@west", "eve@elsewhere"} {
+		body := alertBody("g@south", caller, "ben@north")
+		body.Info.Participants = []string{id(caller), id("wim@west")}
+		r.south.passes(request("MESSAGE", "cf@south", "pf@north", body), r.server)
+	}
+	r.server.passes(request("MESSAGE", "cf@north", "pf@south", alertBody("g@north", "wim@west", "ben@south")), r.south)
+}
+
+func TestNothingIsRelayedBetweenPartners(t *testing.T) {
+	r := newRig(t, rigOptions{})
+	r.server.isForbidden(request("MESSAGE", "cf@north", "pf@south", alertBody("g@west", "wim@west", "ben@south")), ruleIdentity)
+	r.server.isForbidden(request("MESSAGE", "pf@north", "cf@south", cancel("g@south", "wim@west")), ruleIdentity)
+	r.server.isForbidden(alert("west", "south"), ruleIdentity)
+	r.server.isForbidden(report(mc.AddUsers, "north", "south", "wim@west"), ruleIdentity)
+}
+
+func TestServerSeesOneIdentityInThePartnersDomain(t *testing.T) {
+	r := newRig(t, rigOptions{})
+	for _, asserted := range []string{"", "<tel:+41441234567>", "<sip:gw@" + southIP + ">", "\"G\" <sip:gw@gw1.south.example>, <tel:+41>", "sip:+41/a@SOUTH.example"} {
+		req := with(alert("south", "north"), "P-Preferred-Identity", "<sip:ana@north.example>")
+		req.Headers.Add("Remote-Party-ID", "<sip:ana@north.example>")
+		if req.Headers.Del("P-Asserted-Identity"); asserted != "" {
+			req.Headers.Add("P-Asserted-Identity", asserted)
+		}
+		got := r.south.passes(req, r.server)
+		if a, _ := got.Address("P-Asserted-Identity"); a.URI.Host != "south.example" || len(got.Headers.All("P-Asserted-Identity")) != 1 {
+			t.Errorf("%q became:\n%s", asserted, got)
+		}
+		wantNone(t, got, "ana@north")
+	}
+}
+
+func TestResponseCannotSpeakForOthers(t *testing.T) {
+	r := newRig(t, rigOptions{})
+	for user, crosses := range map[string]bool{"ben@south": true, "wim@west": false} {
+		out := r.server.send(alert("north", "south"))
+		x := r.south.receives("MESSAGE")
+		res := with(sip.NewResponse(x.Request, 200), "P-Asserted-Identity", "<"+id(user)+">")
+		(&mc.Body{HasList: true, List: []mc.Entry{{URI: id(user)}}}).Attach(res)
+		x.Respond(res)
+		if got := out.gets(200); parse(t, got).HasList != crosses || got.Headers.Has("P-Asserted-Identity") != crosses {
+			t.Errorf("the answer for %s is:\n%s", user, got)
+		}
+	}
+}
