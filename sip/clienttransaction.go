@@ -130,12 +130,19 @@ func (tx *clientTransaction) wake() {
 }
 
 // cancel sends CANCEL, or holds it until a provisional response has come (RFC 3261 9.1).
+// Any other request than INVITE is merely given up, so that it is no longer retransmitted.
 func (tx *clientTransaction) cancel() {
 	tx.mu.Lock()
 	defer tx.mu.Unlock()
-	if !tx.done {
+	switch {
+	case tx.done:
+	case tx.isInvite():
 		tx.cancelling = true
 		tx.sendCancel()
+	default:
+		if d := tx.end(); d != nil {
+			d.finish(NewLocalResponse(tx.request, 487, "it was withdrawn"))
+		}
 	}
 }
 

@@ -47,7 +47,7 @@ type delivery struct {
 // On a UDP flow, which may be the only way through a NAT, it does so only if it fits no datagram.
 func (e *Endpoint) Send(x *Exchange, to Target) {
 	d := &delivery{endpoint: e, x: x, to: to, size: x.Request.size() + viaSize}
-	if x.Request.Method == "INVITE" {
+	if x.Request.Method == "INVITE" || x.Request.Method == "MESSAGE" && to.Flow.Transport == UDP {
 		x.OnCancel(d.cancel)
 	}
 	l, err := d.flowLink()

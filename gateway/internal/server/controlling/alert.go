@@ -5,7 +5,6 @@ import (
 
 	"github.com/mcfed/mcfed/federation"
 	"github.com/mcfed/mcfed/gateway/internal/server/system"
-	"github.com/mcfed/mcfed/sip"
 	"github.com/mcfed/mcfed/sip/mc"
 )
 
@@ -37,37 +36,6 @@ func (t *turn) cancel(r *request) *federation.Refusal {
 		}), nil)
 	})
 	return nil
-}
-
-// notice sends an alert, its cancel or the receipt for either (A1, A4, A5, A7).
-func (t *turn) notice(n federation.Notice) {
-	a, procedure := n.Alert, mc.NameAlert
-	body := &mc.Body{Info: &mc.Info{Service: mc.Service(a.Service), CallingUser: a.Initiator.ID, Alert: mc.FlagOf(n.Raised)}}
-	info := body.Info
-	if !n.Raised {
-		procedure = mc.NameAlertCancel
-	}
-	if n.EmergencyEnded {
-		info.Emergency = mc.False
-	}
-	switch {
-	case n.Receipt:
-		procedure += " receipt"
-		info.CallingUser, info.ClientID, info.AlertReceived, info.EmergencyReceived = "", n.ClientID, mc.True, flag(n.EmergencyEnded)
-	case n.Raised:
-		info.Alias, info.Org, info.Criteria, info.AdditionalInfo = a.Initiator.Alias, a.Org, n.Criteria, a.AdditionalInfo
-		body.Location = locationOf(a.Location, true)
-		addOpaque(body, a.Opaque)
-	case n.CancelledBy != "" && n.CancelledBy != a.Initiator.ID:
-		info.CallingUser, info.OriginatedBy = n.CancelledBy, a.Initiator.ID
-	default:
-		info.Alias = a.Initiator.Alias
-	}
-	req := t.toMember("MESSAGE", n.To, body)
-	mc.SetResourcePriority(req, t.env.Policy.Level(federation.Emergency))
-	t.send(outgoing{to: n.To, procedure: procedure, service: info.Service, urgent: true, req: req, answered: func(t *turn, res *sip.Message) {
-		t.note(federation.Delivered{User: n.To, Attempt: n.Attempt, Status: res.Status, Warning: mc.WarningOf(res)})
-	}})
 }
 
 // modifyResult sends the alert modify response (A6).

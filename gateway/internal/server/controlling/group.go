@@ -26,6 +26,7 @@ type group struct {
 	tags        map[federation.Token]string // of Legs
 	timers      map[string]*time.Timer      // by the tag or the feed that each is for
 	feeds       map[string]*feed
+	missed      map[string]bool   // users who did not acknowledge a notice for many
 	alertList   federation.Roster // the latest
 	alarm       system.Alarm
 	counter     uint64
@@ -39,6 +40,8 @@ type state struct {
 	Farewells     map[string]*farewell                `json:"farewells,omitempty"`
 	Subscriptions map[string]*subscription            `json:"subscriptions,omitempty"`
 	Conferences   map[federation.Kind]json.RawMessage `json:"media,omitempty"`
+	// Extended holds the partners whose reports show that they have the extensions.
+	Extended map[string]bool `json:"extended,omitempty"`
 }
 
 func (f *Function) newGroup(key string) *group {
@@ -46,6 +49,7 @@ func (f *Function) newGroup(key string) *group {
 		Function: f, key: key, id: "sip:" + key + "@" + f.System.Domain,
 		requests: map[string]*request{}, invitations: map[federation.Token]*invitation{},
 		conferences: map[federation.Kind]*media.Conference{}, timers: map[string]*time.Timer{}, feeds: map[string]*feed{},
+		missed: map[string]bool{},
 	}
 	g.blank()
 	return g
@@ -54,6 +58,7 @@ func (f *Function) newGroup(key string) *group {
 func (g *group) blank() {
 	g.tags, g.state = map[federation.Token]string{}, state{
 		Rules: federation.NewGroup(g.id), Legs: map[string]*leg{}, Farewells: map[string]*farewell{}, Subscriptions: map[string]*subscription{},
+		Extended: map[string]bool{},
 	}
 }
 

@@ -34,7 +34,7 @@ func (t *turn) toSystem(domain string, attempt federation.Token, urgent bool, in
 	info.RequestURI = t.id
 	req := t.toParticipating("MESSAGE", domain, &mc.Body{Info: info})
 	if urgent {
-		mc.SetResourcePriority(req, t.env.Policy.Level(federation.Emergency))
+		t.urgent(req)
 	}
 	t.send(outgoing{to: domain, urgent: urgent, req: req, answered: func(t *turn, res *sip.Message) {
 		t.note(system.Responded(domain, attempt, res))
@@ -54,6 +54,9 @@ func (t *turn) reported(r *request) *federation.Refusal {
 		e.Users = append(e.Users, federation.Match{ID: system.ID(entry.URI), Participants: entry.Participants})
 	}
 	r.span.SetCount("users", len(e.Users))
-	t.ask(r, e, func(t *turn, _ federation.Reply) { t.answer(r, sip.NewResponse(r.x.Request, 200), nil) })
+	t.ask(r, e, func(t *turn, _ federation.Reply) {
+		t.Extended[r.sender] = e.Revision != 0
+		t.answer(r, sip.NewResponse(r.x.Request, 200), nil)
+	})
 	return nil
 }

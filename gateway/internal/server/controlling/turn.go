@@ -33,8 +33,9 @@ func (t *turn) apply(e federation.Event) { t.carryOut(t.Rules.Step(t.env, e)) }
 
 // note applies a fact that the rules would find out again after a crash. Unless
 // something follows from it, it waits for a later write.
-func (t *turn) note(e federation.Event) {
-	outputs := t.Rules.Step(t.env, e)
+func (t *turn) note(e federation.Event) { t.noted(t.Rules.Step(t.env, e)) }
+
+func (t *turn) noted(outputs []federation.Output) {
 	if len(outputs) == 0 {
 		t.Soon()
 	}
@@ -45,6 +46,13 @@ func (t *turn) note(e federation.Event) {
 func (t *turn) queue(e federation.Event) { t.queued = append(t.queued, e) }
 
 func (t *turn) carryOut(outputs []federation.Output) {
+	// The partners are asked first, so that they work while the local users are served.
+	for _, output := range outputs {
+		if o, ok := output.(federation.GetUserlist); ok {
+			t.getUserlist(o)
+		}
+	}
+	var notices []federation.Notice
 	for _, output := range outputs {
 		switch o := output.(type) {
 		case federation.Reply:
@@ -64,17 +72,16 @@ func (t *turn) carryOut(outputs []federation.Output) {
 		case federation.Missing:
 			t.missing(o)
 		case federation.Notice:
-			t.notice(o)
+			notices = append(notices, o)
 		case federation.ModifyResult:
 			t.modifyResult(o)
 		case federation.Roster:
 			t.roster(o)
-		case federation.GetUserlist:
-			t.getUserlist(o)
 		case federation.StopDetermining:
 			t.stopDetermining(o)
 		}
 	}
+	t.sendNotices(notices)
 }
 
 // finish ends the turn and, once its effects have left, the span.

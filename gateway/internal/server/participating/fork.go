@@ -1,6 +1,7 @@
 package participating
 
 import (
+	"slices"
 	"sync"
 
 	"github.com/mcfed/mcfed/gateway/internal/server/registry"
@@ -15,6 +16,7 @@ type fork struct {
 	x        *sip.Exchange
 	devices  []registry.Device
 	branches []*sip.Exchange
+	subject  subject // if it is a notice that may be retransmitted
 
 	mu       sync.Mutex
 	open     int
@@ -51,12 +53,9 @@ func (f *Function) Deliver(user string, x *sip.Exchange) {
 		req.Headers.Del("tracestate")
 		k.branches = append(k.branches, x.Relay(x.Context, req, func(res *sip.Message) { k.answered(d, req, res) }))
 	}
+	f.notices.supersede(k, slices.ContainsFunc(targets, func(d registry.Device) bool { return !d.Flow.Reliable() }))
 	for i, d := range targets {
-		if len(targets) > 1 && x.Request.Method == "MESSAGE" && !d.Flow.Reliable() {
-			f.lanes.join(f, user, d, k.branches[i])
-		} else {
-			f.send(d, k.branches[i])
-		}
+		f.send(d, k.branches[i])
 	}
 }
 
@@ -78,9 +77,7 @@ func (k *fork) answered(d registry.Device, req, res *sip.Message) {
 		k.hangUp(req, res)
 	}
 	if invite && (res.IsSuccess() || res.Status >= 600) {
-		for _, branch := range k.branches {
-			branch.Cancel()
-		}
+		cancelAll(k.branches)
 	}
 	if answer != nil {
 		k.x.Respond(answer)
@@ -92,7 +89,9 @@ func (k *fork) answered(d registry.Device, req, res *sip.Message) {
 func (k *fork) conclude(res *sip.Message) (answer *sip.Message, surplus bool) {
 	k.mu.Lock()
 	defer k.mu.Unlock()
-	k.open--
+	if k.open--; k.open == 0 {
+		k.notices.settle(k)
+	}
 	switch {
 	case k.accepted:
 		return nil, res.IsSuccess()

@@ -49,7 +49,7 @@ type Function struct {
 	digest   *digest.Server
 	tokens   tokenVerifier
 	presence presence
-	lanes    lanes
+	notices  notices
 
 	countFault func(labels ...string)
 	life       context.Context

@@ -13,15 +13,23 @@ import (
 // FromPartner takes another system's request for a local user (D10).
 func (f *Function) FromPartner(x *sip.Exchange, body *mc.Body) {
 	req, p := x.Request, mc.Classify(x.Request, body)
-	user := system.ID(req.URI)
-	if req.ToTag() == "" {
-		info := cmp.Or(body.Info, new(mc.Info))
-		user = system.ID(cmp.Or(info.RequestURI, info.CalledParty, user))
-		if req.Method == "INVITE" || p.Name == mc.NameAlert || p.Kind != mc.KindAlert {
-			if refusal := f.checkDisclosed(system.Sender(req), user); refusal != nil {
-				f.refuse(x, p.Service, refusal)
-				return
-			}
+	switch info := cmp.Or(body.Info, new(mc.Info)); {
+	case req.ToTag() != "":
+		f.ToUser(system.ID(req.URI), p, x)
+	case info.Ext.Recipients:
+		f.toRecipients(x, p, body)
+	default:
+		f.toMember(system.ID(cmp.Or(info.RequestURI, info.CalledParty, req.URI)), p, x)
+	}
+}
+
+// toMember takes a partner's request outside a dialog to a user. What follows an alert
+// is not checked, so that its cancel reaches a user who has become hidden.
+func (f *Function) toMember(user string, p mc.Procedure, x *sip.Exchange) {
+	if p.Name == mc.NameAlert || p.Kind != mc.KindAlert {
+		if refusal := f.checkDisclosed(x.Request, user); refusal != nil {
+			f.refuse(x, p.Service, refusal)
+			return
 		}
 	}
 	f.ToUser(user, p, x)
@@ -29,8 +37,8 @@ func (f *Function) FromPartner(x *sip.Exchange, body *mc.Body) {
 
 // checkDisclosed keeps a partner from the users whom the agreement hides, and from
 // learning who they are: a hidden user and an unknown one get the same answer.
-func (f *Function) checkDisclosed(domain, id string) *federation.Refusal {
-	partner := f.System.Settings().Partner(domain)
+func (f *Function) checkDisclosed(req *sip.Message, id string) *federation.Refusal {
+	partner := f.System.Settings().Partner(system.Sender(req))
 	if partner == nil || partner.DiscloseCriteria == nil {
 		return nil
 	}
@@ -53,6 +61,9 @@ func (f *Function) ToUser(id string, p mc.Procedure, x *sip.Exchange) {
 		ctx, span = f.System.Telemetry.Start(ctx, telemetry.Step{
 			Procedure: p.Name, Role: telemetry.Delivery, Group: p.Group, From: f.System.Domain, To: id,
 		})
+	}
+	if p.Name == mc.NameAlert || p.Name == mc.NameAlertCancel {
+		ctx = about(ctx, p.Group)
 	}
 	next := x.Relay(ctx, x.Request, func(res *sip.Message) {
 		f.vouchForAnswer(id, p.Service, res)

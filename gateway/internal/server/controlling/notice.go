@@ -1,0 +1,122 @@
+package controlling
+
+import (
+	"slices"
+
+	"github.com/mcfed/mcfed/federation"
+	"github.com/mcfed/mcfed/gateway/internal/server/system"
+	"github.com/mcfed/mcfed/sip"
+	"github.com/mcfed/mcfed/sip/mc"
+)
+
+// A partner that has the extensions gets one notice for many of its users.
+const (
+	fewestRecipients = 8
+	mostRecipients   = 1000
+)
+
+// sendNotices sends alerts and their cancels: to the partners first, since they have further to go.
+func (t *turn) sendNotices(all []federation.Notice) {
+	var alike [][]federation.Notice
+	var single []federation.Notice
+	for _, n := range all {
+		if n.Receipt || !t.Extended[system.DomainOf(n.To)] || t.missed[n.To] {
+			single = append(single, n)
+		} else if i := slices.IndexFunc(alike, func(others []federation.Notice) bool { return sameNotice(others[0], n) }); i >= 0 {
+			alike[i] = append(alike[i], n)
+		} else {
+			alike = append(alike, []federation.Notice{n})
+		}
+	}
+	for _, notices := range alike {
+		if len(notices) < fewestRecipients {
+			single = append(notices, single...)
+			continue
+		}
+		for part := range slices.Chunk(notices, mostRecipients) {
+			t.noticeForMany(part)
+		}
+	}
+	for _, n := range single {
+		t.notice(n)
+	}
+}
+
+// sameNotice reports whether two notices say the same to users of one system.
+func sameNotice(a, b federation.Notice) bool {
+	sameSystem := system.DomainOf(a.To) == system.DomainOf(b.To)
+	a.To, a.Attempt = b.To, b.Attempt
+	return sameSystem && a == b
+}
+
+// notice sends an alert, its cancel or the receipt for either (A1, A4, A5, A7).
+func (t *turn) notice(n federation.Notice) {
+	body, procedure := noticeBody(n)
+	t.send(outgoing{
+		to: n.To, procedure: procedure, service: body.Info.Service, urgent: true, req: t.urgent(t.toMember("MESSAGE", n.To, body)),
+		answered: func(t *turn, res *sip.Message) {
+			if res.IsSuccess() {
+				delete(t.missed, n.To)
+			}
+			t.note(federation.Delivered{User: n.To, Attempt: n.Attempt, Status: res.Status, Warning: mc.WarningOf(res)})
+		},
+	})
+}
+
+// noticeForMany sends one notice with its recipients in a list. The 200 lists those who
+// acknowledged it; the others get their retries one by one, each with its own answer.
+func (t *turn) noticeForMany(notices []federation.Notice) {
+	domain := system.DomainOf(notices[0].To)
+	body, _ := noticeBody(notices[0])
+	body.Info.CallingGroup, body.Info.Ext.Recipients = t.id, true
+	for _, n := range notices {
+		body.List = append(body.List, mc.Entry{URI: n.To})
+	}
+	t.send(outgoing{to: domain, urgent: true, req: t.urgent(t.toParticipating("MESSAGE", domain, body)), answered: func(t *turn, res *sip.Message) {
+		acknowledged := map[string]bool{}
+		if answer, err := mc.Parse(res); err == nil && res.IsSuccess() {
+			for _, entry := range answer.List {
+				acknowledged[entry.URI] = true
+			}
+		}
+		var outputs []federation.Output
+		for _, n := range notices {
+			e := federation.Delivered{User: n.To, Attempt: n.Attempt, Status: 200}
+			if !acknowledged[n.To] {
+				e.Status, t.missed[n.To] = 408, !undelivered(res) // a cut link says nothing of the user
+			}
+			outputs = append(outputs, t.Rules.Step(t.env, e)...)
+		}
+		t.noted(outputs)
+	}})
+}
+
+func (t *turn) urgent(req *sip.Message) *sip.Message {
+	mc.SetResourcePriority(req, t.env.Policy.Level(federation.Emergency))
+	return req
+}
+
+func noticeBody(n federation.Notice) (body *mc.Body, procedure string) {
+	a := n.Alert
+	info := &mc.Info{Service: mc.Service(a.Service), CallingUser: a.Initiator.ID, Alert: mc.FlagOf(n.Raised)}
+	if body, procedure = (&mc.Body{Info: info}), mc.NameAlert; !n.Raised {
+		procedure = mc.NameAlertCancel
+	}
+	if n.EmergencyEnded {
+		info.Emergency = mc.False
+	}
+	switch {
+	case n.Receipt:
+		procedure += " receipt"
+		info.CallingUser, info.ClientID, info.AlertReceived, info.EmergencyReceived = "", n.ClientID, mc.True, flag(n.EmergencyEnded)
+	case n.Raised:
+		info.Alias, info.Org, info.Criteria, info.AdditionalInfo = a.Initiator.Alias, a.Org, n.Criteria, a.AdditionalInfo
+		body.Location = locationOf(a.Location, true)
+		addOpaque(body, a.Opaque)
+	case n.CancelledBy != "" && n.CancelledBy != a.Initiator.ID:
+		info.CallingUser, info.OriginatedBy = n.CancelledBy, a.Initiator.ID
+	default:
+		info.Alias = a.Initiator.Alias
+	}
+	return body, procedure
+}
