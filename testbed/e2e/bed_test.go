@@ -102,6 +102,9 @@ func withSettings(line string) []string {
 	return []string{"&settings\n", "&settings\n      " + line + "\n"}
 }
 
+// withRules returns the replacement that adds keys to every system's groups section.
+func withRules(keys string) []string { return []string{"groups: {", "groups: {" + keys + ", "} }
+
 func (b *bed) tap(_ string, interconnect, sent bool, m *sip.Message) {
 	b.mu.Lock()
 	defer b.mu.Unlock()

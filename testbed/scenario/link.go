@@ -11,10 +11,12 @@ import (
 
 // link carries what one system sends to another, and the answers, so that a step
 // can cut or slow it. Its address is known before either gateway starts, so no port
-// has to be guessed. It reads what it carries only for a standard_only system.
+// has to be guessed.
 type link struct {
 	from, to *runningSystem
 	address  string // for the sender's configuration
+	reverse  *link
+	reads    bool // it rewrites messages; otherwise TLS is from end to end
 
 	mu      sync.Mutex
 	target  netip.AddrPort
@@ -25,8 +27,8 @@ type link struct {
 	running sync.WaitGroup
 }
 
-func newLink(from, to *runningSystem) (*link, error) {
-	l := &link{from: from, to: to, conns: map[net.Conn]bool{}}
+func newLink(from, to *runningSystem, reads bool) (*link, error) {
+	l := &link{from: from, to: to, reads: reads, conns: map[net.Conn]bool{}}
 	if to.Link == "udp" {
 		return l, l.listenUDP()
 	}
@@ -88,18 +90,18 @@ func (l *link) carry(near net.Conn) {
 	defer l.change(func() { delete(l.conns, near); delete(l.conns, far) })
 	end := func() { near.Close(); far.Close() }
 	sender, receiver := near, far
-	if l.standardOnly() {
+	if l.reads {
 		sender, receiver = l.open(near, far)
 	}
-	l.running.Go(func() { l.pump(l.stream(receiver), sender.Write, end) })
-	l.pump(l.stream(sender), receiver.Write, end)
+	l.running.Go(func() { l.pump(l.to, l.stream(receiver), sender.Write, end) })
+	l.pump(l.from, l.stream(sender), receiver.Write, end)
 }
 
 // source returns the next piece of what a link carries.
 type source func() ([]byte, error)
 
 func (l *link) stream(conn net.Conn) source {
-	if !l.standardOnly() {
+	if !l.reads {
 		return pieces(conn.Read)
 	}
 	in := bufio.NewReader(conn)
@@ -140,13 +142,13 @@ func (l *link) listenUDP() error {
 		defer l.mu.Unlock()
 		return front.WriteToUDPAddrPort(b, sender)
 	}
-	l.running.Go(func() { l.pump(pieces(receive), forward, func() {}) })
-	l.running.Go(func() { l.pump(pieces(back.Read), answer, func() {}) })
+	l.running.Go(func() { l.pump(l.from, pieces(receive), forward, func() {}) })
+	l.running.Go(func() { l.pump(l.to, pieces(back.Read), answer, func() {}) })
 	return nil
 }
 
 // pump copies one direction until reading fails, each piece after the link's delay.
-func (l *link) pump(next source, write func([]byte) (int, error), end func()) {
+func (l *link) pump(sender *runningSystem, next source, write func([]byte) (int, error), end func()) {
 	type piece struct {
 		data []byte
 		due  time.Time
@@ -167,10 +169,10 @@ func (l *link) pump(next source, write func([]byte) (int, error), end func()) {
 		if err != nil {
 			return
 		}
-		if l.standardOnly() {
-			data = withoutExtensions(data)
-		}
 		_, _, delay := l.state()
+		if l.reads {
+			data = l.rewrite(data, sender)
+		}
 		queue <- piece{data, time.Now().Add(delay)}
 	}
 }

@@ -83,7 +83,12 @@ func (t *Testbed) connect(s *runningSystem) error {
 		if s.external() || other.external() || other == s.system {
 			continue
 		}
-		l, err := newLink(s, t.systems[other.name()])
+		l, err := newLink(s, t.systems[other.name()], t.scenario.disturbsLinks())
+		for _, earlier := range t.links {
+			if earlier.from == l.to && earlier.to == s {
+				earlier.reverse, l.reverse = l, earlier
+			}
+		}
 		if t.links = append(t.links, l); err != nil {
 			return err
 		}

@@ -7,6 +7,7 @@ type verb struct {
 	subject      subjectKind
 	needs, takes string // its required and optional keys
 	makesGroup   bool   // its group may be a new name
+	disturbs     bool   // it may cut or slow a link
 	do           func(t *Testbed, ctx context.Context, s *step) error
 }
 
@@ -57,8 +58,8 @@ var verbs = map[string]*verb{
 	"disconnect": {do: (*Testbed).disconnect},
 	"reconnect":  {do: (*Testbed).switchOn},
 
-	"cut":     {subject: aSystem, takes: "from", do: (*Testbed).cut},
-	"slow":    {subject: aSystem, needs: "by", takes: "from", do: (*Testbed).slow},
+	"cut":     {subject: aSystem, takes: "from", disturbs: true, do: (*Testbed).cut},
+	"slow":    {subject: aSystem, needs: "by", takes: "from", disturbs: true, do: (*Testbed).slow},
 	"heal":    {subject: aSystem, takes: "from", do: (*Testbed).heal},
 	"restart": {subject: aSystem, do: (*Testbed).restart},
 }

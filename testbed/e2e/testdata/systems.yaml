@@ -3,6 +3,8 @@ systems:
   - domain: north.example
     settings: &settings
       labels: {tunnel: "circle:46.52 8.61 2km"}
+      # On a busy machine a partner's result must still be in the answer.
+      groups: {result_wait: 15s}
     users:
       - name: ana
         org: Rail
