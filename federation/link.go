@@ -87,6 +87,8 @@ func (s *step) planLinks(newCriteria bool) {
 		}
 		l.askNow()
 		l.Stopping, l.Failures, l.GiveUp = true, 0, s.env.after(s.env.Policy.Linger)
+		// Its reports are undone, so should it be asked again it must send the full list.
+		l.Seq = 0
 		for _, m := range s.Members {
 			if m.Matches && systemOf(m.ID) == l.System {
 				s.judge(m, false, CriteriaChanged)
@@ -204,7 +206,7 @@ func (s *step) accepted(l *link, e Responded) {
 
 // overtake outbids a watch that is left from an earlier group of the same ID, or from state that was lost.
 func (l *link) overtake(revision uint64) {
-	l.Revision, l.Modify = revision+1, false
+	l.Revision, l.Modify, l.Seq = revision+1, false, 0
 	l.askNow()
 }
 

@@ -149,7 +149,7 @@ func (s *step) settleMembers() {
 	touched := s.touched
 	s.touched = nil
 	slices.SortFunc(touched, func(a, b *member) int { return strings.Compare(a.ID, b.ID) })
-	idle := false
+	var idle []*member
 	for _, m := range touched {
 		m.touched = false
 		s.driveNotice(m)
@@ -157,10 +157,22 @@ func (s *step) settleMembers() {
 		s.driveLeg(m, Data)
 		s.follow(m, s.interestIn(m))
 		s.tally.wake = sooner(s.tally.wake, m.due())
-		idle = idle || m.idle()
+		if m.idle() {
+			idle = append(idle, m)
+		}
 	}
-	if idle {
+	s.drop(idle)
+}
+
+// drop forgets members. One at a time is the common case, and need not visit the others.
+func (s *step) drop(idle []*member) {
+	switch {
+	case len(idle) > 1:
 		s.Members = slices.DeleteFunc(s.Members, (*member).idle)
+	case len(idle) == 1:
+		if i, found := s.find(idle[0].ID); found {
+			s.Members = slices.Delete(s.Members, i, i+1)
+		}
 	}
 }
 

@@ -1,6 +1,7 @@
 package federation_test
 
 import (
+	"slices"
 	"time"
 
 	. "github.com/mcfed/mcfed/federation"
@@ -29,8 +30,8 @@ type user struct {
 	alias           string
 	alerts          map[string]bool
 	legs            map[legKey]*leg
-	// last is when the latest message for it arrives. Those to one user keep their order.
-	last time.Time
+	// last is when the latest message from each system arrives. They keep their order.
+	last [3]time.Time
 }
 
 type leg struct {
@@ -157,10 +158,11 @@ func (w *world) toUser(from *system, id string, arrive func(*user)) {
 	if u == nil {
 		u = new(user)
 	}
-	if t := w.now.Add(w.delay(from, w.home(id))); t.After(u.last) {
-		u.last = t
+	last := &u.last[slices.Index(systemNames, from.name)]
+	if t := w.now.Add(w.delay(from, w.home(id))); t.After(*last) {
+		*last = t
 	}
-	w.at(u.last, func() { arrive(u) })
+	w.at(*last, func() { arrive(u) })
 }
 
 // status is what comes back for a request to a user.
@@ -242,7 +244,8 @@ func (w *world) invite(s *system, e *entity, i Invite) {
 	}
 	w.toUser(s, i.To, func(u *user) {
 		status, warning := u.status(s, home)
-		if status == 200 {
+		// An invitation that has crossed the client's own INVITE does not displace that leg.
+		if l := u.legs[key]; status == 200 && (l == nil || l.token < i.Leg) {
 			u.legs[key] = &leg{token: i.Leg, pickUp: func(status int) { answer(u, status, 0) }}
 		}
 		if status != 200 || !u.ringing {
