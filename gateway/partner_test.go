@@ -41,6 +41,20 @@ func TestAPartnerCannotReachOrFindHiddenUsers(t *testing.T) {
 	south.check(receive(t, final, "the acknowledgement"), 200, 0)
 }
 
+func TestAModifyCriteriaResponseNamesRequesterGroupAndResult(t *testing.T) {
+	_, south := withSouth(t, "")
+	const sam, alias = "sip:sam@south.example", "sip:chief@south.example"
+	for criteria, want := range map[string]mc.Result{"role:medic": mc.Success, "rolle:medic": mc.Failure} {
+		got := south.body(south.do(south.request("MESSAGE", &mc.Body{Info: &mc.Info{
+			Type: mc.GetUserlist, RequestURI: southGroup, Criteria: criteria, CallingUser: sam, Alias: alias,
+			Ext: mc.Ext{Modify: true, Revision: uint64(len(criteria))},
+		}}))).Info
+		if got == nil || got.CallingUser != sam || got.Alias != alias || got.CallingGroup != southGroup || got.Ext.Result != want {
+			t.Errorf("%s got %+v", criteria, got)
+		}
+	}
+}
+
 func TestAnAbsentUserDoesNotLookLikeAFailedSystem(t *testing.T) {
 	r, south := withSouth(t, "")
 	south.expect(south.notice("ben", true), 480, 0)

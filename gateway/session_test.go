@@ -125,7 +125,10 @@ func TestARefusedModificationLeavesTheCallAsItWas(t *testing.T) {
 		(&mc.Body{SDP: []byte(offer), Info: &mc.Info{SessionType: mc.AdHoc, Criteria: criteria}}).Attach(req)
 		return req
 	}
-	ben.expect(modify(&bens, "role:driver", voice), 403, mc.WarnMayNotModify)
+	refused := ben.body(ben.expect(modify(&bens, "role:driver", voice), 403, mc.WarnMayNotModify)).Info
+	if refused.CallingUser != ben.id || refused.CallingGroup == "" || refused.Ext.Result != mc.Failure {
+		t.Errorf("the modify response is %+v", refused)
+	}
 	ana.expect(modify(&anas, "rolle:driver", voice), 403, mc.WarnNoParticipants)
 	ana.expect(modify(&anas, "role:driver", strings.Replace(voice, "AVP 0", "AVP 8", 1)), 488, 0)
 	// A refresh that repeats the body as it was established needs no permission.

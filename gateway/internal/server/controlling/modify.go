@@ -9,6 +9,7 @@ import (
 // modify changes the group's criteria (A6, C2) or a communication's participants (C9, D7).
 func (t *turn) modify(r *request, kind federation.Kind, accepted func(*turn, federation.Reply)) *federation.Refusal {
 	add, remove := r.entries()
+	r.modifies = true
 	t.ask(r, federation.Modify{
 		Request: r.id, Kind: kind, By: r.by, Criteria: r.info.Criteria, Add: add, Remove: remove,
 		Location: r.location(), AdditionalInfo: r.info.AdditionalInfo,

@@ -31,6 +31,8 @@ type request struct {
 	// A set-up or rejoin has the kind of its communication, and an INVITE or UPDATE the tag of its leg.
 	setUp federation.Kind
 	tag   string
+	// modifies says that the response is a modify response, which names its requester and the result.
+	modifies bool
 }
 
 var noSuchDialog = system.Refuse(481, 0, "no such dialog")
@@ -92,7 +94,7 @@ func (t *turn) serve(r *request) *federation.Refusal {
 		return system.Refuse(403, mc.WarnNotAllowed, "user authorisation: the calling user must be one of %s", r.sender)
 	case makesGroup && r.sender != t.System.Domain:
 		return system.Refuse(403, mc.WarnNotAllowed, "local policy: a partner's user makes groups in their own system")
-	case makesGroup && !t.group.Done():
+	case makesGroup && !t.Done():
 		return system.Refuse(statusTaken, 0, "the group %s exists", t.id)
 	case req.Method == "SUBSCRIBE":
 		return t.subscribe(r)
@@ -145,18 +147,17 @@ func (t *turn) refuse(r *request, refusal *federation.Refusal) {
 }
 
 func (t *turn) refusal(r *request, reply federation.Reply) *sip.Message {
-	res := t.System.Refusal(r.x.Request, r.service(), &federation.Refusal{
-		Status: reply.Status, Warning: reply.Warning, Text: reply.Text, Denied: reply.Denied,
-	})
-	t.warnOfPartners(res, r.service(), reply)
-	info := &mc.Info{Service: r.service(), Missing: reply.Missing, Ext: mc.Ext{Results: systemResults(reply.Results)}}
-	switch {
-	case r.procedure.Kind == mc.KindAlert && reportTypes[r.info.Type] == "":
-		info.Alert = mc.FlagOf(reply.Alert) // the state that has not changed
-	case reply.Denied != federation.Normal || len(info.Missing)+len(info.Ext.Results) == 0:
+	res := t.System.Refusal(r.x.Request, r.service(), &federation.Refusal{Status: reply.Status, Warning: reply.Warning, Text: reply.Text})
+	if r.procedure.Kind == mc.KindOther || reportTypes[r.info.Type] != "" {
 		return res
-	case r.setUp == federation.Data:
-		info.Ext.Result = mc.Failure
+	}
+	t.warnOfPartners(res, r.service(), reply)
+	info := &mc.Info{Service: r.service(), Missing: reply.Missing, Ext: mc.Ext{Result: mc.Failure, Results: systemResults(reply.Results)}}
+	if system.Deny(info, reply.Denied); r.procedure.Kind == mc.KindAlert {
+		info.Alert = mc.FlagOf(reply.Alert) // the state that has not changed
+	}
+	if r.modifies {
+		info.CallingUser, info.Alias, info.CallingGroup = r.by.ID, r.by.Alias, t.id
 	}
 	(&mc.Body{Info: info}).Attach(res)
 	return res
@@ -173,6 +174,9 @@ func (t *turn) acceptance(r *request, reply federation.Reply, shape func(*mc.Bod
 		Service: r.service(), CallingGroup: t.id, Criteria: reply.Criteria, Missing: reply.Missing,
 		Ext: mc.Ext{Results: systemResults(reply.Results)},
 	}}
+	if r.modifies {
+		body.Info.CallingUser, body.Info.Alias, body.Info.Ext.Result = r.by.ID, r.by.Alias, mc.Success
+	}
 	if shape != nil {
 		shape(body)
 	}

@@ -122,16 +122,25 @@ func (s *System) Refusal(req *sip.Message, service mc.Service, r *federation.Ref
 	if r.Warning != 0 || r.Text != "" {
 		mc.AddWarning(res, s.Domain, service, r.Warning, r.Text)
 	}
-	switch r.Denied {
-	case federation.Emergency:
-		(&mc.Body{Info: &mc.Info{Service: service, Emergency: mc.False}}).Attach(res)
-	case federation.ImminentPeril:
-		(&mc.Body{Info: &mc.Info{Service: service, ImminentPeril: mc.False}}).Attach(res)
+	if r.Denied != federation.Normal {
+		info := &mc.Info{Service: service}
+		Deny(info, r.Denied)
+		(&mc.Body{Info: info}).Attach(res)
 	}
 	if r.Status == 503 {
 		res.Headers.Set("Retry-After", "1")
 	}
 	return res
+}
+
+// Deny sets the indicator of an urgency that is refused to false.
+func Deny(info *mc.Info, u federation.Urgency) {
+	switch u {
+	case federation.Emergency:
+		info.Emergency = mc.False
+	case federation.ImminentPeril:
+		info.ImminentPeril = mc.False
+	}
 }
 
 // Request returns a request of one of this system's functions, outside any dialog.

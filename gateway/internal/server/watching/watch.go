@@ -46,8 +46,15 @@ func (w *watch) Serve(t *owner.Turn, x *sip.Exchange) {
 	})
 	w.carryOut(ctx, t, w.Rules.Step(w.system.Env(), eventOf(system.Sender(x.Request), p, body.Info)), func(r federation.Reply) {
 		res := w.system.Refusal(x.Request, p.Service, &federation.Refusal{Status: r.Status, Warning: r.Warning, Text: r.Text})
-		if r.Revision != 0 {
-			(&mc.Body{Info: &mc.Info{Service: p.Service, Ext: mc.Ext{Revision: r.Revision, Seq: r.Seq}}}).Attach(res)
+		info := &mc.Info{Service: p.Service, Ext: mc.Ext{Revision: r.Revision, Seq: r.Seq}}
+		if asked := body.Info; asked.Ext.Modify { // TS 23.379 10.19.2.21a
+			info.CallingUser, info.Alias, info.CallingGroup, info.Ext.Result = asked.CallingUser, asked.Alias, w.group, mc.Failure
+			if res.IsSuccess() {
+				info.Ext.Result = mc.Success
+			}
+		}
+		if r.Revision != 0 || body.Info.Ext.Modify {
+			(&mc.Body{Info: info}).Attach(res)
 		}
 		span.EndWith(res)
 		x.Respond(res)
