@@ -53,7 +53,7 @@ type Lab struct {
 func New(t T) *Lab {
 	l := &Lab{Dir: t.TempDir(), t: t}
 	l.block = [2]byte{1 + rand.N[byte](250), rand.N[byte](255)}
-	l.ports.Store(10_000 + 2*rand.Uint32N(4000))               
+	l.ports.Store(10_000 + 2*rand.Uint32N(4000))
 	return l
 }
 

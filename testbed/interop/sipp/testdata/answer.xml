@@ -35,7 +35,7 @@ t=0 0
 m=audio [media_port] RTP/AVP 97
 i=speech
 a=rtpmap:97 AMR-WB/16000
-m=application [media_port+2] udp MCPTT
+m=application 9 udp MCPTT
   ]]></send>
 
   <label id="data"/>
@@ -56,8 +56,8 @@ o=- 1 1 IN IP4 [local_ip]
 s=-
 c=IN IP4 [local_ip]
 t=0 0
-m=message [media_port] TCP/MSRP *
-a=path:msrp://[local_ip]:[media_port]/s[call_number];tcp
+m=message 9 TCP/MSRP *
+a=path:msrp://[local_ip]:9/s[call_number];tcp
 a=accept-types:application/vnd.3gpp.mcdata-signalling application/vnd.3gpp.mcdata-payload
 a=setup:active
 a=sendrecv
