@@ -5,6 +5,8 @@ import (
 	"log/slog"
 	"net/netip"
 	"net/url"
+	"os/signal"
+	"syscall"
 
 	"github.com/spf13/cobra"
 
@@ -66,6 +68,8 @@ func playsScenario(cmd *cobra.Command, load func(args []string) (*scenario.Scena
 		if err != nil {
 			return err
 		}
+		// With the output piped into head, the run must still end by removing its files.
+		signal.Ignore(syscall.SIGPIPE)
 		if !*quiet {
 			o.Ladder = cmd.OutOrStdout()
 		}

@@ -27,7 +27,7 @@ const everyService = `
   - {alert: ana, group: g, criteria: "tunnel, role:medic", text: Fire}
   - {call: ana, group: g}
   - {subscribe: ana, group: g}
-  - {expect: g, alerted: [ana, ben, carl, fay], of: ana, participants: [ana, ben, carl, fay]}
+  - {expect: g, alerted: [ana, ben, carl, fay], of: ana, in: call, participants: [ana, ben, carl, fay]}
   - {talk: carl, group: g}
   - {expect: g, of: [ana, fay], heard: carl}
   - {modify: ana, group: g, criteria: "role:driver"}

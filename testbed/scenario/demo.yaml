@@ -32,7 +32,9 @@ systems:
       - {name: gus, org: Police, roles: officer, at: [46.527, 8.622], roam: 1000}
 
 steps:
-  - say: "1. The dispatcher alerts every medic within 2 km, whichever system serves them"
+  - say: |
+      1. Ana, the dispatcher, alerts every medic within 2 km of the tunnel, whichever system serves them
+      North owns the group. It asks its partners who matches, and they answer with names only.
   - alert: ana
     group: fire
     criteria: tunnel, role:medic
@@ -44,19 +46,23 @@ steps:
     participants: [ana, ben, carl, fay]
     unacknowledged: []
 
-  - say: "2. She starts an emergency call on the alert's group"
+  - say: 2. She starts an emergency call on the alert's group, and asks to be told who is in it
   - {call: ana, group: fire, emergency: true}
   - {expect: fire, in_call: [ana, ben, carl, fay]}
   - {subscribe: ana, group: fire}
-  - {expect: fire, of: ana, participants: [ana, ben, carl, fay]}
+  - {expect: fire, of: ana, in: call, participants: [ana, ben, carl, fay]}
 
-  - say: "3. One speaks at a time, and is heard in all three systems"
+  - say: |
+      3. One speaks at a time, and is heard in all three systems
+      The floor is the right to speak. Voice crosses between systems through their borders.
   - {talk: ana, group: fire, for: 600ms}
   - {expect: fire, of: [ben, carl, fay], heard: ana}
   - {talk: carl, group: fire, for: 600ms}
   - {expect: fire, of: [ana, fay], heard: carl}
 
-  - say: "4. Emil drives into the area. His system tells the primary who he is, never where"
+  - say: |
+      4. Emil drives into the area, and is alerted and called
+      South has kept watching. It tells north who he is, never where.
   - {move: emil, to: [46.510, 8.612]}
   - expect: fire
     alerted: [ana, ben, carl, emil, fay]
@@ -74,33 +80,42 @@ steps:
     of: ana
     participants: [ana, ben, dora, emil, fay]
 
-  - say: "6. A data session invites users of two systems by list, Dora with stay-in"
+  - say: "6. A call needs no alert: she calls the police near her by criteria, and hangs up"
+  - {call: ana, group: police, criteria: "near:2km, org:Police"}
+  - {expect: police, in_call: [ana, gus]}
+  - {release: ana, group: police}
+  - {expect: police, in_call: []}
+
+  - say: |
+      7. A data session invites users of two systems by list
+      Dora is marked stay-in, so criteria will never remove her.
   - {data: ana, group: briefing, list: [ben, dora], stay_in: [dora]}
   - {expect: briefing, in_data: [ana, ben, dora]}
   - {send: ana, group: briefing, text: Use the south portal}
   - {expect: briefing, of: [ben, dora], received: Use the south portal}
   - {expect: briefing, of: ana, delivered: [ben, dora]}
 
-  - say: "7. Criteria are added: medics join, and Dora stays although she is none"
+  - say: "8. Criteria are added: medics join, and Dora stays although she is no medic"
   - {modify: ana, group: briefing, criteria: "role:medic"}
   - {expect: briefing, in_data: [ana, ben, carl, dora, emil, fay], for: 200ms}
 
-  - say: "8. Fay is removed by hand. New criteria bring in Gus, but never her"
+  - say: "9. Fay is removed manually. New criteria bring in Gus, but not her, although she matches"
   - {modify: ana, group: briefing, remove: [fay], manually_remove: [fay]}
   - {expect: briefing, in_data: [ana, ben, carl, dora, emil]}
   - {modify: ana, group: briefing, criteria: "role:medic|role:officer"}
   - {expect: briefing, in_data: [ana, ben, carl, dora, emil, gus], for: 200ms}
 
-  - say: "9. The fire is out: both sessions are released and the alert is cancelled"
+  - say: "10. The fire is out: both sessions are released and the alert is cancelled"
   - {release: ana, group: briefing}
   - {expect: briefing, in_data: []}
   - {release: ana, group: fire}
+  - {expect: fire, in_call: []}
   - {cancel_alert: ana, group: fire}
-  - {expect: fire, alerted: [], in_call: []}
+  - {expect: fire, alerted: []}
 
 # With --stay these steps follow, and then the radios that have `roam` keep moving.
 stay:
-  - say: "An alert and its call stay open. Radios enter and leave them as they move"
+  - say: "An alert and its call stay open. Radios enter and leave the alert as they move"
   - {alert: ana, group: exercise, criteria: tunnel, alias: control-1, text: "Exercise: tunnel closed"}
   - {call: ana, group: exercise}
   - {expect: exercise, in_call: [ana, ben, carl, dora, emil, fay, gus]}

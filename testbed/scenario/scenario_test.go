@@ -92,7 +92,7 @@ steps:
   - {alert: ana, group: g, criteria: "circle:2 2 1km"}
   - {move: ben, to: [2, 2], over: 500ms}
   - {expect: g, alerted: [ana, ben]}`, ana.Servers[0], ana.Password, ben.Password)), Options{Ladder: &ladder}, &ladder, false)
-	if err != nil || !strings.Contains(ladder.String(), "ben <──│  200 alert") {
+	if err != nil || !strings.Contains(ladder.String(), "ben <──│  MESSAGE   200  alert") {
 		t.Errorf("%v\n%s", err, &ladder)
 	}
 }
@@ -121,7 +121,7 @@ func TestDemo(t *testing.T) {
 		t.Fatalf("%v\n%s", err, out)
 	}
 	for _, want := range []string{
-		"200 get userlist", "200 add user: emil", "200 modify criteria request", "200 remove user: carl", "183 request return",
+		"200  get userlist", "200  add user: emil", "200  modify criteria request", "200  remove user: carl", "183  request return",
 		"floor granted", "Passed:", "http://127.0.0.1:", "<sip:tess@south.example>;auth_pass=",
 	} {
 		if !strings.Contains(out.String(), want) {

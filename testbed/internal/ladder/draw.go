@@ -44,10 +44,17 @@ func (l *Ladder) draw(r *row) {
 		wire, text = l.label(r)
 	}
 	l.print(fmt.Sprintf("%*d %s  %-*s  %s", timeWidth, r.at.Sub(l.start).Milliseconds(), l.arrow(r), wireWidth, printable(wire), printable(text)))
+	for _, w := range warnings(r) {
+		l.print(fmt.Sprintf("%*s %s    %s", timeWidth, "", l.rails(), printable(w)))
+	}
+}
+
+func (l *Ladder) rails() string {
+	return strings.Repeat(strings.Repeat(" ", gap-1)+"│", len(l.systems))
 }
 
 func (l *Ladder) arrow(r *row) string {
-	line := []rune(strings.Repeat(strings.Repeat(" ", gap-1)+"│", len(l.systems)))
+	line := []rune(l.rails())
 	from, to := l.rail(r.from.system), l.rail(r.to.system)
 	left, right, rightwards := min(from, to)+1, max(from, to)-1, from < to
 	if user := r.from.user + r.to.user; user != "" {

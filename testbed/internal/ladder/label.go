@@ -28,16 +28,23 @@ func (l *Ladder) label(r *row) (wire, text string) {
 		return wire, "unreadable: " + err.Error()
 	}
 	p := mc.Classify(m, body)
-	text = p.Name + l.addressee(r, p, body.Info)
+	if text = p.Name + l.addressee(r, p, body.Info); m.Method == "INVITE" && body.Info != nil && body.Info.InEmergency() {
+		text += " (emergency)"
+	}
 	if detail := detail(r, p, body); detail != "" {
 		text += ": " + cut(detail, detailWidth)
 	}
+	return wire, text
+}
+
+// warnings returns those in a request's final response.
+func warnings(r *row) (all []string) {
 	if r.final != nil {
 		for _, w := range mc.Warnings(r.final) {
-			text += fmt.Sprintf(" (%s)", strings.TrimPrefix(fmt.Sprint(w.Wire, " ", w.Text), "0 "))
+			all = append(all, "warning: "+strings.TrimPrefix(fmt.Sprint(w.Wire, " ", w.Text), "0 "))
 		}
 	}
-	return wire, text
+	return all
 }
 
 // addressee says which user a request between systems is for. Later requests of a
@@ -65,6 +72,8 @@ func detail(r *row, p mc.Procedure, b *mc.Body) string {
 	switch {
 	case p.Name == mc.NameLocationReport:
 		return fmt.Sprintf("%.4f %.4f", b.Position().Lat, b.Position().Lon)
+	case strings.HasPrefix(r.message.Headers.Get("Subscription-State"), "terminated"):
+		return "the last"
 	case b.HasList:
 		return entries(b.List)
 	case b.Conference != nil:
@@ -77,6 +86,8 @@ func detail(r *row, p mc.Procedure, b *mc.Body) string {
 		return names(info.Participants)
 	case len(info.Missing) > 0:
 		return names(info.Missing)
+	case r.from.user != "" && info.AlertGroup == mc.True:
+		return "on the alert's group"
 	case r.to.user != "" && p.Name == mc.NameAlert && info.AdditionalInfo != "":
 		return `"` + info.AdditionalInfo + `"`
 	case r.to.user != "" || r.from.user == "" && info.RequestURI != p.Group:

@@ -5,6 +5,7 @@ package ladder
 
 import (
 	"io"
+	"strings"
 	"sync"
 	"time"
 
@@ -129,12 +130,17 @@ func (l *Ladder) Note(text string) {
 	l.locked(func() { l.rows = append(l.rows, &row{text: text}) })
 }
 
-// Heading prints what has been gathered, and starts a new section.
+// Heading prints what has been gathered, and starts a new section. Lines after the
+// first explain it.
 func (l *Ladder) Heading(text string) {
 	l.Flush()
 	l.locked(func() {
 		l.start = time.Time{}
-		l.print("\n" + printable(text))
+		indent := "\n"
+		for line := range strings.Lines(text) {
+			l.print(indent + printable(line))
+			indent = "   "
+		}
 	})
 }
 

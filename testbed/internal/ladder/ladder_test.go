@@ -38,7 +38,8 @@ func TestLadder(t *testing.T) {
 	l.Flush()
 	const want = `   ms         north      south
     T   ana ──>│          │  MESSAGE   200  alert: role:a b
-    T          │<─────────│  MESSAGE   403  add user: dora (195 can't determine the adhoc group)
+    T          │<─────────│  MESSAGE   403  add user: dora
+                │          │    warning: 195 can't determine the adhoc group
     T   ana <┄┄│          │  RTCP           floor taken by dora
    done [2J
 `

@@ -4,7 +4,7 @@ steps:
   - {alert: ana, group: g, criteria: "tunnel, role:medic"}
   - {call: ana, group: g}
   - {subscribe: ana, group: g}
-  - {expect: g, alerted: [ana, ben, carl, fay], of: ana, participants: [ana, ben, carl, fay]}
+  - {expect: g, alerted: [ana, ben, carl, fay], of: ana, in: call, participants: [ana, ben, carl, fay]}
   - restart: north
   - restart: south
   - {talk: ana, group: g, for: 1s}
