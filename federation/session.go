@@ -37,7 +37,7 @@ func (k Kind) noun() string {
 	return string(k)
 }
 
-// start sets up a communication (TS 23.379 10.19.3.1.1, TS 23.282 7.17.3.1.1).
+// start sets up a communication (TS 24.379 17, TS 23.282 7.17.3.1.1).
 func (s *step) start(e Start) *Refusal {
 	if r := s.mayStart(e); r != nil {
 		return r
