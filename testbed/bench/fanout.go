@@ -1,0 +1,188 @@
+package main
+
+import (
+	"fmt"
+	"io"
+	"math"
+	"math/rand/v2"
+	"net"
+	"time"
+
+	"github.com/mcfed/mcfed/federation/criteria"
+	"github.com/mcfed/mcfed/sip"
+	"github.com/mcfed/mcfed/testbed/internal/lab"
+	"github.com/mcfed/mcfed/testbed/radio"
+)
+
+const (
+	population = 100_000
+	// Of those near the incident, 900 are in every group, and two lots of 100 take turns.
+	steady, swapped = 900, 100
+	near            = "circle:46.52 8.61 2km"
+	firstLot        = near + ", role:medic|role:driver"
+	secondLot       = near + ", role:medic|role:guard"
+	// quiet is the pause after each sample.
+	quiet = 60 * time.Millisecond
+)
+
+var (
+	incident   = criteria.Point{Lat: 46.52, Lon: 8.61}
+	dispatcher = lab.User{ID: "ana", Org: "Rail", Permissions: "alert|call|modify|share-location", Lat: incident.Lat, Lon: incident.Lon}
+)
+
+// scatter returns a user at a random place between two distances from the incident.
+func scatter(random *rand.Rand, n int, role string, from, to float64) lab.User {
+	p := incident.Offset(360*random.Float64(), math.Sqrt(from*from+random.Float64()*(to*to-from*from)))
+	return lab.User{ID: fmt.Sprintf("user-%06d", n), Org: "Rail", Roles: role, Lat: p.Lat, Lon: p.Lon}
+}
+
+// threeSystems registers the whole population. Those near the incident have a connection each.
+func threeSystems(r *run, l *lab.Lab, t *tally) []*lab.System {
+	random := rand.New(rand.NewPCG(1, 1))
+	systems := []*lab.System{l.System("north.example", dispatcher), l.System("south.example"), l.System("west.example")}
+	l.Link(systems...)
+	var nearby, idle [3][]lab.User
+	for n := range population {
+		switch i := n % len(systems); {
+		case n < steady:
+			nearby[i] = append(nearby[i], scatter(random, n, "medic", 0, 1900))
+		case n < steady+swapped:
+			nearby[i] = append(nearby[i], scatter(random, n, "driver", 0, 1900))
+		case n < steady+2*swapped:
+			nearby[i] = append(nearby[i], scatter(random, n, "guard", 0, 1900))
+		default:
+			idle[i] = append(idle[i], scatter(random, n, "medic", 2100, 20_000))
+		}
+	}
+	start, media := time.Now(), mediaSink(r)
+	for i, s := range systems {
+		s.Users = append(append(s.Users, nearby[i]...), idle[i]...)
+		registerIdle(r, s.Start(), idle[i])
+		registerAll(r, s, nearby[i], func(int) *client { return newClient(r, t, media) })
+	}
+	r.Logf("started three systems and registered %d users in %s", population, time.Since(start).Round(time.Second))
+	return systems
+}
+
+func startRadio(r *run, s *lab.System, name string, media bool) *radio.Radio {
+	device, err := radio.Start(r.context(), radio.Options{
+		ID: "sip:" + name + "@" + s.Domain, Password: lab.Password, Servers: []string{"tcp://" + s.Local.String()}, Media: media,
+	})
+	r.must(err)
+	r.Cleanup(device.Close)
+	return device
+}
+
+func fanOut(r *run) {
+	r.part(func(r *run, l *lab.Lab) {
+		t := &tally{}
+		systems := threeSystems(r, l, t)
+		ana, bare := startRadio(r, systems[0], dispatcher.ID, false), newBareSender(r)
+		r.profile(systems[0], "alert-primary", 10*time.Second)
+		r.profile(systems[1], "alert-partner", 10*time.Second)
+		alertAll(r, t, ana, bare)
+		r.profile(systems[0], "swap-primary", 5*time.Second)
+		swapMembers(r, t, ana, bare)
+	})
+}
+
+func alertAll(r *run, t *tally, ana *radio.Radio, bare *bareSender) {
+	const warmUp, samples, members = 3, 100, steady + swapped
+	ctx := r.context()
+	r.must(ana.Move(ctx, incident.Lat, incident.Lon))
+	var product, baseline []float64
+	for range warmUp + samples {
+		var answer radio.Answer
+		var err error
+		took, deliveries := t.time(r, members, quiet, func() {
+			answer, err = ana.RaiseAlert(ctx, radio.Request{Criteria: firstLot})
+			r.must(err)
+		})
+		t.time(r, members, quiet, func() {
+			_, err = ana.CancelAlert(ctx, radio.Request{Group: answer.Group})
+			r.must(err)
+		})
+		product, baseline = append(product, took), append(baseline, bare.repeat(r, t, deliveries))
+	}
+	product, baseline = product[warmUp:], baseline[warmUp:]
+	r.compare("Alert to 1,000 of 100,000 users, median", "ms", median(product), median(baseline), 3)
+	r.compare("Alert to 1,000 of 100,000 users, p99", "ms", percentile(product, 99), percentile(baseline, 99), 3)
+}
+
+func swapMembers(r *run, t *tally, ana *radio.Radio, bare *bareSender) {
+	const warmUp, samples = 4, 30
+	ctx := r.context()
+	var call *radio.Session
+	setUp, _ := t.time(r, steady+swapped, time.Second, func() {
+		var err error
+		call, err = ana.Call(ctx, radio.Request{Criteria: firstLot})
+		r.must(err)
+	})
+	r.Logf("the call's 1,000 INVITEs took %.0f ms", setUp)
+	var product, baseline []float64
+	for i := range warmUp + samples {
+		took, deliveries := t.time(r, 2*swapped, 2*quiet, func() {
+			_, err := call.Modify(ctx, radio.Request{Criteria: []string{secondLot, firstLot}[i%2]})
+			r.must(err)
+		})
+		product, baseline = append(product, took), append(baseline, bare.repeat(r, t, deliveries))
+	}
+	r.compare("Criteria change that swaps 100 of 1,000, median", "ms", median(product[warmUp:]), median(baseline[warmUp:]), 3)
+}
+
+// bareSender is the floor for any server: it writes ready-made messages to open connections, one
+// after another, and throws the responses away.
+type bareSender struct {
+	listener net.Listener
+	conns    map[*client]net.Conn
+}
+
+func newBareSender(r *run) *bareSender {
+	listener, err := net.Listen("tcp", "127.0.0.1:0")
+	r.must(err)
+	r.Cleanup(func() { _ = listener.Close() })
+	return &bareSender{listener, map[*client]net.Conn{}}
+}
+
+// connection has the client connect the first time, by sending a request that needs no answer.
+func (b *bareSender) connection(r *run, c *client) net.Conn {
+	if b.conns[c] == nil {
+		hello := sip.NewRequest("ACK", "sip:bench.invalid", "sip:client.invalid", "sip:bench.invalid")
+		c.Send(sip.NewExchange(r.context(), hello, nil), sip.Target{Addresses: []string{"tcp://" + b.listener.Addr().String()}})
+		conn, err := b.listener.Accept()
+		r.must(err)
+		r.Cleanup(func() { _ = conn.Close() })
+		go func() { _, _ = io.Copy(io.Discard, conn) }()
+		b.conns[c] = conn
+	}
+	return b.conns[c]
+}
+
+// repeat sends each client what the product sent it, and returns the time to the last delivery.
+func (b *bareSender) repeat(r *run, t *tally, deliveries []delivery) float64 {
+	type write struct {
+		conn net.Conn
+		data []byte
+	}
+	var requests, acks []write
+	for _, d := range deliveries {
+		conn := b.connection(r, d.to)
+		requests = append(requests, write{conn, withVia(d.request, sip.Token())})
+		if d.request.Method == "INVITE" {
+			res := sip.NewResponse(d.request, 200)
+			res.SetToTag(answerTag)
+			dialog := sip.NewCallerDialog(d.request, res)
+			acks = append(acks, write{conn, withVia(dialog.Ack(dialog.LocalCSeq), sip.Token())})
+		}
+	}
+	send := func(writes []write) {
+		for _, w := range writes {
+			_, err := w.conn.Write(w.data)
+			r.must(err)
+		}
+	}
+	took, _ := t.time(r, len(requests), quiet/2, func() { send(requests) })
+	send(acks)
+	time.Sleep(quiet / 2)
+	return took
+}

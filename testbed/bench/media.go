@@ -1,0 +1,150 @@
+package main
+
+import (
+	"fmt"
+	"net"
+	"net/netip"
+	"runtime"
+	"sync/atomic"
+	"time"
+
+	"github.com/mcfed/mcfed/sip/mc"
+	"github.com/mcfed/mcfed/testbed/internal/lab"
+	"github.com/mcfed/mcfed/testbed/radio"
+)
+
+const (
+	listeners = 500
+	frame     = 20 * time.Millisecond
+	frames    = 150 // in a round
+)
+
+// mediaPorts opens a port for voice and the one two above it for floor control, and returns the first.
+func mediaPorts(r *run) (*net.UDPConn, netip.AddrPort) {
+	for {
+		voice, err := net.ListenUDP("udp", &net.UDPAddr{IP: net.IPv4(127, 0, 0, 1)})
+		r.must(err)
+		addr := voice.LocalAddr().(*net.UDPAddr)
+		if floor, err := net.ListenUDP("udp", &net.UDPAddr{IP: addr.IP, Port: addr.Port + 2}); err == nil {
+			r.Cleanup(func() { _, _ = voice.Close(), floor.Close() })
+			return voice, netip.AddrPortFrom(addr.AddrPort().Addr().Unmap(), addr.AddrPort().Port())
+		}
+		_ = voice.Close()
+	}
+}
+
+// mediaSink returns media ports that nobody reads.
+func mediaSink(r *run) netip.AddrPort {
+	_, addr := mediaPorts(r)
+	return addr
+}
+
+// audience counts the voice packets that reach the listeners.
+type audience struct {
+	addrs   []netip.AddrPort
+	packets atomic.Int64
+	size    atomic.Int64
+}
+
+func (a *audience) add(r *run) netip.AddrPort {
+	conn, addr := mediaPorts(r)
+	a.addrs = append(a.addrs, addr)
+	go func() {
+		for buf := make([]byte, 1500); ; a.packets.Add(1) {
+			n, _, err := conn.ReadFromUDPAddrPort(buf)
+			if err != nil {
+				return
+			}
+			a.size.Store(int64(n))
+		}
+	}()
+	return addr
+}
+
+// hears runs one round, and returns its CPU time for each packet and the packets that were lost.
+func (a *audience) hears(round func() time.Duration) (cpu float64, lost int64) {
+	a.packets.Store(0)
+	used := round()
+	for end := time.Now().Add(time.Second); a.packets.Load() < listeners*frames && time.Until(end) > 0; {
+		time.Sleep(frame)
+	}
+	return microseconds(used) / (listeners * frames), listeners*frames - a.packets.Load()
+}
+
+func voice(r *run) {
+	r.part(func(r *run, l *lab.Lab) {
+		node, t, a, ctx := l.System("north.example", dispatcher), &tally{}, &audience{}, r.context()
+		for i := range listeners {
+			node.Users = append(node.Users, lab.User{ID: fmt.Sprint("user-", i), Roles: "medic"})
+		}
+		registerAll(r, node.Start(), node.Users[1:], func(int) *client { return newClient(r, t, a.add(r)) })
+		ana, u := startRadio(r, node, dispatcher.ID, true), usageOf(node.Process)
+		var call *radio.Session
+		t.time(r, listeners, time.Second, func() {
+			var err error
+			call, err = ana.Call(ctx, radio.Request{Criteria: "role:medic"})
+			r.must(err)
+		})
+		r.profile(node, r.name, 15*time.Second)
+		var product, baseline []float64
+		var lost int64
+		for range 1 + rounds {
+			r.must(call.Press(ctx, 0))
+			cpu, missing := a.hears(func() time.Duration {
+				before := u.cpu()
+				r.must(call.Speak(ctx, frames))
+				time.Sleep(frame)
+				return u.cpu() - before
+			})
+			r.must(call.ReleaseFloor(ctx))
+			bare, _ := a.hears(func() time.Duration { return a.sendBare(r) })
+			product, baseline, lost = append(product, cpu), append(baseline, bare), lost+missing
+		}
+		r.Logf("mcfed %.2f µs, bare loop %.2f µs", product[1:], baseline[1:])
+		r.compare("Voice to 500 listeners, CPU for each packet", "µs", median(product[1:]), median(baseline[1:]), 1.5)
+		r.limit(fmt.Sprintf("Voice packets lost, of %d", (1+rounds)*listeners*frames), "", float64(lost), 0)
+	})
+}
+
+// sendBare sends packets of the same size at the same pace from one socket, and returns the CPU time
+// of its thread.
+func (a *audience) sendBare(r *run) time.Duration {
+	conn, _ := mediaPorts(r)
+	packet, ticker := make([]byte, a.size.Load()), time.NewTicker(frame)
+	defer ticker.Stop()
+	runtime.LockOSThread()
+	defer runtime.UnlockOSThread()
+	before := threadCPU("/proc/thread-self")
+	for range frames {
+		for _, addr := range a.addrs {
+			_, err := conn.WriteToUDPAddrPort(packet, addr)
+			r.must(err)
+		}
+		<-ticker.C
+	}
+	return threadCPU("/proc/thread-self") - before
+}
+
+// floorAccess has a partner's user ask the primary for the floor, through both borders' anchors.
+func floorAccess(r *run) {
+	const warmUp, samples = 20, rounds * 200
+	r.part(func(r *run, l *lab.Lab) {
+		north, south := l.System("north.example", dispatcher), l.System("south.example", lab.User{ID: "ben", Roles: "medic"})
+		l.Link(north, south)
+		ana, ben, ctx := startRadio(r, north.Start(), dispatcher.ID, true), startRadio(r, south.Start(), "ben", true), r.context()
+		call, err := ana.Call(ctx, radio.Request{Criteria: "role:medic"})
+		r.must(err)
+		leg, err := ben.WaitSession(ctx, mc.PTT, call.Group())
+		r.must(err)
+		var delays []float64
+		for range warmUp + samples {
+			time.Sleep(10 * time.Millisecond)
+			start := time.Now()
+			r.must(leg.Press(ctx, 0))
+			delays = append(delays, milliseconds(time.Since(start)))
+			r.must(leg.ReleaseFloor(ctx))
+		}
+		r.state("Floor request to grant across two systems, median", "ms", median(delays[warmUp:]))
+		r.limit("Floor request to grant across two systems, p99", "ms", percentile(delays[warmUp:], 99), 300)
+	})
+}

@@ -1,0 +1,109 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"os"
+	"path/filepath"
+	"runtime"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/mcfed/mcfed/testbed/internal/lab"
+)
+
+// rounds is how often each figure is measured after its warm-up.
+const rounds = 3
+
+// run is one case, or one part of it, in progress. It stands in for a test, so that it can use a lab.
+type run struct {
+	name     string
+	profiles string
+	rows     []row
+
+	failed   atomic.Bool
+	mu       sync.Mutex
+	cleanups []func()
+}
+
+// do calls f on a goroutine of its own, which Fatalf ends, and then cleans up.
+func (r *run) do(f func(r *run)) {
+	var running sync.WaitGroup
+	running.Go(func() { f(r) })
+	running.Wait()
+	for _, cleanup := range slices.Backward(r.cleanups) {
+		cleanup()
+	}
+}
+
+// part runs f with a lab that is gone when it returns, so that the next part has the machine to itself.
+func (r *run) part(f func(r *run, l *lab.Lab)) {
+	part := &run{name: r.name, profiles: r.profiles}
+	part.do(func(part *run) { f(part, lab.New(part)) })
+	if r.rows = append(r.rows, part.rows...); part.Failed() {
+		r.Fatalf("stopped")
+	}
+}
+
+func (r *run) Helper()      {}
+func (r *run) Failed() bool { return r.failed.Load() }
+
+func (r *run) Logf(format string, args ...any) { fmt.Printf("  "+format+"\n", args...) }
+
+func (r *run) Errorf(format string, args ...any) {
+	r.failed.Store(true)
+	r.Logf("FAILED: "+format, args...)
+}
+
+func (r *run) Fatalf(format string, args ...any) {
+	r.Errorf(format, args...)
+	runtime.Goexit()
+}
+
+func (r *run) Cleanup(f func()) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.cleanups = append(r.cleanups, f)
+}
+
+func (r *run) TempDir() string {
+	dir, err := os.MkdirTemp("", "mcfed-bench-")
+	r.must(err)
+	r.Cleanup(func() { _ = os.RemoveAll(dir) })
+	return dir
+}
+
+func (r *run) must(err error) {
+	if err != nil {
+		r.Fatalf("%v", err)
+	}
+}
+
+// context bounds one whole case.
+func (r *run) context() context.Context {
+	ctx, cancel := context.WithTimeout(context.Background(), 10*time.Minute)
+	r.Cleanup(cancel)
+	return ctx
+}
+
+// profile saves a CPU profile of the next seconds of s, if profiles were asked for.
+func (r *run) profile(s *lab.System, name string, d time.Duration) {
+	var saving sync.WaitGroup
+	r.Cleanup(saving.Wait)
+	saving.Go(func() { r.save(s, name, fmt.Sprintf("/debug/pprof/profile?seconds=%.0f", d.Seconds())) })
+}
+
+func (r *run) save(s *lab.System, name, path string) {
+	if r.profiles == "" {
+		return
+	}
+	data, err := s.Get(path)
+	if err == nil {
+		err = os.WriteFile(filepath.Join(r.profiles, name+".pprof"), []byte(data), 0o600)
+	}
+	if err != nil {
+		r.Errorf("profile: %v", err)
+	}
+}
