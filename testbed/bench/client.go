@@ -29,7 +29,7 @@ type client struct {
 // newClient returns a client that names the media port in its answers, and the one two above it.
 func newClient(r *run, t *tally, media netip.AddrPort) *client {
 	c := &client{tally: t, sdp: fmt.Appendf(nil, "v=0\r\no=- 1 1 IN IP4 %[1]s\r\ns=-\r\nc=IN IP4 %[1]s\r\nt=0 0\r\n"+
-		"m=audio %d RTP/AVP 97\r\ni=speech\r\na=rtpmap:97 AMR-WB/16000\r\nm=application %d udp MCPTT\r\n", media.Addr(), media.Port(), media.Port()+2)}
+		"m=audio %d RTP/AVP 97 0\r\ni=speech\r\na=rtpmap:97 AMR-WB/16000\r\nm=application %d udp MCPTT\r\n", media.Addr(), media.Port(), media.Port()+2)}
 	var err error
 	c.Endpoint, err = sip.Listen(sip.Options{}, c)
 	r.must(err)
