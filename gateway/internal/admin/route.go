@@ -5,6 +5,7 @@ import (
 	"crypto/subtle"
 	_ "embed"
 	"net/http"
+	"net/http/pprof"
 	"strings"
 
 	"github.com/mcfed/mcfed/gateway/api"
@@ -48,13 +49,10 @@ func (s *Server) api() http.Handler {
 	methods := map[string][]string{}
 	for _, op := range s.operations() {
 		methods[op.path] = append(methods[op.path], op.method)
-		mux.HandleFunc(op.method+" "+apiRoot+op.path, func(w http.ResponseWriter, r *http.Request) {
-			if op.needs == api.Operator && s.role(r) != api.Operator {
-				fail(w, refuse(http.StatusForbidden, "this token is read-only; use the operator's, from admin.token or admin.token_file"))
-				return
-			}
-			op.serve(w, r)
-		})
+		if op.needs == api.Operator {
+			op.serve = s.operatorOnly(op.serve)
+		}
+		mux.HandleFunc(op.method+" "+apiRoot+op.path, op.serve)
 	}
 	for path, allowed := range methods {
 		mux.HandleFunc(apiRoot+path, func(w http.ResponseWriter, r *http.Request) {
@@ -65,6 +63,10 @@ func (s *Server) api() http.Handler {
 	mux.HandleFunc("/", func(w http.ResponseWriter, r *http.Request) {
 		fail(w, refuse(http.StatusNotFound, "%.200q is no part of the API; see %s/openapi.yaml", r.URL.Path, apiRoot))
 	})
+	return mux
+}
+
+func (s *Server) authenticated(next http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		w.Header().Set("Cache-Control", "no-store")
 		if s.role(r) == "" {
@@ -72,8 +74,18 @@ func (s *Server) api() http.Handler {
 			fail(w, s.unauthorised(r))
 			return
 		}
-		mux.ServeHTTP(w, r)
+		next.ServeHTTP(w, r)
 	})
+}
+
+func (s *Server) operatorOnly(serve http.HandlerFunc) http.HandlerFunc {
+	return func(w http.ResponseWriter, r *http.Request) {
+		if s.role(r) != api.Operator {
+			fail(w, refuse(http.StatusForbidden, "this token is read-only; use the operator's, from admin.token or admin.token_file"))
+			return
+		}
+		serve(w, r)
+	}
 }
 
 // role returns what the request's token allows, or "". A token is never taken from a cookie or a
@@ -119,4 +131,12 @@ func (s *Server) builtIn(serve http.HandlerFunc) http.HandlerFunc {
 func serveOpenAPI(w http.ResponseWriter, _ *http.Request) {
 	w.Header().Set("Content-Type", "application/yaml")
 	_, _ = w.Write(openAPI)
+}
+
+func serveProfile(w http.ResponseWriter, r *http.Request) {
+	if r.URL.Path == "/debug/pprof/profile" {
+		pprof.Profile(w, r)
+	} else {
+		pprof.Index(w, r)
+	}
 }

@@ -123,7 +123,8 @@ func (s *Server) routes() http.Handler {
 		_, _ = io.WriteString(w, "ready\n")
 	})
 	mux.Handle("GET /metrics", s.options.Telemetry.Metrics())
-	mux.Handle("/api/", s.api())
+	mux.Handle("/api/", s.authenticated(s.api()))
+	mux.Handle("GET /debug/pprof/", s.authenticated(s.operatorOnly(serveProfile)))
 	if s.options.Console != nil {
 		mux.Handle("/", s.options.Console)
 	}

@@ -46,6 +46,15 @@ func TestEveryOperationNeedsAToken(t *testing.T) {
 	}
 }
 
+func TestProfilesAreForTheOperator(t *testing.T) {
+	n := startNode(t)
+	for token, want := range map[string]int{"": 401, readToken: 403, operatorToken: 200} {
+		if status, body := n.raw("GET", "/debug/pprof/heap?debug=1", token, ""); status != want || strings.Contains(body, "HeapAlloc") != (want == 200) {
+			t.Errorf("with the token %q: %d %.80s", token, status, body)
+		}
+	}
+}
+
 func TestTheAPIIsClosedWithoutAConfiguredToken(t *testing.T) {
 	n := startNode(t, func(o *Options) { o.Config.Admin.Token, o.Config.Admin.ReadToken = "", "" })
 	n.client.Token = ""
