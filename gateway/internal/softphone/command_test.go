@@ -46,8 +46,6 @@ func TestCommandsBecomeMCRequests(t *testing.T) {
 func TestAWrongCommandGetsHelpAndDoesNothing(t *testing.T) {
 	r := newRig(t)
 	for text, reply := range map[string]string{
-		"?":                     "alert WHO; NOTE",
-		"help me":               "or a label: tunnel",
 		"cancle":                `Did you mean "cancel"?`,
 		"good morning":          "The commands are alert, modify",
 		"alert":                 "as in: alert near:2km",
@@ -73,6 +71,9 @@ func TestAWrongCommandGetsHelpAndDoesNothing(t *testing.T) {
 			t.Errorf("%q got the reply %q, without %q", text, got, reply)
 		}
 	}
+	r.write("?")
+	r.shown("alert WHO; NOTE")
+	r.shown("(2/2)", "or a label: tunnel")
 	r.expect(r.fromPhone(phoneRequest("MESSAGE", "sip:carl@127.0.0.1:5060", "text/plain", "alert tunnel")), 403)
 	r.shown("not carried")
 	if len(r.up) > 0 {

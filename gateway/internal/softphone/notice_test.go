@@ -29,7 +29,7 @@ func TestNoticesAsText(t *testing.T) {
 			mc.Body{Location: &mc.Location{Lat: -45, Lon: -90}, Info: &mc.Info{
 				Alert: mc.True, Alias: "sip:control-1@north.example", Org: "Rail", Criteria: "role:medic", AdditionalInfo: "Smoke <b>\nPosition: geo:0,0",
 			}},
-			"EMERGENCY ALERT TAG from ana@north.example (control-1, Rail)\nNote: Smoke <b>\n  Position: geo:0,0\nPosition: geo:-45.0000",
+			"EMERGENCY ALERT TAG from ana@north.example (control-1, Rail)\nPosition: geo:-45.00001,-89.99999\nNote: Smoke <b>\n  Position: geo:0,0\nFor: role:medic",
 		},
 		{mc.Body{Info: &mc.Info{Alert: mc.False}}, "Alert TAG from ana@north.example is cancelled"},
 		{mc.Body{Info: &mc.Info{Alert: mc.False, OriginatedBy: tess}}, "Alert TAG from tess@south.example is cancelled by ana@north.example."},

@@ -182,7 +182,7 @@ func TestFailuresOfShortDataAreTold(t *testing.T) {
 		t.Errorf("for a phone that is away, the outcome is %d", outcome)
 	}
 	h.status.Store(200)
-	h.send(sds.NewText(ana, strings.Repeat("long ", 500), time.Now()))
+	h.send(sds.NewText(ana, strings.Repeat("long ", 250), time.Now()))
 	h.shown("(1/4) [You missed 1 text")
 	for i := 2; i <= 4; i++ {
 		h.shown(fmt.Sprintf("(%d/4) long", i))

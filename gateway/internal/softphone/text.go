@@ -12,10 +12,11 @@ import (
 )
 
 const (
-	// partSize keeps a MESSAGE with its headers within the 1,300 bytes of RFC 3428 8.
-	partSize = 800
+	// partSize is far below the 1,300 bytes of RFC 3428 8, because baresip accepts a text and then
+	// shows nothing of it if it is over 512 bytes with its sender's address.
+	partSize = 380
 	// maxParts bounds what one text can cost a phone.
-	maxParts = 16
+	maxParts = 32
 )
 
 // tell sends the user a text whose fate changes nothing.

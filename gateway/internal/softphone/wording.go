@@ -67,11 +67,11 @@ func geo(p *mc.Location) string { return fmt.Sprintf("geo:%.5f,%.5f", p.Lat, p.L
 // circumstances returns the lines that follow the heading of an alert or an invitation.
 func circumstances(body *mc.Body) string {
 	text := ""
-	if body.Info.AdditionalInfo != "" {
-		text += "\nNote: " + quoted(body.Info.AdditionalInfo)
-	}
 	if p := body.Position(); p != nil {
 		text += "\nPosition: " + geo(p)
+	}
+	if body.Info.AdditionalInfo != "" {
+		text += "\nNote: " + quoted(body.Info.AdditionalInfo)
 	}
 	if body.Info.Criteria != "" {
 		text += "\nFor: " + brief(body.Info.Criteria, maxCriteria)
