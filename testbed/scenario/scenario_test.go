@@ -5,6 +5,7 @@ import (
 	"context"
 	"fmt"
 	"io"
+	"os"
 	"strings"
 	"testing"
 )
@@ -94,6 +95,20 @@ steps:
   - {expect: g, alerted: [ana, ben]}`, ana.Servers[0], ana.Password, ben.Password)), Options{Ladder: &ladder}, &ladder, false)
 	if err != nil || !strings.Contains(ladder.String(), "ben <──│  MESSAGE   200  alert") {
 		t.Errorf("%v\n%s", err, &ladder)
+	}
+}
+
+func TestTheManualsScenario(t *testing.T) {
+	t.Parallel()
+	manual, err := os.ReadFile("../../docs/testbed.md")
+	if err != nil {
+		t.Fatal(err)
+	}
+	_, text, _ := strings.Cut(string(manual), "```yaml\n")
+	text, _, _ = strings.Cut(text, "```")
+	var out bytes.Buffer
+	if err := Run(t.Context(), parse(t, text), Options{Ladder: &out}, &out, false); err != nil {
+		t.Errorf("%v\n%s", err, &out)
 	}
 }
 
