@@ -309,6 +309,7 @@ func TestByeIsDeliveredWhenTheLinkHeals(t *testing.T) {
 	mc.SetReleaseAll(bye)
 	r.server.send(bye).gets(503)
 	r.south.listen(address)
+	r.south.receives("BYE").Reply(480) // the server is back, but not yet its radio
 	x := r.south.receives("BYE")
 	if !mc.IsReleaseAll(c.takes(&c.callee, x.Request)) {
 		t.Errorf("the reason is lost:\n%s", x.Request)

@@ -38,7 +38,8 @@ func (v *veil) hide(text string, form headerForm) string {
 		for end < len(text) && isHostByte(text[end]) {
 			end++
 		}
-		if word := text[start:end]; len(word) > 2 {
+		// An address has a dot or a colon. Only in free text may a bare word be a host.
+		if word := text[start:end]; len(word) > 2 && (form == freeText || strings.ContainsAny(word, ".:")) {
 			if veiled := v.hideWord(word, form); veiled != word {
 				out, copied = append(append(out, text[copied:start]...), veiled...), end
 			}
@@ -57,18 +58,31 @@ func isHostByte(c byte) bool {
 
 // hideWord hides a run of the characters that hosts and ports are made of.
 func (v *veil) hideWord(word string, form headerForm) string {
-	if strings.IndexByte(word, ':') < 0 {
-		if name := strings.Trim(word, ".-_"); holdsIPv4(name) || form == freeText && v.isInsideName(strings.ToLower(name)) {
-			return strings.Replace(word, name, hidden, 1)
+	var out []byte
+	copied := 0
+	for at := 0; at < len(word); {
+		piece, _, _ := strings.Cut(word[at:], ":")
+		veiled := hidden
+		if holdsIPv6(word[at:]) {
+			piece = word[at:]
+		} else {
+			veiled = v.hideHost(piece, form)
 		}
+		if veiled != piece {
+			out, copied = append(append(out, word[copied:at]...), veiled...), at+len(piece)
+		}
+		at += len(piece) + 1
+	}
+	if copied == 0 {
 		return word
 	}
-	if holdsIPv6(word) {
-		return hidden
-	}
-	first, rest, _ := strings.Cut(word, ":")
-	if a, b := v.hideWord(first, form), v.hideWord(rest, form); a != first || b != rest {
-		return a + ":" + b
+	return string(out) + word[copied:]
+}
+
+// hideHost hides a word without a colon, if it is an address or an inside name.
+func (v *veil) hideHost(word string, form headerForm) string {
+	if name := strings.Trim(word, ".-_"); holdsIPv4(name) || form == freeText && v.isInsideName(strings.ToLower(name)) {
+		return strings.Replace(word, name, hidden, 1)
 	}
 	return word
 }
@@ -93,7 +107,7 @@ func holdsIPv4(word string) bool {
 
 // holdsIPv6 reports whether word is an IPv6 address, perhaps with a port or punctuation after it.
 func holdsIPv6(word string) bool {
-	if strings.Count(word, ":") < 2 || len(word) > 64 {
+	if len(word) > 64 || !strings.Contains(word, "::") && strings.Count(word, ":") < 6 {
 		return false
 	}
 	word = strings.TrimRight(word, ".-_")

@@ -179,7 +179,10 @@ func (d *dialog) byeAnswered(side agreement.Direction, res *sip.Message) {
 	}
 }
 
-func undelivered(res *sip.Message) bool { return res.Status == 503 || res.Status == 408 }
+// undelivered reports whether a request never reached the far end, as when its radio has lost the link.
+func undelivered(res *sip.Message) bool {
+	return res.Status == 408 || res.Status == 480 || res.Status >= 502 && res.Status <= 504
+}
 
 // ownRequest returns a request that the border sends to one side in place of the other.
 func (d *dialog) ownRequest(s *settings, side agreement.Direction, method string) *sip.Message {
