@@ -166,6 +166,7 @@ func (s *Span) end(o outcome) {
 	}
 	took := time.Since(s.start)
 	s.t.metrics.count(&s.step, o.status, took)
+	s.log(o, took)
 	if !s.scope.place.skipped {
 		s.t.exporter.add(s, o, took)
 	}
