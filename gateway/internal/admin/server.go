@@ -89,7 +89,7 @@ func (s *Server) listen(admin config.Admin) error {
 	listener = netutil.LimitListener(listener, mostConnections)
 	if admin.Certificate != nil {
 		listener = tls.NewListener(listener, &tls.Config{
-			MinVersion: tls.VersionTLS12,
+			MinVersion: tls.VersionTLS12, NextProtos: []string{"h2", "http/1.1"},
 			GetCertificate: func(*tls.ClientHelloInfo) (*tls.Certificate, error) {
 				if renewed := s.settings.Load().Admin.Certificate; renewed != nil {
 					return renewed, nil

@@ -128,7 +128,7 @@ function reach({ ids }) {
   const present = (state.detail ?? target).participants.filter((p) => p.system === state.system.domain);
   const known = new Set(present.map((p) => p.id));
   const leaving = new Set(present.filter((p) => p.reason === 'criteria' && !matching.has(p.id)).map((p) => p.id));
-  return `${count}: ${number(ids.filter((id) => !known.has(id)).length)} new, ${number(leaving.size)} no longer.`;
+  return `${count}.\n${number(ids.filter((id) => !known.has(id)).length)} would come in, ${number(leaving.size)} would leave.`;
 }
 
 /**
@@ -184,13 +184,9 @@ export function startComposer() {
   });
   form.addEventListener('keydown', (event) => {
     if (event.key === 'Escape') close();
-    // Enter in a field must not alert a whole region.
-    if (event.key === 'Enter' && event.target instanceof HTMLInputElement) event.preventDefault();
   });
-  form.addEventListener('submit', (event) => {
-    event.preventDefault();
-    send();
-  });
+  // The form has no submit button, since Enter in a field must not alert a whole region.
+  submit.addEventListener('click', () => form.reportValidity() && send());
   addEventListener('hashchange', () => {
     const shown = new URLSearchParams(location.hash.split('?')[1]).get('group');
     if (shown && !form.hidden && shown !== target?.id) close();

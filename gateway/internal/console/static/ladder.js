@@ -70,13 +70,12 @@ export function ladder() {
   const used = new Set(hops.flatMap((hop) => [laneOf(hop.from), laneOf(hop.to)]));
   const lanes = [...new Set([localUsers, state.system.domain, ...[...used].sort()])].filter((lane) => used.has(lane));
   const heading = (/** @type {string} */ text, /** @type {string} */ kind) => el('th', { scope: 'col', class: kind }, text);
-  return [
-    el('table', { class: 'ladder' },
-      el('thead', {}, el('tr', {},
-        heading('Time', 'time'),
-        el('th', { scope: 'col', class: 'lanes' }, el('div', {}, ...lanes.map((lane) => el('span', { title: lane }, lane)))),
-        heading('Result', 'result'), heading('Took', 'number'), heading('Trace', 'link'))),
-      el('tbody', {}, ...hops.map((hop, i) => rung(hop, hop.trace_id !== hops[i - 1]?.trace_id, lanes)))),
-    omitted > 0 && empty(`${plural(omitted, 'message')} in the middle are no longer held.`),
-  ];
+  const table = el('table', { class: 'ladder' },
+    el('thead', {}, el('tr', {},
+      heading('Time', 'time'),
+      el('th', { scope: 'col', class: 'lanes' }, el('div', {}, ...lanes.map((lane) => el('span', { title: lane }, lane)))),
+      heading('Result', 'result'), heading('Took', 'number'), heading('Trace', 'link'))),
+    el('tbody', {}, ...hops.map((hop, i) => rung(hop, hop.trace_id !== hops[i - 1]?.trace_id, lanes))));
+  table.style.minWidth = `${24 + 7 * lanes.length}rem`;
+  return [table, omitted > 0 && empty(`${plural(omitted, 'message')} in the middle are no longer held.`)];
 }

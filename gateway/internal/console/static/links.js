@@ -20,7 +20,7 @@ function card(p) {
   const several = state.nodes.length > 1;
   return el('article', { class: `partner ${p.state}` },
     el('div', { class: 'bar' }, el('h3', {}, p.domain), linkState(p.state)),
-    p.error && el('p', { class: 'error' }, sentence(p.error)),
+    p.error && el('p', { class: 'error' }, p.error),
     el('div', { class: 'pair' },
       facts([
         ['Since', moment(p.since)],
@@ -33,7 +33,7 @@ function card(p) {
     table(['Address', 'State', 'Round trip'], p.addresses.map((a) => [
       el('span', {}, el('code', {}, a.address), several && el('span', { class: 'hint' }, ` from ${a.node}`)),
       el('span', {}, linkState(a.state), a.error !== p.error && a.error && el('span', { class: 'hint' }, ` ${a.error}`)),
-      a.state === 'up' && a.round_trip_ms ? duration(a.round_trip_ms) : '',
+      a.state === 'up' && a.round_trip_ms ? duration(a.round_trip_ms) : '–',
     ])));
 }
 

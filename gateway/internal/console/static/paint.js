@@ -196,6 +196,9 @@ export class Painter {
     const { width } = this.#pen.measureText(text);
     if (this.#labels.some((other) => Math.abs(other.y - y) < 13 && x < other.x + other.width + 4 && other.x < x + width + 4)) return;
     this.#labels.push({ x, y, width });
+    this.#pen.strokeStyle = this.#colour('ground');
+    this.#pen.lineWidth = 3;
+    this.#pen.strokeText(text, x, y);
     this.#pen.fillStyle = this.#colour(colour);
     this.#pen.fillText(text, x, y);
   }

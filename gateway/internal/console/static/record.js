@@ -99,7 +99,10 @@ export function startRecord() {
   });
   choose('participants');
   const enlarge = byId('enlarge');
-  enlarge.addEventListener('click', () => enlarge.setAttribute('aria-pressed', String(byId('incidents').classList.toggle('enlarged'))));
+  const setEnlarged = (/** @type {boolean | undefined} */ wanted) =>
+    enlarge.setAttribute('aria-pressed', String(byId('incidents').classList.toggle('enlarged', wanted)));
+  enlarge.addEventListener('click', () => setEnlarged(undefined));
+  byId('new').addEventListener('click', () => setEnlarged(false), { capture: true });
   on(['ladder', 'system'], showLadder);
   startParticipants();
 }
