@@ -5,6 +5,8 @@ import (
 	"net/netip"
 	"slices"
 
+	"golang.org/x/net/ipv4"
+
 	"github.com/mcfed/mcfed/gateway/internal/ports"
 )
 
@@ -15,6 +17,7 @@ type lane struct {
 	relocated bool // the legs have known other ports
 
 	voice, rtcp, control *ports.UDP
+	batches              *ipv4.PacketConn // writes to voice, in either IP version
 	listener             *ports.TCP
 	closed               bool
 
@@ -74,7 +77,7 @@ func (c *Conference) openLane(want place) (*lane, error) {
 			_, _ = n.voice.Close(), n.rtcp.Close()
 			return nil, err
 		}
-		n.Voice, n.Floor = n.voice.Port(), n.control.Port()
+		n.Voice, n.Floor, n.batches = n.voice.Port(), n.control.Port(), ipv4.NewPacketConn(n.voice.UDPConn)
 		// RTCP is not read: its port is held so that reports reach no other call. The other two
 		// need room for a packet to, and an answer from, every listener.
 		const room = 4 << 20
@@ -113,11 +116,14 @@ func (c *Conference) leaveLane(l *leg) {
 	}
 }
 
-// learn enters a leg in the lane's indexes. forget must be called before its terms change.
+// learn enters a leg's addresses in the lane's indexes. forget must be called before its terms change.
 func (n *lane) learn(l *leg) {
 	if l.Session != "" {
 		n.sessions[l.Session] = l
 		return
+	}
+	if l.out.to = nil; !l.Deaf && l.Voice.target().IsValid() {
+		l.out.to = net.UDPAddrFromAddrPort(l.Voice.target())
 	}
 	if l.Peer.IsValid() {
 		n.peers[l.Peer] = append(n.peers[l.Peer], l)

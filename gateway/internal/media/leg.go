@@ -119,6 +119,7 @@ func (c *Conference) adopt(l *leg, t terms) {
 
 	m, initiator := &l.member, t.User == c.spec.Initiator
 	m.User, m.SSRC, m.MaxPriority, m.Queueing, m.Plain = t.User, t.SSRC, t.MaxPriority, t.Queueing, t.Plain
-	m.ReceiveOnly = t.Mute || c.spec.Broadcast && !initiator
+	// A phone that holds the call may play music, which must not take the floor.
+	m.ReceiveOnly = t.Mute || t.Plain && t.Deaf || c.spec.Broadcast && !initiator
 	m.Distressed = initiator && c.spec.Urgency != federation.Normal
 }

@@ -105,3 +105,23 @@ func TestMediaIsNotAimedInside(t *testing.T) {
 		}
 	}
 }
+
+// FuzzAnswer joins no leg, so nothing is sent to the addresses that it invents.
+func FuzzAnswer(f *testing.F) {
+	f.Add([]byte("c=IN IP4 127.0.0.1\nm=audio 4 RTP/SAVP 97\na=rtpmap:97 AMR-WB/16000\na=fmtp:97 mode-set=0\na=crypto:1\nm=application 6 udp MCPTT"), false)
+	f.Add([]byte("m=video 2 RTP/AVP 31\nm=message 4 TCP/MSRP *\na=path:msrp://127.0.0.1:4/a;tcp\na=setup:passive\na=sendonly"), true)
+	f.Fuzz(func(t *testing.T, offer []byte, data bool) {
+		r := newRig(t)
+		c, err := r.Open(Spec{Data: data, Offer: offer})
+		var answer []byte
+		if err == nil {
+			answer, err = c.Answer(party("ana"), offer)
+		}
+		if errors.Is(err, ErrUnusable) || len(answer) > sdp.MaxSize {
+			return
+		}
+		if got, want := len(r.parse(answer, err).Media), len(r.parse(offer, nil).Media); got != want {
+			t.Errorf("%d streams answer %d", got, want)
+		}
+	})
+}

@@ -4,7 +4,6 @@ import (
 	"encoding/binary"
 	"errors"
 	"net"
-	"net/netip"
 	"slices"
 	"time"
 
@@ -30,23 +29,17 @@ type stream struct {
 
 // listener is a leg's own numbering of the stream, which has no gap where the leg itself talked.
 type listener struct {
+	to       *net.UDPAddr // nil if the leg is sent no voice
 	run      uint64
 	span     int // how many numbers the run has used
 	shift    uint16
 	sequence uint16 // the highest sent
 }
 
-// delivery is a packet's way to one listener.
-type delivery struct {
-	conn     *net.UDPConn
-	to       netip.AddrPort
-	kind     uint8 // marker and payload type
-	sequence uint16
-}
-
 func (c *Conference) readVoicePort(n *lane) {
 	var p rtp.Packet
 	var deliveries []delivery
+	var out courier
 	for buf := make([]byte, maxDatagram); ; {
 		size, from, err := n.voice.ReadFromUDPAddrPort(buf)
 		if errors.Is(err, net.ErrClosed) {
@@ -71,7 +64,11 @@ func (c *Conference) readVoicePort(n *lane) {
 			binary.BigEndian.PutUint32(packet[4:], p.Timestamp)
 			binary.BigEndian.PutUint32(packet[8:], p.SSRC)
 		}
-		c.deliver(packet, deliveries)
+		sent := out.deliver(packet, deliveries, c.format.Encrypted)
+		c.engine.voiceSent.Add(uint64(sent))
+		for range len(deliveries) - sent {
+			c.engine.drop(protocolRTP, unsent)
+		}
 	}
 }
 
@@ -89,22 +86,6 @@ func parseRTP(p *rtp.Packet, packet []byte, encrypted bool) (start int, ok bool)
 	}
 	p.Payload = packet[start:end]
 	return start, true
-}
-
-func (c *Conference) deliver(packet []byte, deliveries []delivery) {
-	sent := 0
-	for _, d := range deliveries {
-		if !c.format.Encrypted {
-			packet[1] = d.kind
-			binary.BigEndian.PutUint16(packet[2:], d.sequence)
-		}
-		if _, err := d.conn.WriteToUDPAddrPort(packet, d.to); err == nil {
-			sent++
-		} else {
-			c.engine.drop(protocolRTP, unsent)
-		}
-	}
-	c.engine.voiceSent.Add(uint64(sent))
 }
 
 // receiveVoice appends a delivery for each leg that is to hear p, and gives p the stream's SSRC and time.
@@ -130,12 +111,11 @@ func (c *Conference) receiveVoice(n *lane, from origin, p *rtp.Packet, deliverie
 		return deliveries
 	}
 	for _, l := range c.legs {
-		to := l.Voice.target()
-		if l == talker || !l.joined || l.Deaf || !to.IsValid() {
+		if l == talker || !l.joined || l.out.to == nil {
 			continue
 		}
 		if sequence, marker, ok := l.out.number(c.stream.run, p.SequenceNumber); ok || c.format.Encrypted {
-			d := delivery{l.lane.voice.UDPConn, to, l.Out, sequence}
+			d := delivery{l.lane.batches, l.out.to, l.Out, sequence}
 			if marker || p.Marker {
 				d.kind |= 0x80
 			}

@@ -4,6 +4,8 @@ import (
 	"bytes"
 	"net"
 	"net/netip"
+	"slices"
+	"strconv"
 	"strings"
 	"testing"
 	"time"
@@ -213,6 +215,19 @@ func TestSoftphoneTakesTheFloorBySpeechOrKey(t *testing.T) {
 	r.until("the floor is idle", func() bool { return c.Talker() == "" })
 }
 
+func TestMusicOnHoldDoesNotTakeTheFloor(t *testing.T) {
+	r := newRig(t, func(m *config.Media) { m.Floor.SpeechPause = time.Hour })
+	c, _, _ := r.twoInACall(Spec{})
+	phone := r.talker("phone", pcmu)
+	phone.local.Media = phone.local.Media[:1]
+	phone.local.AddAttr(string(sdp.SendOnly), "")
+	phone.calls(c).say(strings.Repeat("\x90\x10", 80))
+	phone.write(phone.voice, phone.remote.Audio(), []byte("read after the music"))
+	if r.counted("rtp", "malformed", 1); c.Talker() != "" {
+		t.Error("the music has the floor")
+	}
+}
+
 func TestG711Expansion(t *testing.T) {
 	got := [...]int{expandALaw(0xd5), expandALaw(0x2a), expandALaw(0xaa), expandMuLaw(0xff), expandMuLaw(0x00), expandMuLaw(0x80)}
 	if got != [...]int{8, -32256, 32256, 0, -32124, 32124} {
@@ -276,4 +291,23 @@ func TestRestore(t *testing.T) {
 	if _, _, err := r.Restore(Spec{}, []byte(`{"legs":[{"leg":"x"}]}`), false); err == nil {
 		t.Error("a damaged record was restored")
 	}
+}
+
+func TestManyListenersOneOfThemUnreachable(t *testing.T) {
+	r := newRig(t)
+	c, ana, _ := r.twoInACall(Spec{})
+	var all []*talker
+	for i := range 2*batchSize + 3 {
+		all = append(all, r.talker(strconv.Itoa(i), pcmu).answers(c))
+	}
+	// The system refuses to send to port 0, which no SDP could give.
+	c.mu.Lock()
+	c.byName["5"].out.to.Port = 0
+	c.mu.Unlock()
+	ana.press()
+	ana.say("to all")
+	for _, k := range slices.Delete(all, 5, 6) {
+		k.hears("to all")
+	}
+	r.counted("rtp", "unsent", 1)
 }
