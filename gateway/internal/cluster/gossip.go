@@ -67,8 +67,13 @@ func (c *Cluster) join(ctx context.Context, settings config.Cluster) error {
 		return fmt.Errorf("cluster.listen: %w", err)
 	}
 	known, err := c.enrol(ctx)
-	if err != nil {
-		return fmt.Errorf("joining the cluster: %w", err)
+	for err != nil { // the store's servers may still be choosing their leaders
+		if errors.Is(err, store.ErrUnreadable) || ctx.Err() != nil {
+			return fmt.Errorf("joining the cluster: %w", err)
+		}
+		c.log.Warn("waiting for the store", "cause", err)
+		time.Sleep(c.timeout / 3)
+		known, err = c.enrol(ctx)
 	}
 	s := &standing{hasStore: true, since: time.Now()}
 	c.beat(frameBeat)

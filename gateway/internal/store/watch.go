@@ -27,6 +27,7 @@ func (s *Store) List(ctx context.Context, kind string, f func(Record) error) err
 
 // Watch calls f for each record of a kind and returns. From then on it calls f for each change, in
 // order, until ctx ends. Of several quick changes to one record, only the last is sure to be seen.
+// Like Open, it waits for a NATS cluster that is away.
 func (s *Store) Watch(ctx context.Context, kind string, f func(Record)) error {
 	ctx, cancel := context.WithCancel(ctx)
 	w := &watch{deliver: f, known: map[string]uint64{}, first: make(chan error, 1)}
@@ -36,15 +37,16 @@ func (s *Store) Watch(ctx context.Context, kind string, f func(Record)) error {
 		for {
 			w.seen = map[string]bool{}
 			err := s.records(ctx, kind, w.caughtUp, w.take)
-			if !w.started {
+			unreadable := errors.Is(err, ErrUnreadable)
+			if !w.started && (unreadable || s.embedded != nil || ctx.Err() != nil) {
 				w.first <- err
 				return
 			}
-			if errors.Is(err, ErrUnreadable) {
+			if unreadable {
 				s.log.Error("changes in the store cannot be followed", "kind", kind, "error", err)
 				pause(ctx, 5*time.Second)
 			}
-			if !pause(ctx, 200*time.Millisecond) {
+			if !pause(ctx, 200*time.Millisecond) && w.started {
 				return
 			}
 		}

@@ -92,7 +92,8 @@ func (d *Drill) check(ctx context.Context, s *System, p *promise, kind federatio
 		}
 		onRadio := r.Alert(p.group).Active || r.InSession(mc.PTT, p.group)
 		if want := actual.matches(r); onRadio != want || (state == federation.Alerted || state == federation.Joined) != want {
-			return rule{}, fmt.Errorf("%s (%v): %s belongs in it: %v; on the radio: %v; at the primary: %q", p.group, actual, r.ID(), want, onRadio, state)
+			return rule{}, fmt.Errorf("%s (%v): %s belongs in it: %v; on the radio: %v; at the primary: %q\n%v",
+				p.group, actual, r.ID(), want, onRadio, state, d.journals[r.ID()])
 		}
 	}
 	return actual, nil
@@ -120,7 +121,7 @@ func (d *Drill) Talk() {
 		}
 		for r, before := range listeners {
 			if frames(r) == before {
-				return fmt.Errorf("%s has heard nothing", r.ID())
+				return fmt.Errorf("%s has heard nothing\n%v", r.ID(), d.journals[r.ID()])
 			}
 		}
 		return nil

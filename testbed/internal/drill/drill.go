@@ -4,6 +4,7 @@
 package drill
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"math/rand/v2"
@@ -72,11 +73,13 @@ type Drill struct {
 	ended  []*alert // since the last Settle
 	mu     sync.Mutex
 	call   *call
+
+	journals map[string]*journal // by user
 }
 
 // New registers the radios of systems whose nodes are running, spread over those nodes.
 func New(t *testing.T, l *lab.Lab, seed uint64, systems ...[]*lab.System) *Drill {
-	d := &Drill{t: t, lab: l, seed: seed}
+	d := &Drill{t: t, lab: l, seed: seed, journals: map[string]*journal{}}
 	for _, nodes := range systems {
 		s := &System{Nodes: nodes}
 		s.Dispatcher = d.start(s, "control", 0, zones[0])
@@ -94,6 +97,8 @@ func New(t *testing.T, l *lab.Lab, seed uint64, systems ...[]*lab.System) *Drill
 
 func (d *Drill) start(s *System, name string, first int, at mc.Location) (r *radio.Radio) {
 	o := radio.Options{ID: "sip:" + name + "@" + s.Nodes[0].Domain, Password: lab.Password, Position: &at, Media: true}
+	d.journals[o.ID] = new(journal)
+	o.Tap = d.journals[o.ID].tap
 	for i := range s.Nodes {
 		o.Servers = append(o.Servers, "tcp://"+s.Nodes[(first+i)%len(s.Nodes)].Local.String())
 	}
@@ -108,11 +113,18 @@ func (d *Drill) start(s *System, name string, first int, at mc.Location) (r *rad
 // Must repeats an action until it succeeds, and fails the test if it never does.
 func (d *Drill) Must(what string, action func(context.Context) error) {
 	d.t.Helper()
+	var last error
+	begun := time.Now()
 	d.lab.Until(what, func() error {
 		ctx, cancel := context.WithTimeout(d.t.Context(), actionLimit)
 		defer cancel()
-		return action(ctx)
+		err := action(ctx)
+		last = cmp.Or(err, last)
+		return err
 	})
+	if took := time.Since(begun); took > actionLimit {
+		d.t.Logf("%s took %v: %v", what, took.Round(time.Second), last)
+	}
 }
 
 // API returns a client of a node's admin API.

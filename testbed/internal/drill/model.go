@@ -147,5 +147,10 @@ func (d *Drill) ModifyCall() {
 	if d.call.acknowledged == next {
 		next.role = roles[1]
 	}
-	d.Must("modifying the call", func(ctx context.Context) error { return d.changeCall(ctx, next) })
+	d.Must("modifying the call", func(ctx context.Context) error {
+		if err := d.changeCall(ctx, next); err != nil {
+			return fmt.Errorf("%w\n%v", err, d.journals[d.Systems[0].Dispatcher.ID()])
+		}
+		return nil
+	})
 }
