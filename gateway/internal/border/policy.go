@@ -128,6 +128,9 @@ func (c *crossing) checkParticipants() *agreement.Refusal {
 	if c.senderIsPrimary() {
 		return c.takePlaces(rules)
 	}
+	if c.direction == inbound && c.settings.server == nil && isWatchReport(c.info.Type) {
+		return nil // the built-in server takes as many as are agreed, which in an emergency is better than none
+	}
 	return rules.CheckParticipants(len(c.body.List))
 }
 
