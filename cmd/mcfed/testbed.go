@@ -56,13 +56,17 @@ func playsScenario(cmd *cobra.Command, load func(args []string) (*scenario.Scena
 	quiet := flags.BoolP("quiet", "q", false, "leave out the message ladder")
 	verbose := flags.BoolP("verbose", "v", false, "print the gateways' logs")
 	flags.StringVar(&o.OTLPEndpoint, "otlp-endpoint", "", "send traces to this OTLP/HTTP `URL`, such as http://127.0.0.1:4318")
+	flags.StringVar(&o.JaegerURL, "jaeger-url", "", "link the consoles' traces to the Jaeger UI at this `URL`, such as http://127.0.0.1:16686")
 	flags.StringVar(&o.ClientHost, "client-host", "", "serve clients on this `IP` address instead of loopback")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		if ip, err := netip.ParseAddr(o.ClientHost); o.ClientHost != "" && (err != nil || ip.IsUnspecified()) {
 			return fmt.Errorf("--client-host: %q is not one IP address; give the one by which phones reach this machine", o.ClientHost)
 		}
-		if u, err := url.Parse(o.OTLPEndpoint); o.OTLPEndpoint != "" && (err != nil || u.Host == "" || u.Scheme != "http" && u.Scheme != "https") {
-			return fmt.Errorf("--otlp-endpoint: %q is no HTTP URL; write it like http://127.0.0.1:4318", o.OTLPEndpoint)
+		for _, name := range []string{"otlp-endpoint", "jaeger-url"} {
+			text := flags.Lookup(name).Value.String()
+			if u, err := url.Parse(text); text != "" && (err != nil || u.Host == "" || u.Scheme != "http" && u.Scheme != "https") {
+				return fmt.Errorf("--%s: %q is no HTTP URL; write http://HOST:PORT", name, text)
+			}
 		}
 		s, err := load(args)
 		if err != nil {

@@ -52,8 +52,8 @@ func (t *Testbed) configure(s *runningSystem) (*config.Config, error) {
 	if t.opts.Console {
 		settings["admin"] = section{"listen": "127.0.0.1:0", "token_file": name + tokenSuffix}
 	}
-	if t.opts.OTLPEndpoint != "" {
-		settings["telemetry"] = section{"otlp_endpoint": t.opts.OTLPEndpoint}
+	if t.opts.OTLPEndpoint+t.opts.JaegerURL != "" {
+		settings["telemetry"] = section{"otlp_endpoint": t.opts.OTLPEndpoint, "jaeger_url": t.opts.JaegerURL}
 	}
 	text, err := yaml.Marshal(overlay(settings, s.Settings))
 	if err != nil {

@@ -26,6 +26,8 @@ type Options struct {
 	Logger *slog.Logger // for the gateways and radios
 	// OTLPEndpoint is the OTLP/HTTP collector that the gateways send traces to.
 	OTLPEndpoint string
+	// JaegerURL is Jaeger's web UI, to which the consoles link each trace.
+	JaegerURL string
 	// Console gives each gateway an admin listener on loopback.
 	Console bool
 	// ClientHost is the IP address on which the gateways serve clients, in place of
