@@ -7,7 +7,6 @@ import (
 	"sync"
 	"time"
 
-	"github.com/mcfed/mcfed/gateway/internal/store"
 	"github.com/mcfed/mcfed/sip"
 )
 
@@ -105,136 +104,6 @@ func (c *cell) turnAway(items []item, f func(item)) int {
 	return len(items)
 }
 
-// batch is the turns that share a write. Those from firm on are requests that a failure undoes. No
-// fact follows them, since it could be neither kept nor undone.
-type batch struct {
-	turns   []Turn
-	firm    int
-	before  []byte // the state before turns[firm]
-	changed bool
-	done    bool
-}
-
-// play runs a batch from the front of items, stores it and runs its effects.
-func (c *cell) play(items []item) int {
-	b := batch{turns: make([]Turn, 0, min(len(items), maxBatch))}
-	if err := c.guard(func() error { return c.runTurns(&b, items) }); err != nil {
-		c.abort(&b, err)
-		return max(len(b.turns), 1)
-	}
-	var err error
-	played := len(b.turns)
-	if !b.changed {
-		for i := range b.turns {
-			c.conclude(&b.turns[i], true, true)
-		}
-		b.turns, b.firm = nil, 0
-	}
-	if b.changed || b.done {
-		err = c.save(b.done)
-	}
-	switch {
-	case errors.Is(err, store.ErrConflict):
-		c.fail(b.turns, causeMoved, "another node has taken over")
-		c.lose()
-	case errors.Is(err, errBroken):
-		c.abort(&b, err)
-	case err != nil:
-		c.survive(&b, err)
-	default:
-		for i := range b.turns {
-			c.conclude(&b.turns[i], true, true)
-		}
-		if b.done {
-			c.stop()
-		} else if c.dirty {
-			c.flushSoon()
-		}
-	}
-	return played
-}
-
-func (c *cell) runTurns(b *batch, items []item) error {
-	for _, it := range items[:cap(b.turns)] {
-		// An ACK cannot be refused, so it counts as a fact.
-		request := it.x != nil && it.x.Request.Method != "ACK"
-		undoable := b.firm < len(b.turns)
-		if it.chore != nil || undoable && !request || b.done {
-			break
-		}
-		if request && !undoable {
-			if err := c.snapshot(); err != nil {
-				b.turns = append(b.turns, Turn{x: it.x})
-				return err
-			}
-			b.before = c.state
-		}
-		b.turns = append(b.turns, Turn{x: it.x})
-		t := &b.turns[len(b.turns)-1]
-		if it.x != nil {
-			c.entity.Serve(t, it.x)
-		} else {
-			it.fact(t, c.entity)
-		}
-		if !undoable && (!request || !t.waits()) {
-			b.firm++
-		}
-		if t.waits() {
-			b.changed, c.stale = true, true
-		} else if t.soon {
-			c.dirty, c.stale = true, true
-		}
-		b.done = c.entity.Done()
-	}
-	return nil
-}
-
-// snapshot brings c.state up to date. It needs c.mu.
-func (c *cell) snapshot() error {
-	if !c.stale {
-		return nil
-	}
-	state, err := c.entity.Snapshot()
-	if err == nil {
-		c.state, c.stale = state, false
-	}
-	return err
-}
-
-// survive goes on after a failed write: without the batch's requests, and with its facts.
-func (c *cell) survive(b *batch, cause error) {
-	c.complain("an entity's state was not stored", cause)
-	undone := b.turns[b.firm:]
-	if len(undone) > 0 {
-		err := c.guard(func() error {
-			if err := c.entity.Restore(b.before); err != nil {
-				return err
-			}
-			for i := len(undone) - 1; i >= 0; i-- {
-				for j := len(undone[i].undo) - 1; j >= 0; j-- {
-					undone[i].undo[j]()
-				}
-			}
-			b.done = c.entity.Done()
-			return nil
-		})
-		if err != nil {
-			c.abort(b, err)
-			return
-		}
-		c.state, c.stale = b.before, false
-	}
-	for i := range b.turns[:b.firm] {
-		c.conclude(&b.turns[i], true, false)
-	}
-	c.fail(undone, causeStore, cause.Error())
-	if b.done && c.revision == 0 && !c.unsure {
-		c.stop()
-		return
-	}
-	c.flushSoon()
-}
-
 func (c *cell) flushSoon() {
 	if c.retry == nil {
 		c.retry = time.AfterFunc(flushDelay, func() {
@@ -252,27 +121,6 @@ func (c *cell) flush() {
 	default:
 		c.play([]item{{fact: func(*Turn, Entity) {}}})
 	}
-}
-
-func (c *cell) fail(turns []Turn, cause, text string) {
-	for i := range turns {
-		if x := turns[i].x; x != nil {
-			c.kind.rt.refuse(x, cause, text)
-		}
-		c.conclude(&turns[i], false, false)
-	}
-}
-
-func (c *cell) conclude(t *Turn, stands, stored bool) {
-	defer func() {
-		if p := recover(); p != nil {
-			c.kind.rt.log.Error("an effect failed; this is a bug", "kind", c.kind.name, "key", c.key, "panic", p, "stack", string(debug.Stack()))
-			if t.x != nil {
-				t.x.Reply(500)
-			}
-		}
-	}()
-	t.conclude(stands, stored)
 }
 
 var errBroken = errors.New("the entity failed")

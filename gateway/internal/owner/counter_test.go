@@ -56,18 +56,20 @@ func (c *counter) Restore(data []byte) (err error) {
 	return err
 }
 
-// faulty is a store whose writes can fail, before or after they are made, or be held up.
+// faulty is a store whose reads can fail, and whose writes can be held up or fail before or after they are made.
 type faulty struct {
 	*store.Store
-	down, mute atomic.Bool
-	puts, gets atomic.Int64
-	gate       sync.RWMutex
+	down, mute, blind atomic.Bool
+	puts, gets        atomic.Int64
+	gate              sync.RWMutex
 }
 
 var errFault = errors.New("a fault")
 
 func (f *faulty) Get(ctx context.Context, kind, key string) (store.Record, error) {
-	f.gets.Add(1)
+	if f.gets.Add(1); f.blind.Load() {
+		return store.Record{}, errFault
+	}
 	return f.Store.Get(ctx, kind, key)
 }
 

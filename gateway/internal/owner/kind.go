@@ -137,7 +137,7 @@ func (k *kind) enqueue(key string, it item, create bool) admission {
 	}
 	if c.queue = append(c.queue, it); !c.active {
 		c.active = true
-		k.rt.running.Go(c.run)
+		k.rt.activate(c)
 	}
 	return queued
 }

@@ -247,3 +247,45 @@ func TestEntitiesOutliveTheirNodes(t *testing.T) {
 		}
 	})
 }
+
+func TestAfterAPauseNoTurnRunsBeforeTheRecordIsRead(t *testing.T) {
+	t.Parallel()
+	m := enter(t, storetest.Server(t), "a")
+	addEverywhere(t, []string{"a"}, 1, m)
+	stored, err := m.records.Get(t.Context(), "counter", "a")
+	if err == nil {
+		_, err = m.records.Put(t.Context(), "counter", "a", []byte("heir elsewhere\n7"), stored.Revision)
+	}
+	if err != nil {
+		t.Fatal(err)
+	}
+	m.records.blind.Store(true)
+	gets := m.records.gets.Load()
+	m.paused.Store(m.epoch.Add(1))
+	m.counters.Post("a", func(turn *Turn, c *counter) {
+		if turn.Unchanged(); c.n == 1 {
+			t.Error("a turn ran on the state from before the pause")
+		}
+	})
+	storetest.Until(t, "it has tried to read", func() bool { return m.records.gets.Load() > gets+2 })
+	m.records.blind.Store(false)
+	settle(t, []string{"a"}, 7, m) // the heir is not alive, so the entity comes back
+}
+
+func TestATakeoverIsRememberedUntilTheNewOwnerHasWritten(t *testing.T) {
+	t.Parallel()
+	server := storetest.Server(t)
+	first := enter(t, server, "first")
+	addEverywhere(t, []string{"a"}, 1, first)
+	for range 2 { // the second start is that of an heir that crashed before it moved the media
+		first.Close()
+		first.cluster.Close()
+		first = enter(t, server, "heir")
+		settle(t, []string{"a"}, 1, first)
+		first.counters.Inspect("a", func(c *counter) {
+			if !c.moved {
+				t.Error("the entity was not told that it moved")
+			}
+		})
+	}
+}

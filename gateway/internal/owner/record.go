@@ -14,15 +14,21 @@ import (
 // then its snapshot. The owner is empty once it has handed the entity over.
 type record struct {
 	owner, writer string
-	state         []byte
-	revision      uint64
+	// claimed says that the owner took the entity over, and has stored nothing of its own since.
+	claimed  bool
+	state    []byte
+	revision uint64
 }
+
+const claimedMark = " claimed"
 
 func (r record) encode() []byte {
 	data := make([]byte, 0, len(r.owner)+len(r.writer)+2+len(r.state))
 	data = append(append(data, r.owner...), ' ')
-	data = append(append(data, r.writer...), '\n')
-	return append(data, r.state...)
+	if data = append(data, r.writer...); r.claimed {
+		data = append(data, claimedMark...)
+	}
+	return append(append(data, '\n'), r.state...)
 }
 
 func decode(kind string, stored store.Record) (record, error) {
@@ -31,7 +37,8 @@ func decode(kind string, stored store.Record) (record, error) {
 	if !whole || !both {
 		return record{}, fmt.Errorf("%s %q: %w: it names no owner; restore a backup", kind, stored.Key, store.ErrUnreadable)
 	}
-	return record{owner, writer, state, stored.Revision}, nil
+	writer, claimed := strings.CutSuffix(writer, claimedMark)
+	return record{owner, writer, claimed, state, stored.Revision}, nil
 }
 
 // read returns the cell's record, whose revision is 0 if there is none.
@@ -66,10 +73,10 @@ func (c *cell) saveFor(owner string, done bool) error {
 	if err := c.kind.rt.store.Healthy(); err != nil {
 		return err
 	}
-	err := c.write(owner, done)
+	err := c.write(record{owner: owner}, done)
 	if errors.Is(err, store.ErrConflict) && c.unsure {
 		if err = c.reconcile(); err == nil {
-			err = c.write(owner, done)
+			err = c.write(record{owner: owner}, done)
 		}
 	}
 	if err == nil {
@@ -80,12 +87,13 @@ func (c *cell) saveFor(owner string, done bool) error {
 	return err
 }
 
-func (c *cell) write(owner string, done bool) error {
+func (c *cell) write(r record, done bool) error {
 	rt, begun := c.kind.rt, time.Now()
 	if done {
 		return rt.store.Delete(rt.life, c.kind.name, c.key, c.revision)
 	}
-	revision, err := rt.store.Put(rt.life, c.kind.name, c.key, record{owner: owner, writer: rt.id, state: c.state}.encode(), c.revision)
+	r.writer, r.state = rt.id, c.state
+	revision, err := rt.store.Put(rt.life, c.kind.name, c.key, r.encode(), c.revision)
 	if err == nil {
 		c.revision = revision
 		rt.meters.write(time.Since(begun))

@@ -76,11 +76,13 @@ type Runtime struct {
 	draining atomic.Bool
 	waiting  atomic.Int64 // requests in all queues
 	recheck  chan struct{}
+	workers  workers
 
 	// An entity whose own epoch is older may have been taken over, and must look at its record.
-	epoch atomic.Uint64
-	born  time.Time
-	awake atomic.Int64 // when the process was last seen to run, as time since born
+	epoch  atomic.Uint64
+	paused atomic.Uint64 // the epoch that the last pause of the process began
+	born   time.Time
+	awake  atomic.Int64 // when the process was last seen to run, as time since born
 
 	life    context.Context
 	end     context.CancelFunc
@@ -93,6 +95,7 @@ func New(o Options) *Runtime {
 		store: o.Store, cluster: o.Cluster, log: cmp.Or(o.Logger, slog.New(slog.DiscardHandler)),
 		id: rand.Text()[:12], grumble: rate.Sometimes{Interval: 5 * time.Second},
 		started: make(chan struct{}), recheck: make(chan struct{}, 1), born: time.Now(),
+		workers: workers{next: make(chan *cell)},
 	}
 	rt.life, rt.end = context.WithCancel(context.Background())
 	if o.Telemetry == nil {
@@ -167,6 +170,9 @@ func (rt *Runtime) measure(t *telemetry.Telemetry) {
 		for _, k := range rt.allKinds() {
 			report(float64(k.resident.Load()), "kind", k.name)
 		}
+	})
+	t.Gauge("queued_requests", "Requests that wait for their turn, in all queues.", func(report telemetry.Report) {
+		report(float64(rt.waiting.Load()))
 	})
 	t.Gauge("store_up", "1 while the store takes this node's writes.", func(report telemetry.Report) {
 		if rt.store.Healthy() == nil {

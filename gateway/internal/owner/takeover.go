@@ -54,13 +54,13 @@ func (c *cell) acquire() (node string, err error) {
 func (c *cell) resume(r record) error {
 	rt := c.kind.rt
 	e, self := c.kind.blank(c.key), rt.cluster.Name()
-	moved := r.owner != self
+	moved := r.owner != self || r.claimed
 	if err := c.guard(func() error { return e.Restore(r.state) }); err != nil {
 		return fmt.Errorf("%s %q: %w: %w", c.kind.name, c.key, store.ErrUnreadable, err)
 	}
 	c.install(e, r.revision, r.state)
-	if moved && !rt.cluster.Alone() {
-		if err := c.write(self, false); err != nil {
+	if r.owner != self && !rt.cluster.Alone() {
+		if err := c.write(record{owner: self, claimed: true}, false); err != nil {
 			c.stop()
 			rt.sweepSoon()
 			return err
@@ -91,31 +91,6 @@ func (k *kind) takeNotice(notice []byte) {
 			}
 		}}, true)
 	}
-}
-
-// verify stops the entity if its record shows that it has another owner.
-func (c *cell) verify() {
-	rt := c.kind.rt
-	if c.entity == nil || rt.life.Err() != nil {
-		return
-	}
-	if rt.cluster.Replaced() {
-		c.stop()
-		return
-	}
-	epoch := rt.currentEpoch()
-	switch err := c.reconcile(); {
-	case errors.Is(err, store.ErrConflict):
-		c.lose()
-	case err == nil:
-		c.epoch = epoch
-	}
-}
-
-func (c *cell) lose() {
-	c.kind.rt.log.Info("another node has taken over", "kind", c.kind.name, "key", c.key)
-	c.kind.complete.Store(false)
-	c.stop()
 }
 
 // claims reports whether it falls to this node to resume a record.
@@ -222,52 +197,5 @@ func (rt *Runtime) keepSweeping() {
 		case <-rt.life.Done():
 		case <-time.After(100 * time.Millisecond):
 		}
-	}
-}
-
-// currentEpoch begins a new epoch if the process has stood still for long enough to have been
-// replaced. Turns ask, since after such a pause they may run before keepWatch does.
-func (rt *Runtime) currentEpoch() uint64 {
-	if !rt.cluster.Alone() {
-		now := time.Since(rt.born)
-		if now-time.Duration(rt.awake.Load()) > rt.cluster.FailureTimeout()/2 {
-			rt.epoch.Add(1)
-			rt.awake.Store(int64(now))
-		}
-	}
-	return rt.epoch.Load()
-}
-
-// keepWatch has every entity look at its record after anything that may have cost the node its place.
-func (rt *Runtime) keepWatch() {
-	ticker := time.NewTicker(rt.cluster.FailureTimeout() / 8)
-	defer ticker.Stop()
-	checked, hadStore, wasReplaced := rt.epoch.Load(), true, false
-	for {
-		select {
-		case <-rt.life.Done():
-			return
-		case <-ticker.C:
-		}
-		hasStore, replaced := rt.store.Healthy() == nil, rt.cluster.Replaced()
-		if replaced && !wasReplaced {
-			rt.log.Error("this node is cut off from the store, and leaves its groups and calls to the others")
-		}
-		if hasStore && !hadStore || replaced != wasReplaced {
-			rt.epoch.Add(1)
-		}
-		hadStore, wasReplaced = hasStore, replaced
-		epoch := rt.currentEpoch()
-		rt.awake.Store(int64(time.Since(rt.born)))
-		if epoch == checked {
-			continue
-		}
-		checked = epoch
-		for _, k := range rt.allKinds() {
-			for _, c := range k.all() {
-				k.enqueue(c.key, item{chore: (*cell).verify}, false)
-			}
-		}
-		rt.sweepSoon()
 	}
 }

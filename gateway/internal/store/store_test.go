@@ -5,7 +5,9 @@ import (
 	"context"
 	"crypto/rand"
 	"errors"
+	"log"
 	"maps"
+	"os"
 	"strconv"
 	"strings"
 	"sync"
@@ -18,7 +20,12 @@ import (
 
 const patience = time.Minute
 
-func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
+func TestMain(m *testing.M) {
+	if dir := os.Getenv(writerVariable); dir != "" {
+		log.Fatal(writeUntilKilled(dir))
+	}
+	goleak.VerifyTestMain(m)
+}
 
 func open(t testing.TB, dir string) *Store {
 	t.Helper()
