@@ -9,14 +9,20 @@ import (
 	"github.com/mcfed/mcfed/sip/mc"
 )
 
-// recipientsWait is how long the answer to a notice for many waits for the slowest of
-// them. The primary then tries each of the rest by itself.
-const recipientsWait = time.Second
+// The answer to a notice for many waits for the slowest of them until a pause passes
+// with no answer, and for longestWait at most. The primary then tries each of the rest
+// by itself, which a system that is merely busy must be spared.
+const (
+	recipientsPause = time.Second
+	longestWait     = 8 * time.Second
+)
 
 // spread gathers the acknowledgements of a notice for many users.
 type spread struct {
 	x       *sip.Exchange
 	service mc.Service
+	until   time.Time
+	timer   *time.Timer
 
 	mu           sync.Mutex
 	open         int
@@ -29,8 +35,8 @@ func (f *Function) toRecipients(x *sip.Exchange, p mc.Procedure, body *mc.Body) 
 		f.refuse(x, p.Service, system.Refuse(403, mc.WarnInvalidCombination, "recipients goes with an alert or its cancel, and a list"))
 		return
 	}
-	s := &spread{x: x, service: p.Service, open: len(body.List)}
-	timer := time.AfterFunc(recipientsWait, s.answer)
+	s := &spread{x: x, service: p.Service, open: len(body.List), until: time.Now().Add(longestWait)}
+	s.timer = time.AfterFunc(recipientsPause, s.answer)
 	single, info := *body, *body.Info
 	single.List, single.HasList, single.Info, info.Ext.Recipients = nil, false, &info, false
 	for _, entry := range body.List {
@@ -40,7 +46,6 @@ func (f *Function) toRecipients(x *sip.Exchange, p mc.Procedure, body *mc.Body) 
 		single.Attach(req)
 		one := sip.NewExchange(x.Context, req, func(res *sip.Message) {
 			if res.Status >= 200 && s.count(entry.URI, res.IsSuccess()) {
-				timer.Stop()
 				s.answer()
 			}
 		})
@@ -55,6 +60,11 @@ func (s *spread) count(user string, acknowledged bool) bool {
 	defer s.mu.Unlock()
 	if s.open--; acknowledged {
 		s.acknowledged = append(s.acknowledged, mc.Entry{URI: user})
+	}
+	if s.open == 0 || s.x.Answered() {
+		s.timer.Stop()
+	} else {
+		s.timer.Reset(min(recipientsPause, time.Until(s.until)))
 	}
 	return s.open == 0
 }
