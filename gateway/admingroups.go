@@ -9,6 +9,7 @@ import (
 	"github.com/mcfed/mcfed/gateway/api"
 	"github.com/mcfed/mcfed/gateway/internal/border"
 	"github.com/mcfed/mcfed/gateway/internal/telemetry"
+	"github.com/mcfed/mcfed/sip/mc"
 )
 
 func (b adminBackend) Groups() (groups []api.Group) {
@@ -101,7 +102,7 @@ func (b adminBackend) passingGroup(p border.PassingGroup) api.Group {
 		g.State = api.Ended
 	case p.Dialogs > 0:
 		g.State = api.Live
-	case p.Released, p.Criteria == "" && !hasAlert:
+	case p.Released, p.Criteria == "" && (!hasAlert || p.Procedure == mc.NameAlertCancel), !hasAlert && b.node.server != nil:
 		g.State = api.Ended
 	}
 	if g.State != api.Ended {

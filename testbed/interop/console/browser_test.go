@@ -33,14 +33,19 @@ func must[T any](value T, err error) func(*testing.T) T {
 	}
 }
 
-func newBrowser(t *testing.T, l *lab.Lab) *browser {
+// theme is the colour scheme that the browser prefers.
+type theme bool
+
+const dark, light theme = true, false
+
+func newBrowser(t *testing.T, l *lab.Lab, scheme theme) *browser {
 	options := []chromedp.ExecAllocatorOption{
 		chromedp.ExecPath(lab.Require(t, "chromium")), chromedp.Headless, chromedp.DisableGPU, chromedp.NoFirstRun,
 		chromedp.Flag("disable-quic", true), chromedp.Flag("disable-background-networking", true),
 		chromedp.Flag("disable-component-update", true), chromedp.Flag("disable-sync", true), chromedp.Flag("disable-dev-shm-usage", true),
 		// Nothing but loopback resolves, so the browser can reach no other host.
 		chromedp.Flag("host-resolver-rules", "MAP * ~NOTFOUND, EXCLUDE 127.*"), chromedp.Flag("no-proxy-server", true),
-		chromedp.Flag("force-dark-mode", true), chromedp.Flag("no-sandbox", os.Geteuid() == 0),
+		chromedp.Flag("force-dark-mode", scheme == dark), chromedp.Flag("no-sandbox", os.Geteuid() == 0),
 		chromedp.WSURLReadTimeout(lab.Patience),
 	}
 	ctx, stop := context.WithTimeout(context.Background(), 3*lab.Patience)

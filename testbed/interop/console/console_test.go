@@ -32,7 +32,7 @@ type region struct {
 	api          *api.Client
 }
 
-func newRegion(t *testing.T) *region {
+func newRegion(t *testing.T, scheme theme) *region {
 	l := lab.New(t)
 	r := &region{radios: map[string]*radio.Radio{}}
 	r.north = l.System("north.example",
@@ -60,7 +60,7 @@ func newRegion(t *testing.T) *region {
 			}
 		}
 	}
-	r.api, r.browser = &api.Client{URL: "http://" + r.north.Admin.String(), Token: lab.Token}, newBrowser(t, l)
+	r.api, r.browser = &api.Client{URL: "http://" + r.north.Admin.String(), Token: lab.Token}, newBrowser(t, l, scheme)
 	return r
 }
 
@@ -79,7 +79,7 @@ func (r *region) criteria() string {
 }
 
 func TestDrawACircleRaiseAnAlertAndSeeAPartnersUser(t *testing.T) {
-	r := newRegion(t)
+	r := newRegion(t, dark)
 	r.signIn(r.north, lab.Token)
 	x, y := r.middle()
 	r.shoot("empty")
@@ -143,7 +143,7 @@ func TestDrawACircleRaiseAnAlertAndSeeAPartnersUser(t *testing.T) {
 }
 
 func TestAnAlertByKeyboardAloneWhoseTextStaysText(t *testing.T) {
-	r := newRegion(t)
+	r := newRegion(t, dark)
 	r.signIn(r.north, lab.Token)
 	r.middle()
 	r.tabTo("#draw-circle")
@@ -172,7 +172,7 @@ func TestAnAlertByKeyboardAloneWhoseTextStaysText(t *testing.T) {
 }
 
 func TestAReaderCannotActAndIsToldWhenTheFeedIsLost(t *testing.T) {
-	r := newRegion(t)
+	r := newRegion(t, light)
 	must(r.api.Start(r.ctx, api.Start{User: "ana", Kind: "alert", Criteria: "area:tunnel|corridor:300 46.509 8.558 46.515 8.606", Info: "Signal failure"}))(t)
 	r.do(chromedp.Navigate(r.api.URL))
 	r.write("#token", "not-the-token\r")
@@ -201,6 +201,23 @@ func TestAReaderCannotActAndIsToldWhenTheFeedIsLost(t *testing.T) {
 	r.shoot("narrow")
 }
 
+func TestABorderAloneShowsWhatPasses(t *testing.T) {
+	l := lab.New(t)
+	north, south := l.System("north.example", lab.User{ID: "ana", Permissions: "alert"}), l.System("south.example")
+	l.Link(north, south)
+	// South's own server is down, which the border's operator should be able to see.
+	south.Front("tcp://" + l.Port(l.IP()).String()).Start()
+	client := api.Client{URL: "http://" + north.Start().Admin.String(), Token: lab.Token}
+	b := newBrowser(t, l, dark)
+	b.signIn(south, lab.Token)
+	group := must(client.Start(b.ctx, api.Start{User: "ana", Kind: "alert", Criteria: "circle:46.52 8.61 2km"}))(t).Group
+	evaluate[string](b, `location.hash = 'incidents?' + new URLSearchParams({group: %q})`, group)
+	b.click("#ladder-tab")
+	b.sees("#ladder", "get userlist 503")
+	b.sees("nav", "Incidents Links")
+	b.shoot("border")
+}
+
 func TestFiveThousandParticipants(t *testing.T) {
 	const size = 5000
 	l := lab.New(t)
@@ -212,7 +229,7 @@ func TestFiveThousandParticipants(t *testing.T) {
 		users = append(users, lab.User{ID: names[i-1], Lat: 46.52 + radius*sin, Lon: 8.61 + 1.45*radius*cos})
 	}
 	north := l.System("north.example", users...).Start()
-	b, client := newBrowser(t, l), api.Client{URL: "http://" + north.Admin.String(), Token: lab.Token}
+	b, client := newBrowser(t, l, dark), api.Client{URL: "http://" + north.Admin.String(), Token: lab.Token}
 	must(client.Start(b.ctx, api.Start{User: "ana", Kind: "alert", Users: names, Info: "All units"}))(t)
 	b.signIn(north, lab.Token)
 	b.click("#groups a")

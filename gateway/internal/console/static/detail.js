@@ -7,7 +7,7 @@ import { badges } from './groups.js';
 import { traceLink } from './ladder.js';
 import { stateOf } from './record.js';
 import { on, state } from './state.js';
-import { kindNames, messageOf, moment, nameOf, number, plural, sentence, sipResult, userName } from './words.js';
+import { kindNames, messageOf, moment, nameOf, number, sentence, sipResult, userName } from './words.js';
 
 /** @import {GroupDetail, Kind} from './types.js' */
 
@@ -85,7 +85,6 @@ function askToEnd(group, kind) {
   const actor = part('ending-actor', HTMLInputElement);
   const confirm = part('ending-confirm', HTMLButtonElement);
   setText(byId('ending-title'), `${endings[kind]}?`);
-  setText(byId('ending-text'), `This ends it in every system. The group has ${plural(group.members, 'member')}.`);
   setText(byId('ending-error'), '');
   setText(confirm, endings[kind]);
   suggestActors(kind === 'alert' ? 'cancel-any' : 'modify');

@@ -155,16 +155,20 @@ export class Painter {
     const pen = this.#pen;
     const { width, height } = this.#view;
     const matches = new Set(state.preview?.ids);
-    const members = new Set(state.detail?.participants.filter((p) => stateOf(p.state)[0] !== 'off').map((p) => p.id));
+    const roles = /** @type {Map<string, string>} */ (new Map());
+    for (const p of state.detail?.participants ?? []) {
+      const [tone] = stateOf(p.state);
+      if (tone !== 'off' && roles.get(p.id) !== 'member') roles.set(p.id, tone === 'good' ? 'member' : 'missing');
+    }
     /** @type {Record<string, (Pixel & {id: string})[]>} */
-    const layers = { offline: [], online: [], member: [], match: [] };
+    const layers = { offline: [], online: [], member: [], missing: [], match: [] };
     for (const { id, position, registered } of state.users.values()) {
       const at = position && this.#view.pixel(position);
       if (!at || at.x < -8 || at.y < -8 || at.x > width + 8 || at.y > height + 8) continue;
-      layers[members.has(id) ? 'member' : registered ? 'online' : 'offline'].push({ ...at, id });
+      layers[roles.get(id) ?? (registered ? 'online' : 'offline')].push({ ...at, id });
       if (matches.has(id)) layers.match.push({ ...at, id });
     }
-    const count = layers.offline.length + layers.online.length + layers.member.length;
+    const count = layers.offline.length + layers.online.length + layers.member.length + layers.missing.length;
     const size = count > 1500 ? 1.5 : count > 300 ? 2.5 : 4;
     const dots = (/** @type {Pixel[]} */ pixels, /** @type {number} */ radius, /** @type {string} */ colour, /** @type {boolean} */ solid) => {
       pen.fillStyle = pen.strokeStyle = this.#colour(colour);
@@ -180,10 +184,12 @@ export class Painter {
     dots(layers.offline, size * 0.8, 'faint', false);
     dots(layers.online, size * 0.8, 'muted', true);
     dots(layers.member, size * 1.15, 'good', true);
+    pen.fillStyle = this.#colour('bad');
+    for (const { x, y } of layers.missing) pen.fillRect(x - size, y - size, 2 * size, 2 * size);
     dots(layers.match, size * 1.8, 'wait', false);
     if (count > mostNamed) return;
-    for (const layer of ['member', 'online', 'offline']) {
-      for (const { x, y, id } of layers[layer]) this.#label(nameOf(id), { x: x + 11, y: y + 4 }, layer === 'member' ? 'text' : 'muted');
+    for (const layer of ['missing', 'member', 'online', 'offline']) {
+      for (const { x, y, id } of layers[layer]) this.#label(nameOf(id), { x: x + 11, y: y + 4 }, roles.has(id) ? 'text' : 'muted');
     }
   }
 
