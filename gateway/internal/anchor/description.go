@@ -99,7 +99,7 @@ func veilLines(lines *sdp.Lines, hide func(string) string) {
 	for i, l := range *lines {
 		switch l.Name() {
 		case "path", "rtcp": // needed to reach the author, and never passed on
-		case "accept-types", "accept-wrapped-types", "crypto", "fingerprint", "key-mgmt", "file-selector":
+		case "accept-types", "accept-wrapped-types", "crypto", "fingerprint", "key-mgmt", "file-selector", "rtpmap", "extmap":
 			// Media types, keys and hashes only look like hosts.
 		case "ssrc":
 			if source, name, ok := strings.Cut(l.Value, " cname:"); ok {
@@ -110,7 +110,12 @@ func veilLines(lines *sdp.Lines, hide func(string) string) {
 			}
 			fallthrough
 		default:
-			(*lines)[i].Value = hide(l.Value)
+			name, value, named := strings.Cut(l.Value, ":")
+			if named && l.Type == 'a' {
+				(*lines)[i].Value = name + ":" + hide(value)
+			} else {
+				(*lines)[i].Value = hide(l.Value)
+			}
 		}
 	}
 }

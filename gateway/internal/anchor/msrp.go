@@ -82,10 +82,7 @@ func (s *messageStream) accept(side Side) {
 		if errors.Is(err, net.ErrClosed) {
 			return
 		} else if err != nil { // out of file descriptors
-			select {
-			case <-s.ctx.Done():
-			case <-time.After(100 * time.Millisecond):
-			}
+			pause(s.ctx)
 			continue
 		}
 		// The oldest makes room, so that silent connections cannot keep the peer out.
@@ -151,11 +148,29 @@ func (s *messageStream) dial(ctx context.Context, side Side, to peer) (net.Conn,
 	if !to.media.IsValid() {
 		return nil, errors.New("the peer gave no address that may be used")
 	}
-	dialer := net.Dialer{Timeout: bindTimeout}
+	var dialer net.Dialer
 	if bind := s.options.Interfaces[side].Bind; !bind.IsUnspecified() {
 		dialer.LocalAddr = net.TCPAddrFromAddrPort(netip.AddrPortFrom(bind, 0))
 	}
-	return dialer.DialContext(ctx, "tcp", to.media.String())
+	// The sender has been accepted here, and cannot tell a peer that is restarting from one that refuses it.
+	ctx, cancel := context.WithTimeout(ctx, bindTimeout)
+	defer cancel()
+	for {
+		conn, err := dialer.DialContext(ctx, "tcp", to.media.String())
+		if err == nil || !pause(ctx) {
+			return conn, err
+		}
+	}
+}
+
+// pause waits before another attempt, and reports whether that is still wanted.
+func pause(ctx context.Context) bool {
+	select {
+	case <-ctx.Done():
+		return false
+	case <-time.After(200 * time.Millisecond):
+		return true
+	}
 }
 
 // relay copies frames to a peer until either connection fails. The head of the first may have been read.

@@ -2,6 +2,7 @@ package anchor
 
 import (
 	"bufio"
+	"errors"
 	"fmt"
 	"io"
 	"net"
@@ -144,6 +145,25 @@ func TestMSRPConnectsAgain(t *testing.T) {
 	chat(partner, radio)
 }
 
+func TestMSRPWaitsForAPeerThatIsRestarting(t *testing.T) {
+	s := newSession(t)
+	radio, partner := dataSession(t, s, sdp.ActPass, sdp.Active)
+	radio.listener.Close()
+	partner.dial()
+	partner.send("early SEND", "-------early$\r\n")
+	// A round trip on a later connection gives the anchor time to find the port closed.
+	stranger := &chatter{t: t, sees: partner.sees}
+	stranger.dial()
+	_, _ = io.WriteString(stranger.conn, "hello\r\n")
+	_, _ = io.ReadAll(stranger.conn)
+	var err error
+	radio.listener, err = net.ListenTCP("tcp", radio.listener.Addr().(*net.TCPAddr))
+	must(t, err)
+	defer radio.listener.Close()
+	radio.accept()
+	radio.receives("early SEND", "-------early$\r\n")
+}
+
 func TestNewPathIsPassedOnAsNew(t *testing.T) {
 	s := newSession(t)
 	radio, partner := dataSession(t, s, sdp.ActPass, sdp.Active)
@@ -157,4 +177,30 @@ func TestNewPathIsPassedOnAsNew(t *testing.T) {
 		t.Error("the partner is not told to connect again")
 	}
 	chat(partner, moved)
+}
+
+// FuzzFrame checks that a frame that has been relayed is read again as the same frame.
+func FuzzFrame(f *testing.F) {
+	f.Add(frame("a SEND", "msrp://x/y;tcp", "z", "Content-Type: a/b\r\n\r\ntext\r\n-------a$\r\n"))
+	f.Add(frame("a 200 OK", "", "", "-------a$\r\n"))
+	relay := func(in string) (string, error) {
+		var out strings.Builder
+		r, w := bufio.NewReaderSize(strings.NewReader(in), maxLine), bufio.NewWriter(&out)
+		h, err := readHead(r)
+		if err != nil {
+			return "", err
+		}
+		h.write(w, "to", "from")
+		err = errors.Join(h.copyBody(w, r), w.Flush())
+		return out.String(), err
+	}
+	f.Fuzz(func(t *testing.T, in string) {
+		once, err := relay(in)
+		if err != nil || strings.Count(in, "\n") > maxHeaders-2 || len(in) > maxLine-2 {
+			return
+		}
+		if twice, err := relay(once); err != nil || twice != once {
+			t.Errorf("%q became %q, and then %q: %v", in, once, twice, err)
+		}
+	})
 }

@@ -95,7 +95,7 @@ func TestAnchoringCanBeTurnedOff(t *testing.T) {
 }
 
 func TestInviteWithoutAnOffer(t *testing.T) {
-	r := newRig(t, rigOptions{})
+	r := newRig(t, rigOptions{top: "media: {ports: 13100-13199}"}) // where no other test takes them during the restart
 	k := &talk{call: &call{rig: r}, inside: r.server.newVoice(), outside: r.south.newVoice()}
 	invite, body := r.invite(), mc.Body{Info: invitation(0).Info}
 	body.Attach(invite)
@@ -161,13 +161,38 @@ func TestSDPOutsideAnOfferDoesNotLeave(t *testing.T) {
 	wantNone(t, r.server.passes(info, r.south), insideNet)
 }
 
+func TestUnknownAttributesCrossWithoutInsideNames(t *testing.T) {
+	r := newRig(t, rigOptions{})
+	const kept = "i=speech\r\na=rtpmap:98 vnd.example.codec/8000\r\na=x.example.flavour:mint\r\na=fingerprint:sha-1 4A:AD:B9:B1:3F:82:18:3B:54:02:12:DF:3E:5D:49:6B\r\n"
+	invite, body := r.invite(), invitation(4000)
+	body.SDP = append(body.SDP, kept+"a=tool:mixer on mcs1.inside.lan [fd00::7]:4000\r\n"...)
+	body.Attach(invite)
+	got := r.connect(invite, 5000, nil).invited
+	if wantNone(t, got, "inside.lan", "fd00", insideNet); !bytes.Contains(got.Body, []byte(kept)) {
+		t.Errorf("the partner received:\n%s", got)
+	}
+}
+
 func TestCallGoesOnAfterARestart(t *testing.T) {
-	k := newRig(t, rigOptions{}).talk()
+	k := newRig(t, rigOptions{top: "media: {ports: 13200-13299}"}).talk()
 	k.takes(&k.callee, k.server.passes(k.caller.Request("INFO"), k.south))
 	k.restart()
 	k.flows()
 	k.takes(&k.caller, k.south.passes(k.callee.Request("INFO"), k.server))
 	k.hangUp()
+}
+
+func TestCallsGoOnAndEndWithoutTheStore(t *testing.T) {
+	k := newRig(t, rigOptions{}).talk()
+	must(t, k.store.Close())
+	k.inside = k.server.newVoice()
+	update := with(k.caller.Request("UPDATE"), "Contact", k.server.contact("moved"))
+	update.SetBody(mc.TypeSDP, offer(serverIP, k.inside.port()))
+	k.server.passes(update, k.south)
+	k.flows()
+	k.server.passes(alert("north", "south"), k.south)
+	k.server.passes(k.caller.Request("BYE"), k.south)
+	eventually(t, "the ports are freed", func() bool { return k.portsInUse() == 0 })
 }
 
 func TestCallIsReanchoredWhenItsPortsAreGone(t *testing.T) {
