@@ -112,6 +112,9 @@ func (a *Adapter) passDown(user string, x *sip.Exchange, body *mc.Body) {
 	if x.Request.Method == "BYE" {
 		a.remember(x.Context, user, change{CallEnded: x.Request.CallID()})
 	}
+	if x.Request.Method == "INVITE" && body.Info.InEmergency() { // a phone shows nothing of a re-INVITE
+		a.tell(x.Context, user, "Call "+tag(body.Info.CallingGroup)+" is an EMERGENCY call.")
+	}
 	a.deliver(user, x.Relay(x.Context, plain(x.Request, body.SDP), func(res *sip.Message) { x.Respond(answerUp(res, body.SDP)) }))
 }
 

@@ -159,12 +159,22 @@ func (u *account) start(o order) (effect, error) {
 		} else if err != nil {
 			return nil, err
 		}
+		// The server would accept these, and invite nobody.
+		if running, err := u.choose(tag(on.group), federation.Call); err == nil && o.word == "call" {
+			return nil, fmt.Errorf("you are already in %s. If your phone is not, dial: alert-%s", running, tag(on.group)[1:])
+		}
+		if running, err := u.choose(tag(on.group), federation.Data); err == nil && o.word == "data" {
+			return nil, fmt.Errorf("you are already in %s. To write: send TEXT", running)
+		}
 		info.RequestURI, info.AlertGroup = on.group, mc.True
 	}
 	failure, success := "No call", "Call %s has started. Answer when your phone rings."
 	info.Ext.Command = mc.CommandStartCall
 	if o.word == "emergency" {
 		info.Emergency = mc.True
+		if _, err := u.choose(tag(info.RequestURI), federation.Call); err == nil {
+			success = "You have made call %s an emergency."
+		}
 	}
 	if o.word == "data" {
 		info.Service, info.Ext.Command = mc.Data, mc.CommandStartData

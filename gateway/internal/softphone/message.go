@@ -35,7 +35,11 @@ func (a *Adapter) message(user string, x *sip.Exchange) {
 		a.locate(user, x, body, func() {
 			command := req.Clone()
 			command.SetBody(mc.TypeText, []byte(body.Text))
-			a.dispatch(user, jobCommand, x.Relay(x.Context, command, nil))
+			a.dispatch(user, jobCommand, x.Relay(x.Context, command, func(res *sip.Message) {
+				if x.Respond(res); res.Status >= 300 {
+					a.tell(x.Context, user, `"`+brief(body.Text, 30)+`" may NOT have been carried out: `+cause(res))
+				}
+			}))
 		})
 	}
 }

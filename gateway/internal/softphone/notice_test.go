@@ -52,10 +52,12 @@ func TestOnlyThePhoneAcknowledgesAnAlert(t *testing.T) {
 	r.expect(r.toPhone(serverRequest("MESSAGE", &mc.Body{Info: &mc.Info{Alert: mc.True, CallingGroup: fire, CallingUser: ana}})), 480)
 }
 
-func TestAnAlertIsShownWhileTheStoreIsDown(t *testing.T) {
+func TestAnAlertIsShownThoughItCannotBeRemembered(t *testing.T) {
 	r := newRig(t)
 	r.runtime.Close()
 	r.alerted(fire)
+	r.expect(r.fromPhone(phoneRequest("MESSAGE", tess, mc.TypeText, "cancel")), 503)
+	r.shown(`"cancel" may NOT have been carried out`)
 }
 
 func TestSplitKeepsEveryCharacter(t *testing.T) {

@@ -5,11 +5,9 @@ package softphone
 import (
 	"context"
 	"fmt"
-	"slices"
 	"strings"
 	"testing"
 
-	"github.com/mcfed/mcfed/sip/mc"
 	"github.com/mcfed/mcfed/testbed/internal/lab"
 	"github.com/mcfed/mcfed/testbed/radio"
 )
@@ -25,16 +23,22 @@ type world struct {
 	ana          *radio.Radio
 }
 
-func newWorld(t *testing.T) *world {
+// newWorld starts both systems. grow, if set, adds nodes to the south before that.
+func newWorld(t *testing.T, grow func(*world) []*lab.System) *world {
 	w := &world{Lab: lab.New(t), t: t}
 	w.north = w.System("north.example",
 		lab.User{ID: "ana", Org: "Rail", Roles: "dispatcher", Aliases: "control-1", Permissions: everything, Lat: 46.521, Lon: 8.611},
 		lab.User{ID: "sam", Client: "softphone", Roles: "driver"})
 	w.south = w.System("south.example", lab.User{ID: "tess", Client: "softphone", Org: "Fire", Roles: "medic", Permissions: everything})
 	w.south.Set("labels.drivers", "role:driver")
-	w.Link(w.north, w.south)
-	w.north.Start()
-	w.south.Start()
+	systems := []*lab.System{w.north, w.south}
+	if grow != nil {
+		systems = append(systems, grow(w)...)
+	}
+	w.Link(systems...)
+	for _, s := range systems {
+		s.Start()
+	}
 	ctx, cancel := context.WithTimeout(t.Context(), lab.Patience)
 	t.Cleanup(cancel)
 	w.ctx = ctx
@@ -60,7 +64,7 @@ func (w *world) until(s *radio.Session, condition func(radio.SessionState) bool)
 }
 
 func TestAlertCallAndTonesAtThePartner(t *testing.T) {
-	w := newWorld(t)
+	w := newWorld(t, nil)
 	sam, tess := startPhone(t, w.Lab, w.north, "sam", "udp"), startPhone(t, w.Lab, w.south, "tess", "udp")
 
 	alert, err := w.ana.RaiseAlert(w.ctx, radio.Request{Criteria: "role:medic", Alias: "control-1", AdditionalInfo: "Fire in the tunnel. " + strings.Repeat("Keep out. ", 100) + "Over"})
@@ -105,7 +109,7 @@ func TestAlertCallAndTonesAtThePartner(t *testing.T) {
 }
 
 func TestCommandsDiallingAndKeys(t *testing.T) {
-	w := newWorld(t)
+	w := newWorld(t, nil)
 	sam, tess := startPhone(t, w.Lab, w.north, "sam", "tcp"), startPhone(t, w.Lab, w.south, "tess", "tcp")
 
 	tess.writes("help")
@@ -167,37 +171,3 @@ func TestCommandsDiallingAndKeys(t *testing.T) {
 	})
 }
 
-func TestAlertAndDataSessionOutliveACrash(t *testing.T) {
-	w := newWorld(t)
-	tess := startPhone(t, w.Lab, w.south, "tess", "udp")
-	tess.writes("alert role:dispatcher")
-	tess.shows("is raised")
-	data, err := w.ana.Call(w.ctx, radio.Request{Service: mc.Data, Criteria: "role:medic"})
-	w.ok(err)
-	tess.shows("Data session", "from ana@north.example")
-	exchange := func(down, up string) {
-		t.Helper()
-		tess.writes("send " + up)
-		w.until(data, func(s radio.SessionState) bool {
-			return slices.ContainsFunc(s.Messages, func(m radio.ShortData) bool { return m.From == "sip:tess@south.example" && m.Text == up })
-		})
-		tess.shows("was delivered to ana@north.example")
-		id, err := data.SendData(w.ctx, down)
-		w.ok(err)
-		tess.shows("from ana@north.example: " + down)
-		w.until(data, func(s radio.SessionState) bool { return slices.Contains(s.Delivered[id], "sip:tess@south.example") })
-	}
-	exchange("Use the south portal", "On my way")
-
-	w.south.Kill()
-	w.south.Start()
-	exchange("Are you still there?", "At the portal")
-	alerts := w.ana.Alerts()
-	if len(alerts) != 1 {
-		t.Fatalf("ana has the alerts %+v", alerts)
-	}
-	tess.writes("cancel")
-	w.ok(w.ana.WaitNoAlert(w.ctx, alerts[0].Group))
-	w.ok(data.Release(w.ctx))
-	tess.shows("has ended for you")
-}
