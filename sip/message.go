@@ -11,6 +11,9 @@ import (
 //
 // Whoever hands a message on must not change it afterwards, and whoever receives a request must
 // clone it to change it. A response belongs to the callback that receives it.
+//
+// The header values of a received message may share one string of up to 2 KiB. Clone a value that
+// is kept for long and in great numbers.
 type Message struct {
 	Method  string  `json:"method,omitempty"` // of a request
 	URI     string  `json:"uri,omitempty"`    // of a request

@@ -173,15 +173,23 @@ func readStream(data string, piece int) (all []*arrival) {
 	}
 }
 
-// FuzzMessage checks that a stream reads the same however it is cut, that whatever is accepted is
-// written and read back unchanged, and that a refusal is always one well-framed message.
+// FuzzMessage checks that a stream reads the same however it is cut, that the short way to read a
+// head agrees with sipgo, that whatever is accepted is written and read back unchanged, and that
+// a refusal is always one well-framed message.
 func FuzzMessage(f *testing.F) {
 	f.Add(untidy, uint8(1))
+	f.Add(alert[:len(alert)-990], uint8(200))
 	f.Add("\r\n\r\n"+untidy[:len(untidy)-12]+untidy, uint8(50))
 	f.Add("SIP/2.0 180 \r\nVia: SIP/2.0/UDP h;rport\r\nFrom: a <sip:a@n>\r\nTo: sip:b@s;tag=1\r\nCall-ID: 1\r\nCSeq: 1 INVITE\r\nRecord-Route: <sip:p;lr>\r\n\r\n", uint8(7))
 	f.Fuzz(func(t *testing.T, data string, piece uint8) {
 		if whole, cut := readStream(data, len(data)+1), readStream(data, int(piece)+1); !reflect.DeepEqual(whole, cut) {
 			t.Fatalf("whole it has %d messages, and in pieces %d or other ones", len(whole), len(cut))
+		}
+		if head, _, whole := strings.Cut(data, "\r\n\r\n"); whole {
+			head := []byte(head + "\r\n\r\n")
+			if tidy, general := parseTidyHead(head), parseAnyHead(head); tidy != nil && !reflect.DeepEqual(tidy, general) {
+				t.Fatalf("the short way gives\n%+v\nand sipgo\n%+v", tidy, general)
+			}
 		}
 		a := parseDatagram([]byte(data))
 		if a.refusal != 0 {

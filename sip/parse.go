@@ -9,8 +9,12 @@ import (
 	sipgo "github.com/emiago/sipgo/sip"
 )
 
-// maxHead is the most bytes in a start line and its header fields.
-const maxHead = 64 << 10
+const (
+	// maxHead is the most bytes in a start line and its header fields.
+	maxHead = 64 << 10
+	// maxTidyHead bounds the memory that a header value keeps alive.
+	maxTidyHead = 2 << 10
+)
 
 // The values of arrival.length that are not lengths.
 const (
@@ -81,7 +85,47 @@ func parseDatagram(data []byte) *arrival {
 // parseHead reads a start line and header fields, up to and including the empty line. It keeps as
 // much as it can of a faulty message, so that a request can still be refused.
 func parseHead(head []byte) *arrival {
-	a := &arrival{Message: &Message{}, length: lengthAbsent}
+	if a := parseTidyHead(head); a != nil {
+		return a
+	}
+	return parseAnyHead(head)
+}
+
+func newArrival() *arrival { return &arrival{Message: &Message{}, length: lengthAbsent} }
+
+// parseTidyHead reads a short head that has one whole field on each line, and returns nil for any
+// other. It gives what parseAnyHead would, but its values share one string, where sipgo makes
+// three objects for each field: in a border, that was four in ten of all allocations.
+func parseTidyHead(head []byte) *arrival {
+	if len(head) > maxTidyHead {
+		return nil
+	}
+	a, text := newArrival(), string(head)
+	line, rest, ok := cutLine(text)
+	a.readStartLine(line)
+	a.Headers = make(Headers, 0, strings.Count(rest, "\n"))
+	for ok && a.refusal == 0 {
+		if line, rest, ok = cutLine(rest); ok && line == "" {
+			a.check()
+			return a
+		}
+		name, value, found := strings.Cut(line, ":")
+		if ok = ok && found && tokenChars.spans(name); ok {
+			a.addField(canonicalName(name), strings.TrimSpace(value))
+		}
+	}
+	return nil
+}
+
+// cutLine reports false unless the first line break in s is a CRLF.
+func cutLine(s string) (line, rest string, ok bool) {
+	line, rest, _ = strings.Cut(s, "\r")
+	rest, ok = strings.CutPrefix(rest, "\n")
+	return line, rest, ok && strings.IndexByte(line, '\n') < 0
+}
+
+func parseAnyHead(head []byte) *arrival {
+	a := newArrival()
 	line, rest, _ := bytes.Cut(head, crlf)
 	a.readStartLine(string(line))
 	var fields []sipgo.Header
@@ -142,9 +186,16 @@ func (a *arrival) readField(name, value string) {
 		a.refuse(400, "Bad Header Name")
 	case oneLine(value) != value:
 		a.refuse(400, "Line Break In Header")
-	case name == "Via":
+	default:
+		a.addField(name, value)
+	}
+}
+
+func (a *arrival) addField(name, value string) {
+	switch name {
+	case "Via":
 		a.vias = append(a.vias, value)
-	case name == "Content-Length":
+	case "Content-Length":
 		n, err := strconv.ParseUint(value, 10, 31)
 		if err != nil || (a.length != lengthAbsent && a.length != int(n)) {
 			a.length = lengthBad
