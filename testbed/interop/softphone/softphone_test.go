@@ -170,4 +170,3 @@ func TestCommandsDiallingAndKeys(t *testing.T) {
 		return nil
 	})
 }
-
