@@ -7,6 +7,7 @@ import (
 	"maps"
 	"strconv"
 	"sync"
+	"time"
 
 	"github.com/nats-io/nats.go"
 )
@@ -18,6 +19,10 @@ const (
 	minBatch      = 24
 	maxBatch      = 512
 	maxBatchBytes = 4 << 20
+	// While writes come fast enough to fill a batch within linger, they wait that long for one.
+	// Their pace is measured over a window in which a short burst does not count.
+	linger     = 25 * time.Millisecond
+	paceWindow = 10 * linger
 )
 
 // write is a message that waits for the embedded server.
@@ -34,6 +39,28 @@ type committer struct {
 	mu      sync.Mutex
 	waiting []*write
 	busy    bool
+
+	since  time.Time // the start of the window
+	queued int       // the writes in it that had to wait for another
+	hectic bool      // the window before it had many of those
+}
+
+// count notes a write that has to wait for another. A lone writer never does, and so never lingers.
+func (c *committer) count(now time.Time) {
+	if age := now.Sub(c.since); age >= paceWindow {
+		c.since, c.queued, c.hectic = now, 0, time.Duration(c.queued)*linger >= minBatch*age
+	}
+	c.queued++
+}
+
+// gather gives a batch time to form, if one is likely to.
+func (c *committer) gather() {
+	c.mu.Lock()
+	worthIt := c.hectic && time.Since(c.since) < 2*paceWindow && len(c.waiting) < 2*minBatch
+	c.mu.Unlock()
+	if worthIt {
+		time.Sleep(linger)
+	}
 }
 
 func (s *Store) commit(m *nats.Msg) (uint64, error) {
@@ -41,11 +68,14 @@ func (s *Store) commit(m *nats.Msg) (uint64, error) {
 	c.mu.Lock()
 	c.waiting = append(c.waiting, w)
 	leads := !c.busy
-	c.busy = true
+	if c.busy = true; !leads {
+		c.count(time.Now())
+	}
 	c.mu.Unlock()
 	if !leads && !<-w.done {
 		return w.sequence, w.err
 	}
+	c.gather()
 	batch := c.take()
 	if len(batch) < minBatch || !s.sendBatch(batch) {
 		s.sendEach(batch)

@@ -7,6 +7,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"sync/atomic"
 	"syscall"
 )
 
@@ -37,6 +38,7 @@ func lockDirectory(path string) (*os.File, error) {
 // directory is the folder of the embedded store.
 type directory struct {
 	path string
+	free atomic.Uint64 // bytes, when room last looked
 }
 
 // manifest is the file that says what the folder holds. It is written once the bucket exists.
@@ -46,7 +48,9 @@ type manifest struct {
 	Blocks map[string]int64 `json:"blocks,omitempty"`
 }
 
-func newDirectory(dataDir string) *directory { return &directory{filepath.Join(dataDir, "store")} }
+func newDirectory(dataDir string) *directory {
+	return &directory{path: filepath.Join(dataDir, "store")}
+}
 
 func (d *directory) manifestPath() string { return filepath.Join(d.path, "manifest.json") }
 
@@ -148,6 +152,9 @@ func writeSynced(path string, flags int, data []byte) error {
 	return errors.Join(err, f.Sync(), f.Close())
 }
 
+// ample reports whether so much was free a moment ago that a write need not look again.
+func (d *directory) ample() bool { return d.free.Load() > 64*reserve }
+
 // room returns an error if writing size bytes would eat into the reserve.
 func (d *directory) room(size int) error {
 	var disk syscall.Statfs_t
@@ -155,7 +162,7 @@ func (d *directory) room(size int) error {
 		return fmt.Errorf("%s: %w; put it back, and restart", d.path, err)
 	}
 	free, total := disk.Bavail*uint64(disk.Bsize), disk.Blocks*uint64(disk.Bsize)
-	if free < uint64(size)+min(reserve, total/10) {
+	if d.free.Store(free); free < uint64(size)+min(reserve, total/10) {
 		return fmt.Errorf("the disk of %s is full, with %d KiB left; free some space, and writes resume by themselves", d.path, free>>10)
 	}
 	return nil

@@ -47,7 +47,7 @@ func (s *Store) reachable() error {
 }
 
 func (s *Store) writable(size int) error {
-	if err := s.Healthy(); err != nil || s.embedded == nil {
+	if err := s.Healthy(); err != nil || s.embedded == nil || s.embedded.directory.ample() {
 		return err
 	}
 	err := s.embedded.directory.room(size)

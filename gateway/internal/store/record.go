@@ -5,6 +5,7 @@ import (
 	"encoding/base64"
 	"errors"
 	"fmt"
+	"math/rand/v2"
 	"strconv"
 	"strings"
 	"time"
@@ -26,7 +27,8 @@ const (
 
 const (
 	compressAbove = 2 << 10
-	// markerLife is how long the marker of a deleted record stays, for watchers to see.
+	// markerLife is how long the marker of a deleted record stays at least, for watchers to see. Each
+	// expiry costs a sync while the stream is locked, so those of one burst are spread over as long again.
 	markerLife = time.Minute
 	// operationHeader makes a message such a marker, in the terms of NATS's key-value tools.
 	operationHeader = "KV-Operation"
@@ -115,7 +117,7 @@ func (s *Store) Delete(ctx context.Context, kind, key string, revision uint64) e
 		return err
 	}
 	subject := s.subject(kind, key)
-	header := nats.Header{operationHeader: {"DEL"}, jetstream.MsgTTLHeader: {markerLife.String()}}
+	header := nats.Header{operationHeader: {"DEL"}, jetstream.MsgTTLHeader: {(markerLife + rand.N(markerLife)).Truncate(time.Second).String()}}
 	_, err := s.swap(ctx, &nats.Msg{Subject: subject, Header: header}, revision)
 	if err == nil {
 		s.replaceParts(subject, parts{})
