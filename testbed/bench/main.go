@@ -37,7 +37,7 @@ var benchmarks = []benchmark{
 func main() {
 	list := flag.Bool("list", false, "list the cases")
 	cases := flag.String("cases", "", "the cases to run, separated by commas (default all)")
-	profiles := flag.String("profile", "", "a folder for CPU profiles of mcfed; profiling adds to the figures")
+	profiles := flag.String("profile", "", "a folder for CPU and heap profiles of mcfed; profiling adds to the figures")
 	flag.Parse()
 	if *list {
 		for _, b := range benchmarks {

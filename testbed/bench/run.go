@@ -88,11 +88,14 @@ func (r *run) context() context.Context {
 	return ctx
 }
 
-// profile saves a CPU profile of the next seconds of s, if profiles were asked for.
+// profile saves a CPU profile of the next seconds of s and then one of its heap, if profiles were asked for.
 func (r *run) profile(s *lab.System, name string, d time.Duration) {
 	var saving sync.WaitGroup
 	r.Cleanup(saving.Wait)
-	saving.Go(func() { r.save(s, name, fmt.Sprintf("/debug/pprof/profile?seconds=%.0f", d.Seconds())) })
+	saving.Go(func() {
+		r.save(s, name, fmt.Sprintf("/debug/pprof/profile?seconds=%.0f", d.Seconds()))
+		r.save(s, name+"-heap", "/debug/pprof/heap")
+	})
 }
 
 func (r *run) save(s *lab.System, name, path string) {
