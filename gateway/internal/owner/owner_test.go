@@ -98,6 +98,7 @@ func TestAWriteWhoseAnswerIsLostIsTakenBack(t *testing.T) {
 		n.records.mute.Store(true)
 		n.expect(key, "ADD", "status 503")
 		storetest.Until(t, key+" is as before", func() bool { return n.stored(key) == want })
+		n.expect(key, "READ", strings.Replace(want, "none", "0", 1)) // its turn follows the end of that write
 	}
 	n.expect("a", "ADD", "2")
 	n.expect("new", "ADD", "1")

@@ -21,6 +21,12 @@ func (d *Drill) Settle(except ...*lab.System) {
 	d.ended = nil
 }
 
+// Finish is Settle that also waits until no radio lacks an ACK, which may take 32 s.
+func (d *Drill) Finish() {
+	d.t.Helper()
+	d.settle(scope{final: true})
+}
+
 // SettleApart is Settle for systems that are cut off from each other: each must serve its own users.
 func (d *Drill) SettleApart() {
 	d.t.Helper()
@@ -28,8 +34,8 @@ func (d *Drill) SettleApart() {
 }
 
 type scope struct {
-	except []*lab.System
-	apart  bool
+	except       []*lab.System
+	apart, final bool
 }
 
 func (d *Drill) settle(scope scope) {
@@ -91,6 +97,11 @@ func (d *Drill) check(ctx context.Context, s *System, p *promise, kind federatio
 			state = group.Participants[i].State
 		}
 		onRadio := r.Alert(p.group).Active || r.InSession(mc.PTT, p.group)
+		if unsure := kind == federation.Call && d.journals[r.ID()].awaitsAck(); unsure && scope.final {
+			return rule{}, fmt.Errorf("%s awaits an ACK", r.ID())
+		} else if unsure && !actual.matches(r) {
+			onRadio = false
+		}
 		if want := actual.matches(r); onRadio != want || (state == federation.Alerted || state == federation.Joined) != want {
 			return rule{}, fmt.Errorf("%s (%v): %s belongs in it: %v; on the radio: %v; at the primary: %q\n%v",
 				p.group, actual, r.ID(), want, onRadio, state, d.journals[r.ID()])

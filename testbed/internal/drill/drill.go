@@ -97,7 +97,7 @@ func New(t *testing.T, l *lab.Lab, seed uint64, systems ...[]*lab.System) *Drill
 
 func (d *Drill) start(s *System, name string, first int, at mc.Location) (r *radio.Radio) {
 	o := radio.Options{ID: "sip:" + name + "@" + s.Nodes[0].Domain, Password: lab.Password, Position: &at, Media: true}
-	d.journals[o.ID] = new(journal)
+	d.journals[o.ID] = &journal{unacked: map[string]bool{}}
 	o.Tap = d.journals[o.ID].tap
 	for i := range s.Nodes {
 		o.Servers = append(o.Servers, "tcp://"+s.Nodes[(first+i)%len(s.Nodes)].Local.String())
@@ -122,7 +122,7 @@ func (d *Drill) Must(what string, action func(context.Context) error) {
 		last = cmp.Or(err, last)
 		return err
 	})
-	if took := time.Since(begun); took > actionLimit {
+	if took := time.Since(begun); took > 4*actionLimit {
 		d.t.Logf("%s took %v: %v", what, took.Round(time.Second), last)
 	}
 }

@@ -16,6 +16,8 @@ const journalLength = 30
 type journal struct {
 	mu    sync.Mutex
 	lines []string
+	// unacked has the calls whose invitation the radio has accepted, with no ACK or BYE since.
+	unacked map[string]bool
 }
 
 func (j *journal) tap(sent bool, flow sip.Flow, m *sip.Message) {
@@ -27,9 +29,22 @@ func (j *journal) tap(sent bool, flow sip.Flow, m *sip.Message) {
 		map[bool]string{true: "to", false: "from"}[sent], flow, cseq, method, m.Status, m.CallID(), m.Headers.Get("Reason")+m.Headers.Get("Warning"))
 	j.mu.Lock()
 	defer j.mu.Unlock()
+	if sent && method == "INVITE" && cseq == 1 && m.IsSuccess() {
+		j.unacked[m.CallID()] = true
+	} else if method == "ACK" || method == "BYE" {
+		delete(j.unacked, m.CallID())
+	}
 	if j.lines = append(j.lines, line); len(j.lines) > journalLength {
 		j.lines = slices.Delete(j.lines, 0, 1)
 	}
+}
+
+// awaitsAck reports whether the radio may think itself in a call whose caller died before it
+// heard the answer. That lasts until the radio gives up on the ACK (RFC 3261 13.3.1.4).
+func (j *journal) awaitsAck() bool {
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	return len(j.unacked) > 0
 }
 
 func (j *journal) String() string {

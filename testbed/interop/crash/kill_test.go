@@ -54,6 +54,8 @@ func TestKill(t *testing.T) {
 		d.Settle()
 		d.Talk()
 	}
+	d.Finish()
+	d.Talk()
 	if d.Acknowledged.Load() < int64(*kills) {
 		t.Error("the workload hardly ran")
 	}
