@@ -41,7 +41,9 @@ func TestWrongPassword(t *testing.T) {
 	o := b.RadioOptions("cleo")
 	o.Password = "wrong"
 	_, err := radio.Start(b.ctx, o)
-	b.refused(err, 403, 0)
+	if r := b.refused(err, 403, 0); r.Request.Method != "REGISTER" {
+		t.Errorf("the wrong password got as far as %s", r.Request.Method)
+	}
 }
 
 func TestCallerCancelsWhileInviteesRing(t *testing.T) {

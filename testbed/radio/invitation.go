@@ -65,7 +65,7 @@ func (s *Session) Accept() error {
 		return newRefusal(x.Request, res)
 	}
 	r.update(func() { s.dialog = sip.NewCalleeDialog(x.Request, res) })
-	x.OnNoAck(s.abandon)
+	x.OnNoAck(s.unacknowledged)
 	if !x.Respond(res) {
 		s.finish(Cancelled)
 		return errors.New("the invitation was cancelled")

@@ -48,7 +48,8 @@ type Options struct {
 	Position  *mc.Location // reported after registering
 	Behaviour Behaviour
 	// Media makes sessions carry voice with floor control, and short data. Without
-	// it the radio negotiates media but sends and reads none.
+	// it the radio negotiates media but sends and reads none, so a server may drop it
+	// from a data session.
 	Media bool
 	// Codecs are those that the radio offers and accepts. By default it offers PCMU
 	// and accepts any.

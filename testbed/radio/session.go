@@ -214,6 +214,14 @@ func (s *Session) abandon() {
 	}
 }
 
+// unacknowledged ends a session whose 200 got no ACK (RFC 3261 13.3.1.4). The reason
+// tells the server that the user did not choose to leave.
+func (s *Session) unacknowledged() {
+	if s.finish(Failed) {
+		s.radio.start(s.request("BYE", func(req *sip.Message) { req.Headers.Set("Reason", `SIP;cause=408;text="no ACK"`) }))
+	}
+}
+
 // request returns a request in the session's dialog. Each attempt gets its CSeq as it leaves.
 func (s *Session) request(method string, shape func(*sip.Message)) outgoing {
 	s.radio.mu.Lock()

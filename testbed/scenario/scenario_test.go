@@ -40,7 +40,7 @@ func TestProblemsNamePlaceAndCure(t *testing.T) {
 		cast + "steps:\n- alrt: ana":                                                 `s.yaml:8: unknown verb "alrt"; did you mean "alert"?`,
 		cast + "steps:\n- alert: anna":                                               `unknown user "anna"; did you mean "ana"?`,
 		cast + "steps:\n- alert: sam":                                                "sam is a softphone account",
-		cast + "steps:\n- alert: ana\n  critera: x":                                  `s.yaml:9: unknown key "critera"; did you mean "criteria"?`,
+		cast + "steps:\n- alert: ana\n  criterio: x":                                 `s.yaml:9: unknown key "criterio"; did you mean "criteria"?`,
 		cast + "steps:\n- alert: ana\n  criteria: !org:Fire x":                       `criteria must be text, in quotes`,
 		cast + "steps:\n- move: ana":                                                 "move needs the key to",
 		cast + "steps:\n- wait: 5":                                                   `"5" is no duration`,
