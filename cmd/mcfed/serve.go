@@ -40,6 +40,7 @@ func newServeCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
+		go keepHeadroom(cmd.Context())
 		return serve(cmd.Context(), cfg, cfg.Log.NewLogger(cmd.ErrOrStderr()), hangups)
 	}
 	return cmd
