@@ -34,8 +34,9 @@ type cell struct {
 	requests int
 	active   bool
 
-	mu     sync.Mutex // held during turns, and to change entity
-	entity Entity     // nil if it does not live here
+	mu      sync.Mutex // held during turns, and to change entity
+	entity  Entity     // nil if it does not live here
+	dormant bool       // restored, and not yet resumed
 
 	// The rest belongs to the goroutine.
 	revision uint64 // of the record, or 0
@@ -157,6 +158,7 @@ func (c *cell) abort(b *batch, err error) {
 func (c *cell) install(e Entity, revision uint64, state []byte) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
+	c.dormant = revision != 0
 	c.entity, c.revision, c.state, c.epoch = e, revision, state, c.kind.rt.currentEpoch()
 	c.kind.resident.Add(1)
 }
@@ -180,7 +182,7 @@ func (c *cell) stop() {
 func (c *cell) inspect(f func(Entity)) bool {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if c.entity == nil {
+	if c.entity == nil || c.dormant {
 		return false
 	}
 	f(c.entity)

@@ -69,7 +69,7 @@ func (c *cell) resume(r record) error {
 		rt.log.Debug("took over", "kind", c.kind.name, "key", c.key, "from", r.owner)
 		c.notify(noticeTaken)
 	}
-	c.play([]item{{fact: func(t *Turn, e Entity) { e.Resume(t, moved) }}})
+	c.play([]item{{fact: func(t *Turn, e Entity) { c.dormant = false; e.Resume(t, moved) }}})
 	return nil
 }
 

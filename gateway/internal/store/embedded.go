@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"log/slog"
 	"net"
+	"strings"
 	"sync/atomic"
 	"time"
 
@@ -24,6 +25,8 @@ type embedded struct {
 	directory *directory
 	log       *slog.Logger
 	server    atomic.Pointer[server.Server]
+	// broken says that a write has failed, after which the server answers no other.
+	broken atomic.Bool
 }
 
 func (s *Store) openEmbedded(ctx context.Context, dataDir string) error {
@@ -59,7 +62,7 @@ func (e *embedded) start() error {
 	if err != nil {
 		return err
 	}
-	log := &serverLog{log: e.log}
+	log := &serverLog{log: e.log, broken: &e.broken}
 	srv.SetLogger(log, false, false)
 	e.server.Store(srv)
 	srv.Start()
@@ -91,6 +94,7 @@ func (e *embedded) InProcessConn() (net.Conn, error) {
 // restartEmbedded is the only way back after a failed write, as JetStream then turns itself off.
 func (s *Store) restartEmbedded() {
 	s.embedded.stop()
+	s.embedded.broken.Store(false)
 	err := s.embedded.directory.verify()
 	if err == nil {
 		err = s.embedded.start()
@@ -102,8 +106,9 @@ func (s *Store) restartEmbedded() {
 
 // serverLog passes on what the embedded server has to say of faults.
 type serverLog struct {
-	log   *slog.Logger
-	fatal atomic.Pointer[string]
+	log    *slog.Logger
+	broken *atomic.Bool
+	fatal  atomic.Pointer[string]
 }
 
 func (l *serverLog) Noticef(string, ...any) {}
@@ -115,6 +120,9 @@ func (l *serverLog) Warnf(format string, args ...any) {
 }
 
 func (l *serverLog) Errorf(format string, args ...any) {
+	if strings.Contains(format, "critical write error") {
+		l.broken.Store(true)
+	}
 	l.log.Error("embedded store", "text", fmt.Sprintf(format, args...))
 }
 

@@ -99,6 +99,11 @@ func (s *Store) monitor() {
 				s.report(err, true)
 				continue
 			}
+			if s.embedded.broken.Load() {
+				s.report(fmt.Errorf("a write to %s has failed; check its disk", s.embedded.directory.path), false)
+				s.restartEmbedded()
+				continue
+			}
 			if !suspect && s.Healthy() == nil {
 				continue
 			}
