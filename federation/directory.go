@@ -124,6 +124,16 @@ func (d *Directory) Register(id string) []Poke {
 	})
 }
 
+// Restart is Register for a device that has just been switched on. The user is sent
+// their alerts again, and is invited again wherever the old leg is gone.
+func (d *Directory) Restart(id string) []Poke {
+	pokes := d.Register(id)
+	for i := range pokes {
+		pokes[i].Restarted = true
+	}
+	return pokes
+}
+
 // Deregister says that a user's last device is gone. Their position is kept.
 func (d *Directory) Deregister(id string) []Poke {
 	return d.update(id, false, (*account).deregister)

@@ -59,7 +59,7 @@ func (s *step) poked(e Poke) {
 		}
 	}
 	if m != nil && e.Returned {
-		s.returned(m)
+		s.returned(m, e.Restarted)
 	}
 }
 
@@ -83,11 +83,17 @@ func (s *step) judge(m *member, meets bool, cause Cause) {
 }
 
 // returned gives a user who is back what they missed, without waiting for the next retry (R5).
-func (s *step) returned(m *member) {
+// A device that has restarted has also lost what it had.
+func (s *step) returned(m *member, restarted bool) {
 	s.hurry(m)
+	if restarted && m.Alert.State == Alerted {
+		s.setState(m, Alert, Unacknowledged)
+	}
 	for _, k := range communications {
-		if m.seat(k).State == Unanswered {
+		if seat := m.seat(k); seat.State == Unanswered {
 			s.reopen(m, k)
+		} else if restarted && seat.State == Joined && seat.Attempt != 0 {
+			s.emit(Verify{Leg: seat.Attempt})
 		}
 	}
 	if s.belongs(m, Alert) && s.informs(m, Alert) {

@@ -175,6 +175,8 @@ type Poke struct {
 	User string
 	// Returned says that the user has registered, so gets what they missed (R5).
 	Returned bool
+	// Restarted says, with Returned, that the device knows nothing of what it was sent before.
+	Restarted bool
 }
 
 // Tick says that the Deadline has come. An early one is harmless.

@@ -73,6 +73,8 @@ type Match struct {
 	ID string
 	// Participants says that the user may receive participants lists.
 	Participants bool
+	// Restarted is as in a [Poke], in an add user notification.
+	Restarted bool
 }
 
 // AlertDetails is what the participants of an alert are told (A1).

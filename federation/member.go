@@ -188,7 +188,8 @@ func (s *step) interestIn(m *member) interest {
 		case seat.Hold == ByList && s.Criteria != nil:
 			return anyChange
 		case seat.State == Unreached, seat.State == Unanswered, seat.State == Leaving,
-			seat.State == Unacknowledged && seat.Attempt == 0:
+			seat.State == Unacknowledged && seat.Attempt == 0,
+			!m.Matches && (seat.State == Alerted || seat.State == Joined): // whose device may restart
 			want = returns
 		}
 	}

@@ -1,5 +1,7 @@
 package federation
 
+import "slices"
+
 // outbox holds what a Watch has yet to tell the primary. One report is in flight at
 // a time, so that they arrive in order; changes meanwhile are gathered into the next.
 type outbox struct {
@@ -7,6 +9,8 @@ type outbox struct {
 	Queue []queued `json:"queue,omitempty"`
 	// Changed are the users whose news is in no report yet.
 	Changed idSet `json:"changed,omitempty"`
+	// Restarted are those of them whose device has restarted.
+	Restarted idSet `json:"restarted,omitempty"`
 	// Seq is the number of the last report that was queued.
 	Seq      uint64  `json:"seq,omitempty"`
 	Attempt  Token   `json:"attempt,omitempty"`
@@ -15,10 +19,11 @@ type outbox struct {
 }
 
 type queued struct {
-	Type  ReportType `json:"type"`
-	Seq   uint64     `json:"seq"`
-	Cause Cause      `json:"cause,omitempty"`
-	Users []string   `json:"users,omitempty"`
+	Type      ReportType `json:"type"`
+	Seq       uint64     `json:"seq"`
+	Cause     Cause      `json:"cause,omitempty"`
+	Users     []string   `json:"users,omitempty"`
+	Restarted idSet      `json:"restarted,omitempty"`
 }
 
 func (o *outbox) note(id string) { o.Changed.add(id) }
@@ -40,7 +45,14 @@ func (o *outbox) push(t ReportType, cause Cause, users []string) {
 // list replaces all that is unsent with the full list, numbered after the last report
 // that either side knows of.
 func (s *watchStep) list(applied uint64) {
-	s.Outbox = outbox{Seq: max(s.Outbox.Seq, applied)}
+	// A list cannot tell of a restart, so that news follows it.
+	restarted := s.Outbox.Restarted
+	for _, q := range s.Outbox.Queue {
+		for _, id := range q.Restarted {
+			restarted.add(id)
+		}
+	}
+	s.Outbox = outbox{Seq: max(s.Outbox.Seq, applied), Changed: slices.Clone(restarted), Restarted: restarted}
 	s.Outbox.push(Userlist, "", append([]string(nil), s.Users...))
 }
 
@@ -55,10 +67,11 @@ func (s *watchStep) gather(cause Cause) {
 			removed = append(removed, id)
 		}
 	}
-	s.Outbox.Changed = nil
 	if len(added) > 0 {
 		s.Outbox.push(AddUsers, "", added)
+		s.Outbox.Queue[len(s.Outbox.Queue)-1].Restarted = s.Outbox.Restarted
 	}
+	s.Outbox.Changed, s.Outbox.Restarted = nil, nil
 	if len(removed) > 0 {
 		s.Outbox.push(RemoveUsers, cause, removed)
 	}
@@ -85,7 +98,10 @@ func (s *watchStep) report() {
 		r.Criteria = s.Text
 	}
 	for i, id := range next.Users {
-		r.Users[i] = Match{ID: id, Participants: extended && next.Type != RemoveUsers && s.env.permits(id, MayParticipants)}
+		r.Users[i] = Match{
+			ID: id, Participants: extended && next.Type != RemoveUsers && s.env.permits(id, MayParticipants),
+			Restarted: extended && next.Restarted.has(id),
+		}
 	}
 	s.out = append(s.out, r)
 }

@@ -73,6 +73,10 @@ type Dismiss struct {
 	Why string
 }
 
+// Verify asks whether a leg is still there, since its user has a device that has just
+// started. If it is not, the answer is a [Left] that is Lost.
+type Verify struct{ Leg Token }
+
 // Ended says that a communication is over. Its legs have been dismissed.
 type Ended struct{ Kind Kind }
 
@@ -184,6 +188,7 @@ func (Begun) output()           {}
 func (Return) output()          {}
 func (Invite) output()          {}
 func (Dismiss) output()         {}
+func (Verify) output()          {}
 func (Ended) output()           {}
 func (UrgencyChanged) output()  {}
 func (Missing) output()         {}

@@ -99,7 +99,7 @@ func (s *step) applyChange(e Reported) {
 		case e.Type == AddUsers:
 			s.matched(u)
 			if m != nil {
-				s.returned(m)
+				s.returned(m, u.Restarted)
 			}
 		case m != nil:
 			s.judge(m, false, cmp.Or(e.Cause, Moved))

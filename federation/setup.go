@@ -115,7 +115,9 @@ func (s *step) whyNobody(k Kind, c *session) *Refusal {
 		case seat.State == Declined || seat.State == HungUp:
 			return refuse(480, warnDeclined, "no invitee accepted")
 		case refusal != nil && refusal.Status == 480:
-		case seat.State == Failed && (seat.Status == 488 || byAgreement(seat.Warning)):
+		case seat.State == Failed && seat.Status == 488:
+			refusal = refuse(488, seat.Warning, "%s cannot use the media that was offered; offer another codec", m.ID)
+		case seat.State == Failed && byAgreement(seat.Warning):
 			refusal = refuse(seat.Status, seat.Warning, "the invitation to %s was refused", m.ID)
 		default:
 			refusal = refuse(480, 0, "no invitee could be reached; try again later")

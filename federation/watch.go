@@ -212,7 +212,9 @@ func (s *watchStep) poked(e Poke) {
 		s.Outbox.note(e.User)
 	case placed && e.Returned:
 		// Adding them again makes the primary send what they missed (R5).
-		s.Outbox.note(e.User)
+		if s.Outbox.note(e.User); e.Restarted {
+			s.Outbox.Restarted.add(e.User)
+		}
 	case queued >= 0 && !meets:
 		s.Waiting = slices.Delete(s.Waiting, queued, queued+1)
 	case !placed && queued < 0 && meets:

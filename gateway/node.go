@@ -102,6 +102,7 @@ func (n *Node) assemble(cfg *config.Config) (err error) {
 		Config: cfg, Runtime: n.runtime, Ports: ports.New(cfg.Media), Telemetry: n.telemetry, Secret: n.store.Secret(),
 		LocalTap: n.options.LocalTap, InterconnectTap: n.options.InterconnectTap,
 	}
+	n.telemetry.Gauge("media_sockets", "Media sockets in use.", func(report telemetry.Report) { report(float64(o.Ports.InUse())) })
 	var outbound sip.Handler
 	if cfg.Local.BuiltIn() {
 		n.server = server.New(server.Options{

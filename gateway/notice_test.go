@@ -3,6 +3,7 @@ package gateway_test
 import (
 	"fmt"
 	"slices"
+	"strings"
 	"testing"
 
 	"github.com/mcfed/mcfed/sip"
@@ -67,4 +68,31 @@ func TestACancelWithdrawsAnAlertThatIsStillRetransmitted(t *testing.T) {
 	south.check(receive(t, alert, "the end of the alert's retransmissions"), 487, 0)
 	ben.gets(mc.NameAlertCancel)
 	south.check(receive(t, cancel, "the acknowledgement"), 200, 0)
+}
+
+func TestARepeatedRaiseMakesNoSecondAlert(t *testing.T) {
+	r := start(t, "")
+	ana := r.registered("ana")
+	for _, wished := range []string{"", id("fire")} {
+		req := ana.request("MESSAGE", &mc.Body{Info: &mc.Info{Alert: mc.True, Criteria: "role:medic", RequestURI: wished}})
+		group := func() string { return ana.body(ana.expect(req, 200, 0)).Info.CallingGroup }
+		first := group()
+		req = req.Clone()
+		if req.SetCSeq(7); group() != first {
+			t.Errorf("the repeat did not come to %s", first)
+		}
+		req = req.Clone()
+		if req.Headers.Set("Call-ID", sip.Token()); group() == first {
+			t.Errorf("a new request came to %s", first)
+		}
+	}
+}
+
+func TestWhatIsCopiedToEveryParticipantIsBounded(t *testing.T) {
+	ana := start(t, "").registered("ana")
+	long := strings.Repeat("x", 100_000)
+	ana.expect(ana.request("MESSAGE", &mc.Body{Info: &mc.Info{Alert: mc.True, Criteria: "role:medic", AdditionalInfo: long}}), 413, 0)
+	ana.expect(ana.request("MESSAGE", &mc.Body{
+		Info: &mc.Info{Alert: mc.True, Criteria: "role:medic"}, Other: []mc.Part{{Type: "application/mikey", Data: []byte(long)}},
+	}), 413, 0)
 }

@@ -26,8 +26,7 @@ func (p *peer) notice(user string, raised bool) *sip.Message {
 
 func TestAPartnerCannotReachOrFindHiddenUsers(t *testing.T) {
 	r, south := withSouth(t, ", disclose: '!org:Police'")
-	ben := r.registered("ben")
-	r.registered("cleo")
+	ben, cleo := r.registered("ben"), r.registered("cleo")
 	south.expect(south.request("MESSAGE", &mc.Body{Info: &mc.Info{Type: mc.GetUserlist, RequestURI: southGroup, Criteria: "role:medic"}}), 200, 0)
 	if list := south.gets(mc.NameUserlist).List; len(list) != 1 || list[0].URI != ben.id {
 		t.Errorf("the partner learnt of %v", list)
@@ -36,6 +35,9 @@ func TestAPartnerCannotReachOrFindHiddenUsers(t *testing.T) {
 	if unknown.Status != 403 || unknown.Headers.Get("Warning") != hidden.Headers.Get("Warning") {
 		t.Errorf("an unknown user is told from a hidden one:\n%s", unknown)
 	}
+	south.expect(south.notice("cleo", false), 403, mc.WarnMayNotParticipate)
+	south.expect(south.notice("nobody", false), 403, mc.WarnMayNotParticipate)
+	cleo.gets(mc.NameAlertCancel)
 	final := south.begin(south.notice("ben", true))
 	ben.gets(mc.NameAlert)
 	south.check(receive(t, final, "the acknowledgement"), 200, 0)

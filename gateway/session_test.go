@@ -134,3 +134,43 @@ func TestARefusedModificationLeavesTheCallAsItWas(t *testing.T) {
 	// A refresh that repeats the body as it was established needs no permission.
 	ben.expect(modify(&bens, "role:medic", voice), 200, 0)
 }
+
+func TestARefreshDoesNotUndoAnothersChange(t *testing.T) {
+	r := start(t, "")
+	r.write("users.csv", strings.Replace(users, "Fire,medic,,", "Fire,medic,,modify", 1))
+	r.ok(r.Reload(r.load("")))
+	ana, ben, cleo := r.registered("ana"), r.registered("ben"), r.registered("cleo")
+	invite := ana.call("org:Fire", voice)
+	final := ana.begin(invite)
+	bens := ben.accept(voice, nil)
+	anas, _ := ana.confirm(invite, final, "")
+	modify := func(p *peer, d *sip.Dialog, criteria string) (*mc.Info, string) {
+		req := d.Request("INVITE")
+		(&mc.Body{SDP: []byte(voice), Info: &mc.Info{SessionType: mc.AdHoc, Criteria: criteria}}).Attach(req)
+		res := p.expect(req, 200, 0)
+		p.begin(d.Ack(d.LocalCSeq))
+		return p.body(res).Info, res.Headers.Get("Warning")
+	}
+	modify(ana, &anas, "role:medic")
+	cleo.accept(voice, nil)
+	if info, warning := modify(ben, &bens, "org:Fire"); info != nil || !strings.Contains(warning, "taken as a refresh") {
+		t.Errorf("the refresh got %+v with the warning %q", info, warning)
+	}
+	if info, _ := modify(ana, &anas, "org:Fire"); info == nil || info.Criteria != "org:Fire" {
+		t.Errorf("going back to one's own criteria got %+v", info)
+	}
+	cleo.gets("leave request")
+}
+
+func TestAByeForWantOfAnAckIsNoHangUp(t *testing.T) {
+	r := start(t, "")
+	ana, ben := r.registered("ana"), r.registered("ben")
+	invite := ana.call("role:medic", voice)
+	final := ana.begin(invite)
+	dialog := ben.accept(voice, nil)
+	ana.confirm(invite, final, "")
+	bye := dialog.Request("BYE")
+	bye.Headers.Add("Reason", `SIP;cause=408;text="no ACK"`)
+	ben.expect(bye, 200, 0)
+	ben.accept(voice, nil)
+}

@@ -13,6 +13,7 @@ type Entry struct {
 	ManuallyRemove Flag `json:",omitempty"` // TS 23.282 7.17.2.11
 	AckRequired    bool `json:",omitempty"` // must acknowledge the set-up
 	Participants   bool `json:",omitempty"` // may receive participants lists
+	Restarted      bool `json:",omitempty"` // has a device that has lost what it was sent
 }
 
 func readList(data []byte) ([]Entry, *Error) {
@@ -47,6 +48,7 @@ func (r *reader) entry() Entry {
 		ManuallyRemove: r.flagAttr("manually-remove"),
 		AckRequired:    r.flagAttr("ack-required") == True,
 		Participants:   r.flagAttr("participants") == True,
+		Restarted:      r.flagAttr("restarted") == True,
 	}
 	e.URI, e.Method = r.cutMethod(r.attr("uri"))
 	if e.URI == "" {
@@ -95,7 +97,7 @@ func encodeList(entries []Entry, s Service) []byte {
 	w := newWriter(256+64*len(entries), "resource-lists", "urn:ietf:params:xml:ns:resource-lists")
 	var extended, aliased bool
 	for _, e := range entries {
-		extended = extended || e.StayIn != Absent || e.ManuallyRemove != Absent || e.AckRequired || e.Participants
+		extended = extended || e.StayIn != Absent || e.ManuallyRemove != Absent || e.AckRequired || e.Participants || e.Restarted
 		aliased = aliased || e.Alias != ""
 	}
 	if extended {
@@ -124,6 +126,7 @@ func (w *writer) entry(e Entry) {
 	w.attr("fed:manually-remove", e.ManuallyRemove.text())
 	w.attr("fed:ack-required", trueText(e.AckRequired))
 	w.attr("fed:participants", trueText(e.Participants))
+	w.attr("fed:restarted", trueText(e.Restarted))
 	if e.Alias == "" {
 		w.put("/>")
 		return

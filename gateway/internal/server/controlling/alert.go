@@ -18,11 +18,18 @@ func (t *turn) raise(r *request) *federation.Refusal {
 	if refusal != nil {
 		return refusal
 	}
+	t.Origin = originOf(r.x.Request)
 	t.ask(r, federation.Raise{
 		Request: r.id, By: r.by, Service: federation.Service(r.service()), ClientID: r.info.ClientID, Criteria: r.info.Criteria,
 		List: list, Location: r.location(), AdditionalInfo: r.info.AdditionalInfo, Opaque: opaque,
 	}, nil)
 	return nil
+}
+
+// raisedBefore answers a repeat of the request that raised the alert.
+func (t *turn) raisedBefore(r *request) {
+	summary := t.Rules.Summary()
+	t.answer(r, t.acceptance(r, federation.Reply{Criteria: r.info.Criteria, Results: summary.Results, Waiting: summary.Waiting}, nil), nil)
 }
 
 // cancel ends an alert (A7).

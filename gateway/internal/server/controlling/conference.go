@@ -3,6 +3,7 @@ package controlling
 import (
 	"context"
 	"errors"
+	"time"
 
 	"github.com/mcfed/mcfed/federation"
 	"github.com/mcfed/mcfed/gateway/internal/media"
@@ -21,7 +22,7 @@ func (g *group) spec(c *federation.Communication, offer []byte) media.Spec {
 		Urgency: c.Urgency, Offer: offer,
 		OnLost: func(tag string) {
 			g.post(context.Background(), func(t *turn) {
-				t.withLeg(tag, func(l *leg) { t.timed("media lost", func() { t.lose(l, "the media connection was lost") }) })
+				t.withLeg(tag, func(l *leg) { t.timed("media lost", func() { t.mediaLost(l) }) })
 			})
 		},
 		OnInactive: func() {
@@ -30,6 +31,21 @@ func (g *group) spec(c *federation.Communication, offer []byte) media.Spec {
 			})
 		},
 	}
+}
+
+// mediaLost has a user invited anew, unless their connection keeps failing.
+func (t *turn) mediaLost(l *leg) {
+	const why, patience, memory = "the media connection was lost", 3, 5 * time.Minute
+	user := l.User
+	t.losses[user]++
+	t.later("losses "+user, memory, func(t *turn) { delete(t.losses, user) })
+	if t.losses[user] < patience {
+		t.lose(l, why)
+		return
+	}
+	t.System.Telemetry.Logger().WarnContext(t.ctx, "a participant is out until they rejoin", "group", t.id, "user", user, "cause", why)
+	t.bye(l, why)
+	t.drop(l.LocalTag)
 }
 
 func mediaRefusal(err error) *federation.Refusal {

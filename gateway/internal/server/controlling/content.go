@@ -17,8 +17,11 @@ type opaque struct {
 	Parts    []mc.Part    `json:"parts,omitempty"`
 }
 
-// maxOpaque bounds what one request can have copied to thousands of users.
-const maxOpaque = 64 << 10
+// These bound, in bytes, what one request can have copied to thousands of users.
+const (
+	maxOpaque         = 64 << 10
+	maxAdditionalInfo = 16 << 10
+)
 
 func (r *request) opaque() ([]byte, *federation.Refusal) {
 	o := opaque{Elements: r.info.Unknown, Parts: slices.DeleteFunc(slices.Clone(r.body.Other), mc.Part.IsLocation)}
@@ -26,7 +29,7 @@ func (r *request) opaque() ([]byte, *federation.Refusal) {
 		return nil, nil
 	}
 	data, err := json.Marshal(o)
-	if err != nil || len(data)+len(r.info.AdditionalInfo) > maxOpaque {
+	if err != nil || len(data) > maxOpaque {
 		return nil, system.Refuse(413, 0, "the elements and parts to be passed on are over %d bytes", maxOpaque)
 	}
 	return data, nil

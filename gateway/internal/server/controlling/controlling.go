@@ -5,6 +5,8 @@
 package controlling
 
 import (
+	"crypto/sha256"
+	"encoding/hex"
 	"regexp"
 	"slices"
 	"strings"
@@ -77,22 +79,38 @@ func unknownGroup(req *sip.Message, p mc.Procedure) *federation.Refusal {
 }
 
 // create takes a request to a new group: with the ID that the client wishes for if that
-// is acceptable and free, and otherwise with a generated one (A1).
+// is acceptable and free, and otherwise with a generated one (A1). A request that is
+// repeated, because its answer was lost with a node, comes to the same group.
 func (f *Function) create(x *sip.Exchange, wished string) {
-	generate := func() { f.groups.Dispatch("adhoc-"+sip.Token()[:12], x) }
+	keys := []string{system.NameOf(wished), "adhoc-" + originOf(x.Request), "adhoc-" + sip.Token()[:12]}
 	_, isUser := f.System.Directory.User(wished)
-	key := system.NameOf(wished)
-	if isUser || !f.System.IsLocal(wished) || !validKey.MatchString(key) || slices.Contains(f.System.Settings().PSI.List(), wished) {
-		generate()
-		return
+	if isUser || !f.System.IsLocal(wished) || !validKey.MatchString(keys[0]) || slices.Contains(f.System.Settings().PSI.List(), wished) {
+		keys = keys[1:]
 	}
-	f.groups.Dispatch(key, x.Relay(x.Context, x.Request, func(res *sip.Message) {
-		if res.Status == statusTaken {
-			generate()
+	f.firstFree(x, keys)
+}
+
+func (f *Function) firstFree(x *sip.Exchange, keys []string) {
+	f.groups.Dispatch(keys[0], x.Relay(x.Context, x.Request, func(res *sip.Message) {
+		if res.Status == statusTaken && len(keys) > 1 {
+			f.firstFree(x, keys[1:])
 		} else {
 			x.Respond(res)
 		}
 	}))
+}
+
+// originOf names a request, and its repeats to other nodes (RFC 3263 4.3). A challenge
+// there changes the CSeq, so the body stands in for that.
+func originOf(req *sip.Message) string {
+	h := sha256.New()
+	h.Write([]byte(req.Headers.Get("From") + "\n" + req.CallID() + "\n"))
+	if parts, err := mc.Split(req); err == nil {
+		for _, part := range parts {
+			h.Write(part.Data)
+		}
+	}
+	return hex.EncodeToString(h.Sum(nil)[:6])
 }
 
 // statusTaken is the answer of a group that exists to a request for a new one.

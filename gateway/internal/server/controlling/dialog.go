@@ -1,6 +1,8 @@
 package controlling
 
 import (
+	"strings"
+
 	"github.com/mcfed/mcfed/federation"
 	"github.com/mcfed/mcfed/gateway/internal/server/system"
 	"github.com/mcfed/mcfed/sip"
@@ -88,7 +90,7 @@ func (t *turn) left(r *request, l *leg) {
 		}
 	}
 	t.answer(r, res, nil)
-	t.apply(federation.Left{Kind: l.Kind, User: l.User, Leg: l.Token})
+	t.apply(federation.Left{Kind: l.Kind, User: l.User, Leg: l.Token, Lost: l.missedAck(r.x.Request)})
 }
 
 // updated takes a re-INVITE or UPDATE: a refresh, new media or a modification.
@@ -104,6 +106,7 @@ func (t *turn) updated(r *request, l *leg, sameTarget bool) *federation.Refusal 
 			}
 		}
 	}
+	r.info.AdditionalInfo = "" // only an alert has any
 	if refusal := t.checkMedia(l, r.body.SDP); refusal != nil {
 		return refusal
 	}
@@ -121,23 +124,23 @@ func (t *turn) updated(r *request, l *leg, sameTarget bool) *federation.Refusal 
 	return nil
 }
 
-// modifies reports whether a re-INVITE asks for a change, and does not merely repeat
-// the body. It takes out criteria that a change of participants only repeats.
+// modifies reports whether a re-INVITE asks for a change. Criteria that are the same as
+// last on this leg are taken out: a refresh repeats the body, and must not undo another
+// user's change. Only with a position, for near, do the group's present ones count anew.
 func (t *turn) modifies(r *request, l *leg) bool {
 	info := r.info
-	if r.body.HasList {
-		if digest(info.Criteria) == l.Criteria {
+	if info.Criteria != "" && system.Digest(info.Criteria) == l.Criteria {
+		present := t.Rules.Summary().Criteria
+		r.superseded = present != nil && !sameText(present.String(), info.Criteria)
+		if r.superseded || r.body.HasList || r.location() == nil {
 			info.Criteria = ""
 		}
-		return true
 	}
-	if info.Criteria == "" {
-		return false
-	}
-	if t.System.IsLocal(l.User) && digest(info.Criteria) == l.Criteria {
-		return t.System.Directory.Authorise(federation.Actor{ID: l.User}, federation.MayModify) == nil
-	}
-	return true
+	return r.body.HasList || info.Criteria != ""
+}
+
+func sameText(a, b string) bool {
+	return strings.EqualFold(strings.Join(strings.Fields(a), ""), strings.Join(strings.Fields(b), ""))
 }
 
 // refreshed accepts a re-INVITE or UPDATE.
@@ -162,8 +165,13 @@ func (t *turn) refreshed(r *request, reply federation.Reply, timer sip.SessionTi
 			b.Info = nil
 		}
 	})
+	if r.superseded && !r.body.HasList {
+		mc.AddWarning(res, t.System.Domain, r.service(), 0, "taken as a refresh: another user has changed the criteria since; to restore these, word them differently")
+	}
 	t.completeAnswer(req, res, l.Kind, timer)
-	l.Timer = timer
+	if l.Timer = timer; r.modifies && r.info.Criteria != "" {
+		l.Criteria = system.Digest(r.info.Criteria)
+	}
 	t.keepAlive(l)
 	if req.Method == "INVITE" {
 		t.awaitAck(r, l)

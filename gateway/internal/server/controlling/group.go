@@ -27,6 +27,7 @@ type group struct {
 	timers      map[string]*time.Timer      // by the tag or the feed that each is for
 	feeds       map[string]*feed
 	missed      map[string]bool   // users who did not acknowledge a notice for many
+	losses      map[string]int    // how often each user's media connection has failed lately
 	alertList   federation.Roster // the latest
 	alarm       system.Alarm
 	counter     uint64
@@ -40,6 +41,8 @@ type state struct {
 	Farewells     map[string]*farewell                `json:"farewells,omitempty"`
 	Subscriptions map[string]*subscription            `json:"subscriptions,omitempty"`
 	Conferences   map[federation.Kind]json.RawMessage `json:"media,omitempty"`
+	// Origin names the request that raised the alert.
+	Origin string `json:"origin,omitempty"`
 	// Extended holds the partners whose reports show that they have the extensions.
 	Extended map[string]bool `json:"extended,omitempty"`
 }
@@ -49,7 +52,7 @@ func (f *Function) newGroup(key string) *group {
 		Function: f, key: key, id: "sip:" + key + "@" + f.System.Domain,
 		requests: map[string]*request{}, invitations: map[federation.Token]*invitation{},
 		conferences: map[federation.Kind]*media.Conference{}, timers: map[string]*time.Timer{}, feeds: map[string]*feed{},
-		missed: map[string]bool{},
+		missed: map[string]bool{}, losses: map[string]int{},
 	}
 	g.blank()
 	return g
@@ -99,6 +102,7 @@ func (g *group) Resume(ot *owner.Turn, moved bool) {
 	}
 	t.apply(federation.Resume{})
 	for _, l := range g.Legs {
+		l.resumed = true
 		t.keepAlive(l)
 	}
 	for _, s := range g.Subscriptions {

@@ -86,8 +86,8 @@ func (t *turn) invited(i *invitation, req, res *sip.Message) {
 	e := federation.Answered{Kind: kind, User: i.To, Leg: i.Leg, Status: res.Status, Warning: mc.WarningOf(res)}
 	if res.IsSuccess() {
 		l := &leg{
-			Dialog: sip.NewCallerDialog(req, res), User: i.To, Kind: kind, Token: i.Leg, Invited: true,
-			Timer: t.answeredTimer(res), Priority: i.priority, Criteria: digest(i.Criteria),
+			Dialog: sip.NewCallerDialog(req, res), User: i.To, Kind: kind, Token: i.Leg, Invited: true, Since: t.env.Now.Unix(),
+			Timer: t.answeredTimer(res), Priority: i.priority, Criteria: system.Digest(i.Criteria),
 		}
 		t.ack(l, req)
 		body, err := mc.Parse(res)
@@ -101,7 +101,9 @@ func (t *turn) invited(i *invitation, req, res *sip.Message) {
 			t.apply(e)
 			return
 		}
-		e.Status = 488
+		if e.Status = 488; err != nil {
+			t.System.Telemetry.Logger().WarnContext(t.ctx, "an invitee cannot use the group's media", "group", t.id, "user", i.To, "cause", err)
+		}
 		t.bye(l, cmp.Or(i.withdrawn, "the media cannot be used"))
 	}
 	if t.removeMedia(kind, i.tag); i.withdrawn == "" {

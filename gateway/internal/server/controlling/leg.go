@@ -1,7 +1,6 @@
 package controlling
 
 import (
-	"hash/fnv"
 	"time"
 
 	"github.com/mcfed/mcfed/federation"
@@ -17,8 +16,10 @@ type leg struct {
 	Invited  bool             `json:"invited,omitempty"`
 	Timer    sip.SessionTimer `json:"timer,omitzero"`
 	Priority int              `json:"priority,omitempty"`
-	// Criteria is the digest of those that the dialog was established with.
+	// Criteria is the digest of those that were last sent or accepted on the leg.
 	Criteria uint32 `json:"criteria,omitempty"`
+	// Since is when an invitation was accepted, in Unix seconds.
+	Since int64 `json:"since,omitempty"`
 	// Outdated says that the peer has yet to accept new media addresses, or the end of an emergency.
 	Outdated bool `json:"outdated,omitempty"`
 
@@ -29,17 +30,10 @@ type leg struct {
 type progress struct {
 	inviting     bool // this side's re-INVITE has no final response
 	awaitsAnswer bool // this side's offer was in a 200, so the ACK has the answer
+	resumed      bool // another process made the leg
+	doubted      bool // a request that is not delivered ends the leg at once
 	heard        time.Time
 	failures     int // in a row, of this side's requests
-}
-
-func digest(criteria string) uint32 {
-	if criteria == "" {
-		return 0
-	}
-	h := fnv.New32a()
-	h.Write([]byte(criteria))
-	return h.Sum32()
 }
 
 func (t *turn) addLeg(l *leg) {
@@ -56,6 +50,16 @@ func (t *turn) removeLeg(l *leg) {
 	t.undo = append(t.undo, func() {
 		t.post(t.ctx, func(t *turn) { t.withLeg(tag, t.keepAlive) })
 	})
+}
+
+// missedAck reports whether a BYE comes from a device that gave up waiting for the ACK
+// of its 200 (RFC 3261 13.3.1.4): it says so, or a node stopped between the two and
+// the BYE comes when that wait ends. Its user has not hung up.
+func (l *leg) missedAck(bye *sip.Message) bool {
+	const earliest, latest = 31 * time.Second, 36 * time.Second
+	_, reason := sip.SplitParams(bye.Headers.Get("Reason"))
+	age := time.Since(time.Unix(l.Since, 0))
+	return reason.Get("cause") == "408" || l.resumed && age >= earliest && age <= latest
 }
 
 // withLeg calls f with a leg, unless that has ended.

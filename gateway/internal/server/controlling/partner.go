@@ -51,7 +51,7 @@ func (t *turn) reported(r *request) *federation.Refusal {
 		return system.Refuse(403, mc.WarnNoParticipants, "the notification has no resource list")
 	}
 	for _, entry := range r.body.List {
-		e.Users = append(e.Users, federation.Match{ID: system.ID(entry.URI), Participants: entry.Participants})
+		e.Users = append(e.Users, federation.Match{ID: system.ID(entry.URI), Participants: entry.Participants, Restarted: entry.Restarted})
 	}
 	r.span.SetCount("users", len(e.Users))
 	t.ask(r, e, func(t *turn, _ federation.Reply) {

@@ -19,7 +19,7 @@ func (t *turn) answeredTimer(res *sip.Message) sip.SessionTimer {
 
 // keepAlive starts a leg's session interval anew (RFC 4028 10).
 func (t *turn) keepAlive(l *leg) {
-	l.heard, l.failures = time.Now(), 0
+	l.heard, l.failures, l.doubted = time.Now(), 0, false
 	if l.Outdated {
 		t.reoffer(l)
 	} else {
@@ -44,6 +44,12 @@ func (t *turn) schedule(l *leg, pause time.Duration) {
 			})
 		})
 	})
+}
+
+// verify refreshes a leg now, to learn whether its device still knows of it.
+func (t *turn) verify(l *leg) {
+	l.doubted = true
+	t.refresh(l, t.within(&l.Dialog, "UPDATE", l.Kind), "session refresh")
 }
 
 // urgencyChanged tells every participant that an emergency has ended (A7).
@@ -111,7 +117,7 @@ func (t *turn) refresh(l *leg, req *sip.Message, procedure string) {
 			t.keepAlive(l)
 		case res.Status == 491:
 			t.schedule(l, sip.GlareDelay(l.Invited))
-		case undelivered(res) && time.Since(l.heard) < l.Timer.Interval:
+		case undelivered(res) && !l.doubted && time.Since(l.heard) < l.Timer.Interval:
 			l.failures++
 			t.schedule(l, t.pause(l.failures))
 		case undelivered(res) || res.Status == 481 || invited:

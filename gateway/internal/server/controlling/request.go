@@ -33,6 +33,8 @@ type request struct {
 	tag   string
 	// modifies says that the response is a modify response, which names its requester and the result.
 	modifies bool
+	// superseded says that it repeats criteria which the group no longer has.
+	superseded bool
 }
 
 var noSuchDialog = system.Refuse(481, 0, "no such dialog")
@@ -92,8 +94,13 @@ func (t *turn) serve(r *request) *federation.Refusal {
 	switch {
 	case r.by.ID == "" || system.DomainOf(r.by.ID) != r.sender:
 		return system.Refuse(403, mc.WarnNotAllowed, "user authorisation: the calling user must be one of %s", r.sender)
+	case len(info.AdditionalInfo) > maxAdditionalInfo:
+		return system.Refuse(413, 0, "the additional information is over %d bytes", maxAdditionalInfo)
 	case makesGroup && r.sender != t.System.Domain:
 		return system.Refuse(403, mc.WarnNotAllowed, "local policy: a partner's user makes groups in their own system")
+	case makesGroup && t.Origin == originOf(req) && t.Rules.Summary().Alert != nil:
+		t.raisedBefore(r)
+		return nil
 	case makesGroup && !t.Done():
 		return system.Refuse(statusTaken, 0, "the group %s exists", t.id)
 	case req.Method == "SUBSCRIBE":

@@ -136,7 +136,7 @@ func (t *turn) joined(r *request, reply federation.Reply, timer sip.SessionTimer
 	t.completeAnswer(req, res, c.Kind, timer)
 	l := &leg{
 		Dialog: sip.NewCalleeDialog(req, res), User: r.by.ID, Kind: c.Kind, Token: reply.Leg, Timer: timer,
-		Priority: reply.Priority, Criteria: digest(r.info.Criteria),
+		Priority: reply.Priority, Criteria: system.Digest(r.info.Criteria),
 	}
 	l.awaitsAnswer = r.body.SDP == nil
 	t.addLeg(l)

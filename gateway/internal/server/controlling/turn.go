@@ -65,6 +65,8 @@ func (t *turn) carryOut(outputs []federation.Output) {
 			t.invite(o)
 		case federation.Dismiss:
 			t.dismiss(o)
+		case federation.Verify:
+			t.withLeg(t.tags[o.Leg], t.verify)
 		case federation.Ended:
 			t.ended(o.Kind)
 		case federation.UrgencyChanged:

@@ -21,6 +21,12 @@ func (r *request) authorise() *federation.Refusal {
 		}
 		return nil
 	}
+	if r.repeats && !r.body.HasList && info.Criteria != "" {
+		// It may be no more than a refresh, which must not fail.
+		if r.denied = check(federation.MayModify); r.denied != nil {
+			info.Criteria = ""
+		}
+	}
 	if refusal := check(r.need(info)); refusal != nil {
 		return refusal
 	}

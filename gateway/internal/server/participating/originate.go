@@ -19,6 +19,8 @@ type request struct {
 	x         *sip.Exchange // its Request is this function's own copy
 	body      *mc.Body
 	procedure mc.Procedure
+	// repeats says that an invitee has sent the body as it was established, with the initiator as its caller.
+	repeats bool
 	// denied is a part of the request that was taken out, for the warning in its 2xx.
 	denied *federation.Refusal
 }
@@ -174,7 +176,7 @@ func (r *request) vouch() *federation.Refusal {
 		if req.ToTag() == "" {
 			return impostor(r.user, caller)
 		}
-		info.Alias = "" // an invitee repeats the body as it was established
+		info.Alias, r.repeats = "", true
 	}
 	info.CallingUser, info.Alias = r.user, r.aliasURI(info.Alias)
 	info.AccessToken, info.Org, info.ControllerPSI, info.Ext = "", "", "", mc.Ext{Command: info.Ext.Command}

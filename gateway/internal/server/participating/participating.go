@@ -74,6 +74,7 @@ func New(o Options) *Function {
 	})
 	f.countFault = o.System.Telemetry.Counter("client_faults", "Clients' traffic that was refused unread, by kind.")
 	o.Cluster.Handle(deviceTopic, f.forwarded)
+	o.Cluster.OnChange(f.shedIfReplaced)
 	return f
 }
 
@@ -98,6 +99,15 @@ func (f *Function) Listen() error {
 	}
 	f.endpoint.Store(e)
 	return nil
+}
+
+// shedIfReplaced sends the clients to another node once the others no longer send through this one.
+func (f *Function) shedIfReplaced() {
+	if e := f.endpoint.Load(); e != nil && f.Cluster.Replaced() {
+		for _, flow := range f.Registry.Connections(f.Cluster.Name()) {
+			e.CloseFlow(flow)
+		}
+	}
 }
 
 // Addrs returns the addresses at which clients reach this node.

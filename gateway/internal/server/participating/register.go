@@ -66,7 +66,7 @@ func (f *Function) bindings(req *sip.Message, longest time.Duration) (devices []
 		id := sha256.Sum256([]byte(cmp.Or(a.Params.Get("+sip.instance"), uri)))
 		devices = append(devices, registry.Device{
 			ID: hex.EncodeToString(id[:6]), Contact: uri, Flow: req.Source, Node: f.Cluster.Name(),
-			Expires: time.Now().Add(lifetime).UnixMilli(),
+			Boot: system.Digest(req.CallID()), Expires: time.Now().Add(lifetime).UnixMilli(),
 		})
 	}
 	return devices, false, nil

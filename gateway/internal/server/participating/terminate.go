@@ -23,16 +23,18 @@ func (f *Function) FromPartner(x *sip.Exchange, body *mc.Body) {
 	}
 }
 
-// toMember takes a partner's request outside a dialog to a user. What follows an alert
-// is not checked, so that its cancel reaches a user who has become hidden.
+// toMember takes a partner's request outside a dialog to a user.
 func (f *Function) toMember(user string, p mc.Procedure, x *sip.Exchange) {
-	if p.Name == mc.NameAlert || p.Kind != mc.KindAlert {
-		if refusal := f.checkDisclosed(x.Request, user); refusal != nil {
-			f.refuse(x, p.Service, refusal)
-			return
-		}
+	refusal := f.checkDisclosed(x.Request, user)
+	if refusal == nil {
+		f.ToUser(user, p, x)
+		return
 	}
-	f.ToUser(user, p, x)
+	if p.Name == mc.NameAlertCancel {
+		// They may have had the alert before they became hidden. The partner is not told.
+		f.ToUser(user, p, sip.NewExchange(x.Context, x.Request, nil))
+	}
+	f.refuse(x, p.Service, refusal)
 }
 
 // checkDisclosed keeps a partner from the users whom the agreement hides, and from

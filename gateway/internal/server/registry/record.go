@@ -164,8 +164,11 @@ func (r *Registry) adopt(u *user, rec record) []federation.Poke {
 		r.update(id, func(u *user) []federation.Poke { return r.adopt(u, u.record.live()) })
 	})
 	var pokes []federation.Poke
-	if slices.ContainsFunc(rec.Devices, old.lacks) {
-		pokes = r.Directory.Register(id)
+	switch {
+	case old.lacks(rec.Devices, func(a, b Device) bool { return a.Boot == b.Boot }):
+		pokes = r.Directory.Restart(id)
+	case old.lacks(rec.Devices, func(a, b Device) bool { return a.ID == b.ID && a.Flow == b.Flow }):
+		pokes = r.Directory.Register(id) // it may have missed something (R5)
 	}
 	switch {
 	case rec.Aliases != nil:
@@ -176,9 +179,11 @@ func (r *Registry) adopt(u *user, rec record) []federation.Poke {
 	return pokes
 }
 
-// lacks reports whether d is a new device or has a new link, and so may have missed something (R5).
-func (rec record) lacks(d Device) bool {
-	return !slices.ContainsFunc(rec.Devices, func(known Device) bool { return known.ID == d.ID && known.Flow == d.Flow })
+// lacks reports whether one of the devices is the same as none in the record.
+func (rec record) lacks(devices []Device, same func(a, b Device) bool) bool {
+	return slices.ContainsFunc(devices, func(d Device) bool {
+		return !slices.ContainsFunc(rec.Devices, func(known Device) bool { return same(d, known) })
+	})
 }
 
 func (u *user) stopExpiry() {

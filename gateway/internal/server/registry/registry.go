@@ -8,13 +8,13 @@ package registry
 
 import (
 	"context"
-	"hash/fnv"
 	"sync"
 	"time"
 
 	"github.com/mcfed/mcfed/config"
 	"github.com/mcfed/mcfed/federation"
 	"github.com/mcfed/mcfed/gateway/internal/cluster"
+	"github.com/mcfed/mcfed/gateway/internal/server/system"
 	"github.com/mcfed/mcfed/gateway/internal/store"
 	"github.com/mcfed/mcfed/gateway/internal/telemetry"
 	"github.com/mcfed/mcfed/sip"
@@ -46,6 +46,8 @@ type Device struct {
 	Contact string   `json:"contact"`
 	Flow    sip.Flow `json:"flow"`
 	Node    string   `json:"node"`
+	// Boot is a digest of the REGISTER's Call-ID, which a device keeps until it restarts (RFC 3261 10.2).
+	Boot uint32 `json:"boot"`
 	// Expires is in Unix milliseconds.
 	Expires int64 `json:"expires"`
 }
@@ -145,8 +147,18 @@ func (r *Registry) User(id string) (*config.User, []Device) {
 	return nil, nil
 }
 
-func shardOf(id string) int {
-	h := fnv.New32a()
-	h.Write([]byte(id))
-	return int(h.Sum32() % shardCount)
+// Connections returns the TCP and TLS flows that devices have registered on at a node.
+func (r *Registry) Connections(node string) (flows []sip.Flow) {
+	r.mu.RLock()
+	defer r.mu.RUnlock()
+	for _, u := range r.users {
+		for _, d := range u.record.Devices {
+			if d.Node == node && d.Flow.Reliable() {
+				flows = append(flows, d.Flow)
+			}
+		}
+	}
+	return flows
 }
+
+func shardOf(id string) int { return int(system.Digest(id) % shardCount) }

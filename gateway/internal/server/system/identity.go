@@ -2,6 +2,7 @@ package system
 
 import (
 	"fmt"
+	"hash/fnv"
 	"net/url"
 	"strings"
 
@@ -93,3 +94,13 @@ func Refuse(status, warning int, format string, args ...any) *federation.Refusal
 
 // IsSession reports whether a Request-URI is a session identity of the controlling function.
 func IsSession(uri string) bool { return strings.HasPrefix(NameOf(uri), SessionPrefix) }
+
+// Digest stands for a text that need only be recognised again. Digests are stored.
+func Digest(text string) uint32 {
+	if text == "" {
+		return 0
+	}
+	h := fnv.New32a()
+	h.Write([]byte(text))
+	return h.Sum32()
+}

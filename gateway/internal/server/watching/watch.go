@@ -118,7 +118,7 @@ func (w *watch) report(ctx context.Context, r federation.Report) {
 		Ext: mc.Ext{Revision: r.Revision, Seq: r.Seq, Cause: mc.Cause(r.Cause)},
 	}}
 	for i, u := range r.Users {
-		body.List[i] = mc.Entry{URI: u.ID, Participants: u.Participants}
+		body.List[i] = mc.Entry{URI: u.ID, Participants: u.Participants, Restarted: u.Restarted}
 	}
 	if r.Kind == federation.Alert {
 		body.Info.Alert = mc.True
