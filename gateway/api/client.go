@@ -42,7 +42,7 @@ func (c *Client) Partners(ctx context.Context) ([]Partner, error) {
 func (c *Client) Users(ctx context.Context, text string) ([]User, error) {
 	all := []User{}
 	for after := ""; ; {
-		page, err := get[Users](ctx, c, "/users?"+url.Values{"q": {text}, "after": {after}}.Encode())
+		page, err := get[Users](ctx, c, "/users?"+url.Values{"q": {text}, "after": {after}, "limit": {"10000"}}.Encode())
 		if all, after = append(all, page.Users...), page.Next; err != nil || after == "" {
 			return all, err
 		}

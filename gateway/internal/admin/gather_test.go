@@ -46,6 +46,16 @@ func TestAnyNodeAnswersForAll(t *testing.T) {
 	}
 }
 
+func TestAGroupIsFoundByTheIDThatItIsListedWith(t *testing.T) {
+	n := startNode(t)
+	for _, id := range []string{"sip:a/b@South.example:5060;x=1", "urn:group:7"} {
+		n.holds(api.Group{ID: id, Part: api.AsBorder, State: api.Seen})
+		if g := must(n.client.Group(n.ctx, id))(t); g.ID != id {
+			t.Errorf("%s gives %+v", id, g)
+		}
+	}
+}
+
 func TestAStreamHasTheChangesOfEveryNode(t *testing.T) {
 	nodes := startFleet(t, []string{"a", "b"})
 	var seen []string

@@ -5,6 +5,7 @@ import (
 	"context"
 	"net/http"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/mcfed/mcfed/gateway/api"
@@ -61,11 +62,21 @@ func (s *Server) ownGroup(id string) *api.GroupDetail {
 }
 
 func (s *Server) group(r *http.Request) (api.GroupDetail, error) {
-	id, err := s.identity("the group", r.PathValue("id"))
+	id, err := s.groupID(r)
 	if err != nil {
 		return api.GroupDetail{}, err
 	}
 	return s.findGroup(r.Context(), id)
+}
+
+// groupID reads the ID in the path. The border keeps an ID as another server wrote it, in any form.
+func (s *Server) groupID(r *http.Request) (string, error) {
+	written := r.PathValue("id")
+	id, err := s.identity("the group", written)
+	if id != written && strings.Contains(written, ":") && len(s.gatherGroups(r.Context(), written)) > 0 {
+		return written, nil
+	}
+	return id, err
 }
 
 func (s *Server) findGroup(ctx context.Context, id string) (api.GroupDetail, error) {
@@ -94,7 +105,7 @@ func (s *Server) ownLadder(id string) api.Ladder {
 
 func (s *Server) ladder(r *http.Request) (api.Ladder, error) {
 	ladder := api.Ladder{Hops: []api.Hop{}}
-	id, err := s.identity("the group", r.PathValue("id"))
+	id, err := s.groupID(r)
 	if err != nil {
 		return ladder, err
 	}

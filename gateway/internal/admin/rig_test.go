@@ -113,13 +113,13 @@ func must[T any](value T, err error) func(*testing.T) T {
 	}
 }
 
-func wantRefusal(t *testing.T, err error, status int, text string) *api.Error {
+func wantRefusal(t *testing.T, err error, status int, text string) api.Error {
 	t.Helper()
 	e, ok := errors.AsType[*api.Error](err)
 	if !ok || e.Status != status || !strings.Contains(e.Message, text) {
 		t.Fatalf("want %d with %q, got %#v", status, text, err)
 	}
-	return e
+	return *e
 }
 
 // raw sends a request as it stands, and returns the status and the body.

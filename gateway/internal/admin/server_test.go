@@ -103,7 +103,7 @@ func TestBadRequestsNameTheirCause(t *testing.T) {
 		status             int
 		text               string
 	}{
-		{"POST", "/groups", `{"user":"ana","kind":"alert","critera":"role:medic"}`, 400, `did you mean \"criteria\"?`},
+		{"POST", "/groups", `{"user":"ana","kind":"alert","criterria":"role:medic"}`, 400, `did you mean \"criteria\"?`},
 		{"POST", "/groups", `{"user":"ana",}`, 400, "not JSON at byte 15"},
 		{"POST", "/groups", `{"user":"ana"} {}`, 400, "send one object"},
 		{"POST", "/groups", ``, 400, "empty or cut short"},

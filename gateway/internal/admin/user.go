@@ -76,11 +76,12 @@ func (s *Server) users(r *http.Request) (api.Users, error) {
 	if err != nil || limit < 1 || limit > largestPage {
 		return page, invalid("limit: %.50q is not a number from 1 to %d", query.Get("limit"), largestPage)
 	}
-	candidates := s.settings.Load().order()
+	cfg, text, after := s.settings.Load(), strings.ToLower(query.Get("q")), query.Get("after")
+	first, _ := cfg.search(after)
+	candidates := cfg.order()[first:]
 	if query.Has("id") {
 		candidates = s.namedUsers(query["id"])
 	}
-	text, after := strings.ToLower(query.Get("q")), query.Get("after")
 	for _, u := range candidates {
 		switch {
 		case u.ID <= after || !mentions(u, text):

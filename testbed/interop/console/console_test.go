@@ -201,7 +201,7 @@ func TestAReaderCannotActAndIsToldWhenTheFeedIsLost(t *testing.T) {
 	r.shoot("narrow")
 }
 
-func TestABorderAloneShowsWhatPasses(t *testing.T) {
+func TestABorderAloneShowsALadderAndNoUsers(t *testing.T) {
 	l := lab.New(t)
 	north, south := l.System("north.example", lab.User{ID: "ana", Permissions: "alert"}), l.System("south.example")
 	l.Link(north, south)
