@@ -41,6 +41,9 @@ func TestCaptureHoldsNothingOfTheInside(t *testing.T) {
 			t.Errorf("the capture lacks %q, so it would not show a leak there", text)
 		}
 	}
+	if !bytes.Contains(payload, []byte(rtcpMark)) {
+		t.Error("the capture lacks the server's RTCP")
+	}
 	for _, ip := range []fmt.Stringer{f.serverAddr.Addr(), f.north.Local.Addr(), f.south.Local.Addr()} {
 		address := regexp.MustCompile(`.{0,80}` + regexp.QuoteMeta(ip.String()) + `(\D|$)`)
 		if leak := address.Find(append(hosts, payload...)); leak != nil {

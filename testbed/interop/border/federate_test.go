@@ -65,10 +65,12 @@ func (f *federation) serverAsPartner() {
 	f.message("userlist", "pf", aboutGroup(group, "resp-type", "get-userlist-adhoc-group-call-response", "role:medic"), carl)
 	f.received("MESSAGE sip:mcptt-pf@north.example", carl, group, "adhoc-alert-ind>true")
 
+	audio, control := f.serverSocket(9000), f.serverSocket(9001) // as in server.xml
 	call, err := f.ana.Call(f.ctx, radio.Request{Group: group})
 	f.must(err)
 	f.received("INVITE sip:mcptt-pf@north.example", carl, group, "isfocus", "m=audio")
 	f.received("ACK sip:pf@")
+	f.exchangeMedia(call, audio, control)
 
 	f.message("add", "pf", aboutGroup(group, "req-type", "adhoc-group-call-add-participants-request", ""), dora)
 	f.received("INVITE sip:mcptt-pf@north.example", dora, group)

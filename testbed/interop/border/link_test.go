@@ -108,6 +108,7 @@ func (f *federation) start() {
 func (f *federation) radio(name string) *radio.Radio {
 	r, err := radio.Start(f.ctx, radio.Options{
 		ID: "sip:" + name + "@south.example", Password: lab.Password, Servers: []string{"tcp://" + f.south.Local.String()},
+		Media: true,
 	})
 	f.must(err)
 	f.t.Cleanup(r.Close)

@@ -35,9 +35,9 @@
     s=-
     c=IN IP4 [local_ip]
     t=0 0
-    m=audio 41000 RTP/AVP [$payload]
+    m=audio 9000 RTP/AVP [$payload]
     a=rtpmap:[$payload] [$codec]
-    m=application 41002 udp MCPTT
+    m=application 9002 udp MCPTT
   ]]></send>
   <recv request="ACK"/>
   <recv request="BYE"/>
