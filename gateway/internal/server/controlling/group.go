@@ -2,8 +2,6 @@ package controlling
 
 import (
 	"context"
-	"encoding/json"
-	"fmt"
 	"time"
 
 	"github.com/mcfed/mcfed/federation"
@@ -33,20 +31,6 @@ type group struct {
 	counter     uint64
 }
 
-// state is what is stored of a group. Dialogs are filed by their local tag.
-type state struct {
-	Rules         *federation.Group                   `json:"rules"`
-	Trail         system.Trail                        `json:"trail"`
-	Legs          map[string]*leg                     `json:"legs,omitempty"`
-	Farewells     map[string]*farewell                `json:"farewells,omitempty"`
-	Subscriptions map[string]*subscription            `json:"subscriptions,omitempty"`
-	Conferences   map[federation.Kind]json.RawMessage `json:"media,omitempty"`
-	// Origin names the request that raised the alert.
-	Origin string `json:"origin,omitempty"`
-	// Extended holds the partners whose reports show that they have the extensions.
-	Extended map[string]bool `json:"extended,omitempty"`
-}
-
 func (f *Function) newGroup(key string) *group {
 	g := &group{
 		Function: f, key: key, id: "sip:" + key + "@" + f.System.Domain,
@@ -56,40 +40,6 @@ func (f *Function) newGroup(key string) *group {
 	}
 	g.blank()
 	return g
-}
-
-func (g *group) blank() {
-	g.tags, g.state = map[federation.Token]string{}, state{
-		Rules: federation.NewGroup(g.id), Legs: map[string]*leg{}, Farewells: map[string]*farewell{}, Subscriptions: map[string]*subscription{},
-		Extended: map[string]bool{},
-	}
-}
-
-// Snapshot returns the record of the group.
-func (g *group) Snapshot() ([]byte, error) {
-	record := g.state
-	record.Conferences = map[federation.Kind]json.RawMessage{}
-	for kind, c := range g.conferences {
-		record.Conferences[kind] = c.State()
-	}
-	return json.Marshal(&record)
-}
-
-// Restore reads a record. In a roll-back, what is in flight stays in flight.
-func (g *group) Restore(data []byte) error {
-	legs := g.Legs
-	if g.blank(); data == nil {
-		return nil
-	}
-	if err := json.Unmarshal(data, &g.state); err != nil {
-		return fmt.Errorf("the record of the group %s: %w", g.id, err)
-	}
-	for tag, l := range g.Legs {
-		if g.tags[l.Token] = tag; legs[tag] != nil {
-			l.progress = legs[tag].progress
-		}
-	}
-	return nil
 }
 
 // Resume takes up a stored group: its media, its dialogs and then its rules.

@@ -24,6 +24,9 @@ type leg struct {
 	Outdated bool `json:"outdated,omitempty"`
 
 	progress
+	// The leg as last stored. A field above that can change must be in revision.
+	encoded   []byte
+	encodedAt revision
 }
 
 // progress is what is in flight on a leg.

@@ -54,9 +54,12 @@ func (t *turn) reported(r *request) *federation.Refusal {
 		e.Users = append(e.Users, federation.Match{ID: system.ID(entry.URI), Participants: entry.Participants, Restarted: entry.Restarted})
 	}
 	r.span.SetCount("users", len(e.Users))
+	// A partner repeats a report until it is answered, so nobody's alert need wait for its write.
+	t.early = true
+	t.Soon()
 	t.ask(r, e, func(t *turn, _ federation.Reply) {
 		t.Extended[r.sender] = e.Revision != 0
-		t.answer(r, sip.NewResponse(r.x.Request, 200), nil)
+		t.answer(r, sip.NewResponse(r.x.Request, 200), func(*turn) {})
 	})
 	return nil
 }
