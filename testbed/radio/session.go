@@ -3,6 +3,7 @@ package radio
 import (
 	"cmp"
 	"context"
+	"errors"
 	"slices"
 	"time"
 
@@ -249,10 +250,30 @@ func (s *Session) setTimer(t sip.SessionTimer) {
 		return
 	}
 	s.timer = time.AfterFunc(t.Due(), func() {
-		if !t.Refresher || s.Refresh(s.radio.life) != nil {
+		if t.Refresher {
+			s.keepRefreshing(time.Now().Add(t.Interval - t.Due()))
+		} else {
 			s.abandon()
 		}
 	})
+}
+
+// keepRefreshing tries a server that is away again, until the session expires.
+func (s *Session) keepRefreshing(expiry time.Time) {
+	err := s.Refresh(s.radio.life)
+	refusal, _ := errors.AsType[*Refusal](err)
+	switch {
+	case err == nil:
+	case refusal == nil || refusal.Status != 503 || time.Until(expiry) < longestRetry:
+		s.abandon()
+	default:
+		s.radio.update(func() {
+			if s.state.Phase != Ended {
+				s.timer.Stop()
+				s.timer = time.AfterFunc(longestRetry, func() { s.keepRefreshing(expiry) })
+			}
+		})
+	}
 }
 
 // Refresh refreshes the session by UPDATE now. The radio also does so by itself.

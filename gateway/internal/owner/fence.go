@@ -47,15 +47,24 @@ func (c *cell) lose() {
 // currentEpoch begins a new epoch if the process has stood still for long enough to have been
 // replaced. Turns ask, since after such a pause they may run before keepWatch does.
 func (rt *Runtime) currentEpoch() uint64 {
-	if !rt.cluster.Alone() {
+	if !rt.cluster.Alone() && rt.awake.Load() != 0 {
 		now := time.Since(rt.born)
 		if now-time.Duration(rt.awake.Load()) > rt.cluster.FailureTimeout()/2 {
+			rt.woke.Store(int64(now))
 			rt.paused.Store(rt.epoch.Load() + 1)
 			rt.epoch.Add(1)
 			rt.awake.Store(int64(now))
 		}
 	}
 	return rt.epoch.Load()
+}
+
+// justWoke reports whether requests may have waited in the sockets of a paused process. Their
+// senders have gone to another node, and served now they could undo what has been done since.
+func (rt *Runtime) justWoke() bool {
+	rt.currentEpoch()
+	woke := time.Duration(rt.woke.Load())
+	return woke != 0 && time.Since(rt.born)-woke < rt.cluster.FailureTimeout()/2
 }
 
 // keepWatch has every entity look at its record after anything that may have cost the node its place.

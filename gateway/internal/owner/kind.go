@@ -86,6 +86,10 @@ func (k *Kind[E]) Inspect(key string, f func(E)) bool {
 func (k *kind) topic() string { return "owner/" + k.name }
 
 func (k *kind) dispatch(key string, x *sip.Exchange, hops int) {
+	if k.rt.justWoke() && x.Request.Method != "ACK" {
+		k.rt.refuse(x, causeMoved, "the node has been paused")
+		return
+	}
 	home := k.rt.cluster.Home(key)
 	// A request that has come from another node is routed by the record, and not by the hash again.
 	here := hops > 0 || home == k.rt.cluster.Name()

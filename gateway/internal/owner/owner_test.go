@@ -4,6 +4,7 @@ import (
 	"strconv"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/mcfed/mcfed/config"
 	"github.com/mcfed/mcfed/gateway/internal/cluster"
@@ -289,4 +290,15 @@ func TestATakeoverIsRememberedUntilTheNewOwnerHasWritten(t *testing.T) {
 			}
 		})
 	}
+}
+
+func TestRequestsThatWaitedOutAPauseAreRefused(t *testing.T) {
+	t.Parallel()
+	m := enter(t, storetest.Server(t), "a")
+	addEverywhere(t, []string{"a"}, 1, m)
+	storetest.Until(t, "a request is refused", func() bool {
+		m.awake.Store(-int64(time.Minute))
+		return m.ask("a", "READ") == "status 503"
+	})
+	addEverywhere(t, []string{"a"}, 2, m)
 }

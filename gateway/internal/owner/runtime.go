@@ -83,6 +83,7 @@ type Runtime struct {
 	paused atomic.Uint64 // the epoch that the last pause of the process began
 	born   time.Time
 	awake  atomic.Int64 // when the process was last seen to run, as time since born
+	woke   atomic.Int64 // and when its last pause ended, or 0
 
 	life    context.Context
 	end     context.CancelFunc

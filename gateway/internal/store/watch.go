@@ -138,7 +138,7 @@ func (s *Store) scan(ctx context.Context, filter string, caughtUp func(), f func
 	if pending == 0 && caughtUp == nil {
 		return nil
 	}
-	messages, err := consumer.Messages(jetstream.PullMaxBytes(8<<20), jetstream.PullExpiry(10*scanHeartbeat),
+	messages, err := consumer.Messages(jetstream.PullMaxMessagesWithBytesLimit(1000, 8<<20), jetstream.PullExpiry(10*scanHeartbeat),
 		jetstream.PullHeartbeat(scanHeartbeat), jetstream.WithMessagesErrOnMissingHeartbeat(s.embedded == nil))
 	if err != nil {
 		return err

@@ -148,6 +148,9 @@ func (d *Drill) ModifyCall() {
 		next.role = roles[1]
 	}
 	d.Must("modifying the call", func(ctx context.Context) error {
+		if d.t.Failed() {
+			d.t.Fatalf("the dispatcher's last messages:\n%v", d.journals[d.Systems[0].Dispatcher.ID()])
+		}
 		if err := d.changeCall(ctx, next); err != nil {
 			return fmt.Errorf("%w\n%v", err, d.journals[d.Systems[0].Dispatcher.ID()])
 		}
