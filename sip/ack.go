@@ -17,11 +17,13 @@ type settledInvite struct {
 	ack   []byte // nil until the sender has sent it
 	flow  Flow   // of ack
 	forks []key
+	// within says that it was a re-INVITE, whose dialog goes on even if nobody waits for the answer.
+	within bool
 }
 
 // settle remembers a final response, and acknowledges it if it is a refusal.
 func (tx *clientTransaction) settle(res *Message) *settledInvite {
-	e, s := tx.endpoint, &settledInvite{}
+	e, s := tx.endpoint, &settledInvite{within: tx.request.ToTag() != ""}
 	lifetime := e.options.Timers.timeout()
 	if !res.IsSuccess() {
 		ack := tx.companion("ACK", res)
@@ -62,7 +64,7 @@ func (s *settledInvite) answeredAgain(e *Endpoint, res *Message) {
 	s.mu.Unlock()
 	if !repeated {
 		if ended || !tooMany {
-			e.dismiss(res, !ended)
+			e.dismiss(res, !ended && !s.within)
 		}
 		return
 	}

@@ -172,6 +172,23 @@ func TestEndlessRingingIsCancelledAndALateAnswerEnded(t *testing.T) {
 	p.expect("BYE")
 }
 
+func TestALateAnswerToAReInviteLeavesItsDialogAlone(t *testing.T) {
+	n, l := newNode(t, Options{Timers: Timers{Ring: 50 * time.Millisecond}}), tcpListener(t)
+	req := request("INVITE", 0)
+	req.SetToTag("b")
+	out := n.send(req, to(l.address()))
+	p := l.accept()
+	invite := p.expect("INVITE")
+	p.answer(invite, "180 Ringing", "")
+	out.gets(180)
+	out.gets(408)
+	p.expect("CANCEL")
+	for range 2 { // A BYE would come between the two.
+		p.answer(invite, "200 OK", "")
+		p.expect("ACK")
+	}
+}
+
 func TestCloseFailsWhatIsInFlightAndSendsWhatIsQueued(t *testing.T) {
 	north, south := newNode(t, Options{}, anyTCP), newNode(t, Options{}, anyTCP)
 	out := north.send(request("MESSAGE", 0), to(south.address()))
