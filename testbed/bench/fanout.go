@@ -80,10 +80,24 @@ func fanOut(r *run) {
 		ana, bare := startRadio(r, systems[0], dispatcher.ID, false), newBareSender(r)
 		r.profile(systems[0], "alert-primary", 10*time.Second)
 		r.profile(systems[1], "alert-partner", 10*time.Second)
-		alertAll(r, t, ana, bare)
-		r.profile(systems[0], "swap-primary", 5*time.Second)
-		swapMembers(r, t, ana, bare)
+		logCPU(r, systems, "the alerts and their cancels", func() { alertAll(r, t, ana, bare) })
+		r.profile(systems[0], "swap-primary", 10*time.Second)
+		r.profile(systems[1], "swap-partner", 10*time.Second)
+		logCPU(r, systems, "the call and its changes", func() { swapMembers(r, t, ana, bare) })
 	})
+}
+
+// logCPU tells what each system spent on f, which varies less than a delay on a busy machine.
+func logCPU(r *run, systems []*lab.System, what string, f func()) {
+	spent := make([]float64, len(systems))
+	for i, s := range systems {
+		spent[i] = -usageOf(s.Process).cpu().Seconds()
+	}
+	f()
+	for i, s := range systems {
+		spent[i] += usageOf(s.Process).cpu().Seconds()
+	}
+	r.Logf("%s took %.2f s of CPU in the three systems", what, spent)
 }
 
 func alertAll(r *run, t *tally, ana *radio.Radio, bare *bareSender) {

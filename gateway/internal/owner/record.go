@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"strings"
+	"sync"
 	"time"
 
 	"github.com/mcfed/mcfed/gateway/internal/store"
@@ -22,8 +23,10 @@ type record struct {
 
 const claimedMark = " claimed"
 
-func (r record) encode() []byte {
-	data := make([]byte, 0, len(r.owner)+len(r.writer)+2+len(r.state))
+// encodeBuffers spares each write of a large group a fresh megabyte.
+var encodeBuffers = sync.Pool{New: func() any { return new([]byte) }}
+
+func (r record) appendTo(data []byte) []byte {
 	data = append(append(data, r.owner...), ' ')
 	if data = append(data, r.writer...); r.claimed {
 		data = append(data, claimedMark...)
@@ -93,7 +96,10 @@ func (c *cell) write(r record, done bool) error {
 		return rt.store.Delete(rt.life, c.kind.name, c.key, c.revision)
 	}
 	r.writer, r.state = rt.id, c.state
-	revision, err := rt.store.Put(rt.life, c.kind.name, c.key, r.encode(), c.revision)
+	buf := encodeBuffers.Get().(*[]byte)
+	defer encodeBuffers.Put(buf)
+	*buf = r.appendTo((*buf)[:0])
+	revision, err := rt.store.Put(rt.life, c.kind.name, c.key, *buf, c.revision)
 	if err == nil {
 		c.revision = revision
 		rt.meters.write(time.Since(begun))

@@ -6,8 +6,10 @@ import (
 	"errors"
 	"fmt"
 	"math/rand/v2"
+	"slices"
 	"strconv"
 	"strings"
+	"sync"
 	"time"
 
 	"github.com/klauspost/compress/s2"
@@ -82,7 +84,7 @@ func (s *Store) Get(ctx context.Context, kind, key string) (Record, error) {
 
 // Put writes a value if the record is at the given revision, or does not exist and that is 0. It
 // returns the new revision once the value is on disk. After an error other than ErrConflict the
-// write may have happened all the same.
+// write may have happened all the same. It does not keep value.
 func (s *Store) Put(ctx context.Context, kind, key string, value []byte, revision uint64) (uint64, error) {
 	if len(key) > longestKey {
 		return 0, fmt.Errorf("a key of %d bytes is longer than the limit of %d", len(key), longestKey)
@@ -198,10 +200,14 @@ func encode(value []byte) []byte {
 	if len(value) <= compressAbove {
 		return append(append(make([]byte, 0, 2+len(value)), format, plain), value...)
 	}
-	data := make([]byte, 2+s2.MaxEncodedLen(len(value)))
-	data[0], data[1] = format, compressed
-	return data[:2+len(s2.Encode(data[2:], value))]
+	room := scratch.Get().(*[]byte)
+	defer scratch.Put(room)
+	*room = slices.Grow((*room)[:0], s2.MaxEncodedLen(len(value)))
+	return append([]byte{format, compressed}, s2.Encode(*room, value)...)
 }
+
+// scratch holds room to compress in, which must be as large as the value though the result is far smaller.
+var scratch = sync.Pool{New: func() any { return new([]byte) }}
 
 func (s *Store) decode(ctx context.Context, subject string, data []byte) ([]byte, error) {
 	switch {

@@ -89,11 +89,22 @@ func (r *Registry) Start() error {
 	if err := r.Store.Watch(ctx, positionsKind, r.takeShard); err != nil {
 		return err
 	}
-	if err := r.Store.Watch(ctx, registrationKind, r.take); err != nil {
+	if err := r.readRegistrations(ctx); err != nil {
 		return err
 	}
 	r.running.Go(func() { r.keepCheckpoints(ctx) })
 	return nil
+}
+
+// readRegistrations follows the records only in a cluster. A lone node would just hear its own writes.
+func (r *Registry) readRegistrations(ctx context.Context) error {
+	if !r.Cluster.Alone() {
+		return r.Store.Watch(ctx, registrationKind, r.take)
+	}
+	return r.Store.List(ctx, registrationKind, func(stored store.Record) error {
+		r.take(stored)
+		return nil
+	})
 }
 
 // Close stores the latest positions.
