@@ -44,8 +44,11 @@ func (c *Conference) receiveFrame(n *lane, k *link, assembler *msrp.Assembler, f
 	return c.reply(k, f.Response(status)) && (m == nil || status != msrp.StatusOK || c.reply(k, m.Report(status)))
 }
 
-// relay passes a message to the other participants, or a notification to the author of the message
-// that it is about. It returns the MSRP status.
+// mostNotified is the largest session in which a notification goes to everybody. One message causes
+// a notification from each participant, so their copies grow with the square of the size.
+const mostNotified = 64
+
+// relay passes a message or a notification to the other participants. It returns the MSRP status.
 func (c *Conference) relay(from *leg, m *msrp.Message) int {
 	kind, _, _ := strings.Cut(strings.ToLower(m.ContentType), ";")
 	if kind = strings.TrimSpace(kind); kind != "multipart/mixed" && !strings.HasPrefix(kind, "application/vnd.3gpp.mcdata-") {
@@ -77,8 +80,11 @@ func (c *Conference) relay(from *leg, m *msrp.Message) int {
 	} else if author = c.authors.users[head.ID]; author == "" && c.spec.Broadcast {
 		author = c.spec.Initiator
 	}
+	// Those who hear a broadcast do not learn of each other.
+	toAll := author == "" || !c.spec.Broadcast && len(c.legs) <= mostNotified
 	for _, l := range c.legs {
-		if l != from && (author == "" || l.User == author) && (notification || !l.Deaf) {
+		awaited := notification && (author == "" || l.User == author) // also by a leg that only sends
+		if l != from && (awaited || toAll && !l.Deaf) {
 			c.post(l, out)
 		}
 	}

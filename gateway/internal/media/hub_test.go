@@ -3,6 +3,7 @@ package media
 import (
 	"bytes"
 	"net"
+	"strconv"
 	"strings"
 	"testing"
 	"time"
@@ -139,13 +140,36 @@ func TestShortDataInEveryRole(t *testing.T) {
 	long := strings.Repeat("several chunks ", 1000)
 	sent := ana.sends(text(long), 200)
 	for _, k := range others {
-		k.sends(k.reads("ana", long).Notification("", sds.Delivered, time.Now()), 200)
-		if n := ana.reads(k.name, ""); n.ID != sent.ID || n.Outcome != sds.Delivered {
-			t.Errorf("ana was notified of %+v", n)
+		k.reads("ana", long)
+	}
+	for _, k := range others {
+		k.sends(sent.Notification("", sds.Delivered, time.Now()), 200)
+		for _, reader := range append(others, ana) {
+			if reader == k {
+				continue
+			}
+			if n := reader.reads(k.name, ""); n.ID != sent.ID || n.Outcome != sds.Delivered {
+				t.Errorf("%s was notified of %+v", reader.name, n)
+			}
 		}
 	}
-	others[0].sends(text("nobody else was notified"), 200)
-	others[2].reads("ben", "nobody else was notified")
+}
+
+func TestOnlyTheAuthorIsNotifiedInALargeSessionOrABroadcast(t *testing.T) {
+	for size, broadcast := range map[int]bool{mostNotified + 1: false, 3: true} {
+		r := newRig(t)
+		c := r.start(Spec{Data: true, Broadcast: broadcast, Initiator: "ana"})
+		ana, ben, cy := r.texter("ana", sdp.Active).calls(c), r.texter("ben", sdp.Active).answers(c), r.texter("cy", sdp.Active).answers(c)
+		for i := 3; i < size; i++ {
+			r.parse(c.Offer(party(strconv.Itoa(i))))
+		}
+		ana.sends(text("first"), 200)
+		ben.sends(ben.reads("ana", "first").Notification("", sds.Delivered, time.Now()), 200)
+		ana.reads("ben", "")
+		ana.sends(text("second"), 200)
+		cy.reads("ana", "first")
+		cy.reads("ana", "second")
+	}
 }
 
 func TestDataWaitsForAnInviteeAndOutlastsTheSession(t *testing.T) {
@@ -210,12 +234,36 @@ func TestSlowReaderIsCutOff(t *testing.T) {
 	}
 }
 
-func TestLegThatDoesNotConnectIsLost(t *testing.T) {
-	r, lost := newRig(t, func(m *config.Media) { m.MSRP.Timeout = 50 * time.Millisecond }), make(chan string, 9)
+func TestOnlyALegThatHadAConnectionIsLost(t *testing.T) {
+	r, lost := newRig(t, func(m *config.Media) { m.MSRP.Timeout = time.Second }), make(chan string, 9)
 	c := r.start(Spec{Data: true, OnLost: func(leg string) { lost <- leg }})
-	r.parse(c.Answer(party("ana"), r.texter("ana", sdp.Active).local.Bytes()))
-	c.Join("ana")
-	r.until("ana is lost", func() bool { return len(lost) > 0 })
+	ben, cy := r.texter("ben", sdp.Active), r.texter("cy", sdp.Passive)
+	address := cy.listener.Addr().(*net.TCPAddr)
+	r.ok(cy.listener.Close())
+	answers := map[*texter]*sdp.Session{}
+	for _, k := range []*texter{ben, cy} {
+		answers[k] = r.parse(c.Answer(party(k.name), k.local.Bytes()))
+		c.Join(k.name)
+	}
+	r.ok(r.texter("di", sdp.Active).calls(c).conn.Close())
+	r.until("a leg is lost", func() bool { return len(lost) > 0 })
+
+	var err error
+	cy.listener, err = net.ListenTCP("tcp", address)
+	r.ok(err)
+	defer cy.listener.Close()
+	r.texter("ana", sdp.Active).calls(c).sends(text("late"), 200)
+	cy.connects(answers[cy], false).reads("ana", "late")
+	ben.to, err = msrp.ParsePath(answers[ben].MSRP().Path()[0])
+	r.ok(err)
+	ben.dial()
+	bind := msrp.Bind(ben.to, ben.from)
+	bind.FailureReport = "no"
+	ben.write(bind.Marshal())
+	ben.reads("ana", "late")
+	if leg := <-lost; leg != "di" || len(lost) > 0 {
+		t.Errorf("%s and %d more were cut off", leg, len(lost))
+	}
 }
 
 func TestDataAfterRestore(t *testing.T) {

@@ -59,6 +59,8 @@ type terms struct {
 	Session string         `json:"session,omitempty"` // in this side's MSRP URI
 	Path    string         `json:"path,omitempty"`    // the leg's
 	Dial    netip.AddrPort `json:"dial,omitzero"`     // valid if this side connects
+	// Connected is set once the leg has had a connection.
+	Connected bool `json:"connected,omitempty"`
 }
 
 // draft returns a copy of the party's terms to change, which are new ones for an unknown leg.

@@ -13,6 +13,7 @@ type mailbox struct {
 	size    int
 	dialing bool
 	timer   *time.Timer // runs while a leg that has joined has no connection
+	warned  bool        // that the leg has never connected
 	ended   bool
 }
 
@@ -64,6 +65,8 @@ func (c *Conference) post(l *leg, next *letter) {
 	m.letters, m.size = append(m.letters, next), m.size+next.cost()
 	if m.link != nil {
 		m.link.wake()
+	} else if !l.Connected && l.Dial.IsValid() {
+		c.connect(l, 0) // it may be listening by now
 	}
 }
 
@@ -83,6 +86,7 @@ func (c *Conference) lose(l *leg, reason string) {
 }
 
 // await gives a leg time to connect. A closed connection is no loss yet, since a BYE usually follows.
+// A leg that has never had one stays: it would fare no better for being invited again.
 func (c *Conference) await(l *leg) {
 	m := &l.data
 	if m.link != nil || m.timer != nil || !l.joined {
@@ -92,8 +96,16 @@ func (c *Conference) await(l *leg) {
 	timer = time.AfterFunc(c.settings.MSRP.Timeout, func() {
 		c.mu.Lock()
 		defer c.mu.Unlock()
-		if m.timer == timer {
+		switch {
+		case m.timer != timer:
+		case l.Connected:
 			c.lose(l, "unconnected")
+		case m.warned:
+			m.timer = nil
+		default:
+			m.timer, m.warned = nil, true
+			c.engine.log.Warn("a participant has not opened MSRP and gets no data; check that media.ports is open for TCP",
+				"group", c.spec.Group, "user", l.User)
 		}
 	})
 	m.timer = timer
@@ -107,6 +119,7 @@ func (c *Conference) attach(l *leg, k *link, to msrp.Path) {
 		m.link.hangUp()
 	}
 	m.stopTimer()
+	l.Connected, l.encoded = true, nil
 	m.link, k.leg, k.to, k.from = k, l, to, msrp.Path{l.uri(l.lane)}
 	c.engine.running.Go(func() { c.writeLetters(k) })
 }
