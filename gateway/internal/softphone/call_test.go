@@ -41,6 +41,8 @@ func TestAnInvitationArrivesAsPlainSDP(t *testing.T) {
 		t.Errorf("the answer does not decline the floor line in its place:\n%s", res.Body)
 	}
 
+	r.write("end data " + tag(fire))
+	r.shown("You are in no data session")
 	r.write("who")
 	if x, body := r.submitted("SUBSCRIBE"); x.Request.URI != identity || body.Info.RequestURI != fire {
 		t.Errorf("the server got:\n%s", x.Request)

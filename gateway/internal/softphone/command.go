@@ -127,7 +127,7 @@ func (u *account) modify(o order) (effect, error) {
 }
 
 func (u *account) cancel(o order) (effect, error) {
-	on, err := u.choose(o.tag, federation.Alert)
+	on, err := u.choose(o.tag, o.kinds...)
 	if err != nil {
 		return nil, err
 	}
@@ -188,7 +188,7 @@ func (u *account) start(o order) (effect, error) {
 }
 
 func (u *account) end(o order) (effect, error) {
-	on, err := u.choose(o.tag, federation.Call, federation.Data)
+	on, err := u.choose(o.tag, o.kinds...)
 	if err != nil {
 		return nil, err
 	}
@@ -200,7 +200,7 @@ func (u *account) end(o order) (effect, error) {
 
 // who fetches the participant information once (RFC 6665 4.4.3). Its NOTIFY becomes the reply.
 func (u *account) who(o order) (effect, error) {
-	on, err := u.choose(o.tag, federation.Call, federation.Data)
+	on, err := u.choose(o.tag, o.kinds...)
 	if err != nil {
 		return nil, err
 	}

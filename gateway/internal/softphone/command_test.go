@@ -28,7 +28,7 @@ func TestCommandsBecomeMCRequests(t *testing.T) {
 			list: []mc.Entry{{URI: ana}, {URI: "sip:carl@south.example"}}},
 		{text: "Cancel.", reply: "You have cancelled", want: mc.Info{RequestURI: fire, Alert: mc.False, OriginatedBy: ana}},
 		{text: `alert org:"A;B"; smoke; <heat>`, reply: "is raised", want: mc.Info{Alert: mc.True, Criteria: `org:"A;B"`, AdditionalInfo: "smoke; <heat>"}},
-		{text: "cancel", want: mc.Info{RequestURI: flood, Alert: mc.False}},
+		{text: "cancel Alert " + tag(flood), want: mc.Info{RequestURI: flood, Alert: mc.False}},
 	} {
 		r.write(c.text)
 		x, body := r.submitted("MESSAGE")
@@ -46,25 +46,28 @@ func TestCommandsBecomeMCRequests(t *testing.T) {
 func TestAWrongCommandGetsHelpAndDoesNothing(t *testing.T) {
 	r := newRig(t)
 	for text, reply := range map[string]string{
-		"cancle":                `Did you mean "cancel"?`,
-		"good morning":          "The commands are alert, modify",
-		"alert":                 "as in: alert near:2km",
-		"alert ; fire":          "as in: alert near:2km",
-		"cancel":                "You are in no alert",
-		"cancel the ambulance":  "Nothing was done",
-		"modify role:medic":     "You are in no alert or call or data session",
-		"call":                  "as in: call role:medic",
-		"data tunnel; hello":    "send TEXT",
-		"call #1a2b tunnel":     "not both",
-		"send hello":            "To start one, send: data WHO",
-		"leave":                 "hang up",
-		"position 46,52":        "decimal degrees",
-		"position 46,52 8,61":   "decimal degrees",
-		"position north 8":      "decimal degrees",
-		"position 146.52 8.61":  "146.52",
-		"position NaN 8.61":     "NaN",
-		"status":                "You are in no alert, call or data session.\nYour position is not known",
-		strings.Repeat("ü", 99): `…" is not a command`,
+		"cancle":                 `Did you mean "cancel"?`,
+		"good morning":           "The commands are alert, modify",
+		"alert":                  "as in: alert near:2km",
+		"alert ; fire":           "as in: alert near:2km",
+		"cancel":                 "You are in no alert",
+		"cancel the ambulance":   "Nothing was done",
+		"cancel call":            "Nothing was done",
+		"end call.":              "You are in no call",
+		"who data session #1a2b": "You are in no data session #1a2b",
+		"modify role:medic":      "You are in no alert or call or data session",
+		"call":                   "as in: call role:medic",
+		"data tunnel; hello":     "send TEXT",
+		"call #1a2b tunnel":      "not both",
+		"send hello":             "To start one, send: data WHO",
+		"leave":                  "hang up",
+		"position 46,52":         "decimal degrees",
+		"position 46,52 8,61":    "decimal degrees",
+		"position north 8":       "decimal degrees",
+		"position 146.52 8.61":   "146.52",
+		"position NaN 8.61":      "NaN",
+		"status":                 "You are in no alert, call or data session.\nYour position is not known",
+		strings.Repeat("ü", 99):  `…" is not a command`,
 	} {
 		r.write(text)
 		if got := r.shown(); !strings.Contains(got, reply) {

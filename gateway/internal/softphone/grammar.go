@@ -8,6 +8,7 @@ import (
 	"strings"
 	"unicode"
 
+	"github.com/mcfed/mcfed/federation"
 	"github.com/mcfed/mcfed/federation/criteria"
 	"github.com/mcfed/mcfed/federation/spelling"
 	"github.com/mcfed/mcfed/sip/mc"
@@ -16,21 +17,24 @@ import (
 // verb is one text command.
 type verb struct {
 	word, usage, purpose string
-	example              string // set if the command needs more than its word
-	bare                 bool   // nothing but a tag may follow
+	example              string            // set if the command needs more than its word
+	bare                 bool              // nothing but one of its kinds and a tag may follow
+	kinds                []federation.Kind // what it can act on, the likeliest first
 }
+
+var sessionKinds = []federation.Kind{federation.Call, federation.Data}
 
 var verbs = []verb{
 	{word: "alert", usage: "alert WHO; NOTE", purpose: "raise an emergency alert", example: "alert near:2km; smoke in the tunnel"},
 	{word: "modify", usage: "modify WHO", purpose: "change whom your alert or call is for", example: "modify near:5km, role:medic"},
-	{word: "cancel", usage: "cancel", purpose: "cancel your alert", bare: true},
+	{word: "cancel", usage: "cancel", purpose: "cancel your alert", bare: true, kinds: []federation.Kind{federation.Alert}},
 	{word: "call", usage: "call [WHO]", purpose: "start a call; without WHO, on your alert"},
 	{word: "emergency", usage: "emergency [WHO]", purpose: "the same, as an emergency call"},
 	{word: "data", usage: "data [WHO]", purpose: "start a data session"},
 	{word: "send", usage: "send TEXT", purpose: "write to your data session", example: "send two casualties at the north portal"},
-	{word: "leave", usage: "leave", purpose: "leave your data session", bare: true},
-	{word: "end", usage: "end", purpose: "end your call or data session for all", bare: true},
-	{word: "who", usage: "who", purpose: "list who is in it", bare: true},
+	{word: "leave", usage: "leave", purpose: "leave your data session", bare: true, kinds: []federation.Kind{federation.Data}},
+	{word: "end", usage: "end", purpose: "end your call or data session for all", bare: true, kinds: sessionKinds},
+	{word: "who", usage: "who", purpose: "list who is in it", bare: true, kinds: sessionKinds},
 	{word: "position", usage: "position LAT LON", purpose: "say where you are", example: "position 46.52 8.61"},
 	{word: "status", usage: "status", purpose: "show what you are in", bare: true},
 	{word: "help", usage: "help", purpose: "show this"},
@@ -45,7 +49,7 @@ type order struct {
 
 var tagForm = regexp.MustCompile(`^#[0-9a-fA-F]{4}$`)
 
-// parse reads "WORD [#TAG] [REST]". An error is the reply to the user.
+// parse reads "WORD [KIND] [#TAG] [REST]". An error is the reply to the user.
 func parse(text string) (order, error) {
 	text = strings.TrimSpace(text)
 	if strings.HasPrefix(strings.ToLower(text), "geo:") {
@@ -72,7 +76,17 @@ func parse(text string) (order, error) {
 
 func (v verb) with(rest string) (order, error) {
 	o := order{verb: v, rest: rest}
-	if word, after := firstWord(rest); tagForm.MatchString(word) && v.word != "alert" {
+	// The texts say "call #1a2b", and a group's call and data session have the same tag.
+	for _, kind := range v.kinds {
+		noun, second := firstWord(nouns[kind])
+		if word, after := firstWord(rest); strings.EqualFold(strings.TrimRight(word, ".!"), noun) {
+			o.kinds, o.rest = []federation.Kind{kind}, after
+			if word, after = firstWord(after); strings.EqualFold(strings.TrimRight(word, ".!"), second) {
+				o.rest = after
+			}
+		}
+	}
+	if word, after := firstWord(o.rest); tagForm.MatchString(word) && v.word != "alert" {
 		o.tag, o.rest = strings.ToLower(word), after
 	}
 	switch {

@@ -289,7 +289,7 @@ func (u *account) send(o order) (effect, error) {
 }
 
 func (u *account) leave(t *owner.Turn, o order) (effect, error) {
-	on, err := u.choose(o.tag, federation.Data)
+	on, err := u.choose(o.tag, o.kinds...)
 	if err != nil && len(u.Sessions) == 0 {
 		return nil, fmt.Errorf("%w. To leave a call, hang up", err)
 	} else if err != nil {
