@@ -31,9 +31,6 @@ func (s *step) raise(e Raise) *Refusal {
 	initiator := s.enrol(e.By.ID)
 	initiator.Alert.Hold, initiator.Alert.Alias = AsInitiator, e.By.Alias
 	s.found(Alert, e.By, chosen)
-	for _, u := range chosen.list {
-		s.noteResult(u.ID, Result{Outcome: Pending})
-	}
 	s.await(request{ID: e.Request, By: e.By, Raise: true})
 	return nil
 }

@@ -75,8 +75,13 @@ func (s *step) judge(m *member, meets bool, cause Cause) {
 		case k == Alert || seat.Hold == ManuallyRemoved:
 		case meets && !m.Matches && seat.spent():
 			s.reopen(m, k) // R3
-		case !meets && cause == Moved && seat.Hold == "" && seat.State == Joined && s.has(Alert) && (m.Matches || m.Alert.State != ""):
+		case meets || cause != Moved || seat.Hold != "" || !s.has(Alert) || !m.Matches && m.Alert.State == "":
+		case seat.State == Joined:
 			s.setHold(m, k, InCommunication) // A5, R4
+		case seat.State == Invited:
+			// News of a move can overtake the acceptance that came before it.
+			s.setHold(m, k, InCommunication)
+			seat.Provisional, seat.Due = true, sooner(seat.Due, s.env.after(s.env.Policy.RetryMin))
 		}
 	}
 	m.Matches = meets

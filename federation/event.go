@@ -120,6 +120,8 @@ type Delivered struct {
 	User            string
 	Attempt         Token
 	Status, Warning int
+	// Participants says that a partner's user may receive participants lists.
+	Participants bool
 }
 
 // Responded is a partner's final response to [GetUserlist] or [StopDetermining], or
@@ -159,6 +161,7 @@ type Asked struct {
 	Lease         time.Duration
 	Modify        bool
 	By            Actor
+	Listed        []string
 }
 
 // Stopped is a primary's [StopDetermining], arriving at the Watch.

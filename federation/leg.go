@@ -3,6 +3,9 @@ package federation
 // driveLeg invites a member into a communication, or lets them go (C3, C4).
 func (s *step) driveLeg(m *member, k Kind) {
 	t := m.seat(k)
+	if t.Provisional {
+		s.reviewProvisional(m, k)
+	}
 	allowed := s.env.reaches(systemOf(m.ID), k)
 	switch {
 	case !s.belongs(m, k):
@@ -26,6 +29,20 @@ func (s *step) driveLeg(m *member, k Kind) {
 		s.setState(m, k, Invited)
 		t.Attempt, t.Due = s.token(), s.env.after(s.env.Policy.InviteTimeout)
 		s.emit(Invite{To: m.ID, Leg: t.Attempt, Communication: s.session(k).Details, Criteria: s.criteriaText(), CalledAlias: t.Called})
+	}
+}
+
+// reviewProvisional lets go of a user who moved out while invited, once no acceptance can be on its way.
+func (s *step) reviewProvisional(m *member, k Kind) {
+	switch t := m.seat(k); {
+	case t.Hold != InCommunication: // they are wanted again, so it rings on
+		if t.Provisional = false; t.State == Invited {
+			t.Due = s.env.after(s.env.Policy.InviteTimeout)
+		}
+	case t.State != Invited || s.env.reached(t.Due):
+		t.Provisional = false
+		s.setHold(m, k, "")
+		s.touch(m) // their place may be free
 	}
 }
 

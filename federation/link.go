@@ -65,6 +65,9 @@ func (g *groupState) heardAll() bool {
 	return !slices.ContainsFunc(g.Links, func(l *link) bool { return !l.Stopping && l.Changed && l.Failures == 0 })
 }
 
+// extended reports whether the partner has shown that it has the extensions.
+func (l *link) extended() bool { return l.Seq != 0 }
+
 func (l *link) askNow() { l.Attempt, l.Due, l.Target, l.Asking = 0, 0, 0, false }
 
 // planLinks decides which partners are to watch, and for what (C5, R8).
@@ -155,6 +158,13 @@ func (s *step) ask(l *link) {
 	}
 	if l.Modify {
 		ask.By = s.Modifier
+	}
+	if l.extended() {
+		for _, m := range s.Members {
+			if m.onSufferance() && systemOf(m.ID) == l.System {
+				ask.Listed = append(ask.Listed, m.ID)
+			}
+		}
 	}
 	s.emit(ask)
 }

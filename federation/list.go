@@ -137,6 +137,7 @@ func (s *step) found(k Kind, by Actor, chosen selection) {
 	s.Initiator, s.Created = by.ID, s.env.after(0)
 	for _, u := range chosen.list {
 		s.hold(u, k)
+		s.noteResult(u.ID, Result{Outcome: Pending})
 	}
 	if chosen.criteria != nil {
 		s.Criteria, s.Revision = chosen.criteria, 1

@@ -47,6 +47,8 @@ type seat struct {
 	Alias    string  `json:"a,omitempty"`
 	// Called is the functional alias by which the user was listed.
 	Called string `json:"c,omitempty"`
+	// Provisional says that the user moved out while invited, and stays only if they had accepted.
+	Provisional bool `json:"p,omitempty"`
 }
 
 func (m *member) seat(k Kind) *seat {
@@ -61,6 +63,11 @@ func (m *member) seat(k Kind) *seat {
 
 func (m *member) due() instant {
 	return sooner(sooner(m.Alert.Due, m.GiveUp), sooner(m.Call.Due, m.Data.Due))
+}
+
+// onSufferance reports whether m takes part only until the criteria are next applied to them (R2).
+func (m *member) onSufferance() bool {
+	return !m.Matches && (m.Alert.Hold == ByList || m.Call.Hold == ByList || m.Data.Hold == ByList)
 }
 
 // spent reports whether the user has had their invitation and gets no other until they match anew (R3).

@@ -153,14 +153,23 @@ func (m *model) setCriteria(g *modelGroup, text string) {
 	}
 }
 
-// changed follows a change in the directory. A partner tells only of changes of verdict.
+// changed follows a change in the directory. A partner tells of changes of verdict, and
+// of a listed user's move if it has the extensions and has heard that they are listed.
 func (m *model) changed(name string, move bool) {
 	for _, g := range m.groups {
 		u := m.users[name]
 		if g.holds != nil && (g.matches[name] != (u.registered && g.holds(name, u)) || move && u.registered && name[0] == g.primary) {
 			m.evaluate(g, name, true)
 		} else {
-			g.affect(name, func() {})
+			g.affect(name, func() {
+				for k, seats := range g.seats {
+					if s := seats[name]; s.listed != no && move && u.registered && g.holds != nil && !g.matches[name] {
+						if s.listed = maybe; k != Alert && g.seats[Alert] != nil {
+							s.lingers = max(s.lingers, maybe)
+						}
+					}
+				}
+			})
 		}
 	}
 }

@@ -129,6 +129,9 @@ func (s *step) modifyParticipants(e Modify) *Refusal {
 		if m.seat(k).Attempt == 0 {
 			s.reopen(m, k)
 		}
+		if l := s.watching(systemOf(m.ID)); l != nil && l.extended() && m.onSufferance() {
+			l.askNow() // only their own system sees them move
+		}
 		if s.env.reaches(systemOf(m.ID), k) {
 			s.place(m)
 		} else {

@@ -82,7 +82,7 @@ func (s *step) delivered(e Delivered) {
 	seat.Attempt = 0
 	switch {
 	case success(e.Status):
-		m.Shown = m.Raising
+		m.Shown, m.Told = m.Raising, m.Told || e.Participants
 	case e.Status == 404 && !m.Raising:
 		m.Shown = false
 	case transient(e.Status) && m.Raising:

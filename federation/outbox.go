@@ -113,7 +113,7 @@ func (s *watchStep) responded(e Responded) {
 	}
 	o.Attempt = 0
 	switch {
-	case e.Warning == warnUnknownGroup && !success(e.Status):
+	case e.Warning == warnUnknownGroup && !success(e.Status) && !s.mayLackSession():
 		s.forget()
 	case transient(e.Status):
 		o.Failures++
@@ -122,4 +122,10 @@ func (s *watchStep) responded(e Responded) {
 		// A refused report is not repeated. The primary sees the gap and asks for the list.
 		o.Queue, o.Failures = o.Queue[1:], 0
 	}
+}
+
+// mayLackSession reports whether warning 195 to the report in flight may mean only that no
+// call runs on the alert, as it does from a primary without extensions (TS 24.379 17.4.5.2.1).
+func (s *watchStep) mayLackSession() bool {
+	return s.Kind == Alert && s.Revision == 0 && s.Outbox.Queue[0].Type != Userlist
 }

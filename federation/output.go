@@ -147,6 +147,8 @@ type GetUserlist struct {
 	Modify        bool
 	// By is who modified the criteria, with Modify.
 	By Actor
+	// Listed are the partner's users who take part, without matching, until they next move (R2).
+	Listed []string
 }
 
 // StopDetermining releases a partner's watch. Its answer is [Responded].

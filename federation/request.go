@@ -74,6 +74,16 @@ func (g *groupState) results() []Result {
 	return results
 }
 
+// reachedAll reports whether each system that has listed users has answered for one of them.
+func (g *groupState) reachedAll() bool {
+	for _, r := range g.Reached {
+		if r.Outcome == Pending {
+			return false
+		}
+	}
+	return true
+}
+
 // noteAnswer draws from the answer for one user how their system is doing.
 func (s *step) noteAnswer(user string, status, warning int) {
 	switch {

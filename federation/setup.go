@@ -65,7 +65,7 @@ func (s *step) concludeSetup(k Kind, c *session) {
 		s.failSetup(k, refuse(480, warnAbandoned, "no acknowledgement from %s", some(c.Missing)))
 	case !answered && invited == 0 && s.heardAll():
 		s.failSetup(k, s.whyNobody(k, c))
-	case answered && setup.AcksDue == 0 && (setup.ResultsDue == 0 || s.heardAll()):
+	case answered && setup.AcksDue == 0 && (setup.ResultsDue == 0 || s.heardAll() && s.reachedAll()):
 		s.completeSetup(k, c)
 	}
 }

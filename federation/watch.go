@@ -32,7 +32,9 @@ type watchState struct {
 	// Users match and have a place; Waiting match and have none, longest wait first.
 	Users   idSet    `json:"users,omitempty"`
 	Waiting []string `json:"waiting,omitempty"`
-	Outbox  outbox   `json:"outbox,omitzero"`
+	// Listed are users whose next move is reported although they do not match (R2).
+	Listed idSet  `json:"listed,omitempty"`
+	Outbox outbox `json:"outbox,omitzero"`
 }
 
 // watchStep is one event being applied to a Watch.
@@ -78,8 +80,10 @@ func (s *watchStep) observe(e Event) {
 		s.poked(e)
 	case Resume:
 		s.Outbox.retryNow()
+		s.followListed(s.Listed)
 		s.searchAll()
 	case Refresh:
+		s.followListed(s.Listed)
 		s.searchAll()
 	}
 }
@@ -155,6 +159,33 @@ func (s *watchStep) adopt(e Asked, c *criteria.Criteria) {
 		lease = min(e.Lease, max(lease, s.env.Policy.Lease))
 	}
 	s.Expires = s.env.after(lease)
+	s.followListed(e.Listed)
+}
+
+// followListed has the Directory report every move of some users, in place of those before.
+func (s *watchStep) followListed(ids []string) {
+	listed := slices.DeleteFunc(newIDSet(ids), func(id string) bool {
+		_, known := s.env.Directory.User(id)
+		return !known
+	})
+	for _, id := range s.Listed {
+		if !listed.has(id) {
+			s.env.Directory.follow(s.Key(), id, noNews)
+		}
+	}
+	for _, id := range listed {
+		s.env.Directory.follow(s.Key(), id, anyChange)
+	}
+	s.Listed = listed
+}
+
+// evaluated reports a listed user who has moved and still does not match, unless the agreement hides them.
+func (s *watchStep) evaluated(id string) {
+	if disclose := s.env.partner(s.Primary).Disclose; disclose == nil || s.env.meets(disclose, id, true) {
+		s.Outbox.note(id)
+	}
+	s.Listed.remove(id)
+	s.env.Directory.follow(s.Key(), id, noNews)
 }
 
 // accept answers with the number of the report that brings the primary up to date.
@@ -219,6 +250,8 @@ func (s *watchStep) poked(e Poke) {
 		s.Waiting = slices.Delete(s.Waiting, queued, queued+1)
 	case !placed && queued < 0 && meets:
 		s.Waiting = append(s.Waiting, e.User)
+	case !meets && !e.Returned && s.Listed.has(e.User):
+		s.evaluated(e.User)
 	}
 	s.place()
 }

@@ -85,7 +85,10 @@ func TestPermissionsAreCheckedBeforeARequestLeaves(t *testing.T) {
 		return p.request("MESSAGE", &mc.Body{Info: &mc.Info{RequestURI: southGroup, Alert: mc.True, Type: mc.ModifyAlert, Criteria: "role:medic"}})
 	}
 	ben.expect(modify(ben), 403, mc.WarnMayNotModify)
-	ana.expect(ana.request("MESSAGE", &mc.Body{Info: &mc.Info{RequestURI: southGroup, Alert: mc.False}}), 403, mc.WarnNotAllowed)
+	cancel := ana.expect(ana.request("MESSAGE", &mc.Body{Info: &mc.Info{RequestURI: southGroup, Alert: mc.False}}), 403, mc.WarnNotAllowed)
+	if info := ana.body(cancel).Info; info == nil || info.Alert != mc.True {
+		t.Errorf("the refusal does not say that the alert stands:\n%s", cancel)
+	}
 	refused := ana.expect(ana.request("INVITE", &mc.Body{SDP: []byte(voice), Info: &mc.Info{
 		SessionType: mc.AdHoc, RequestURI: southGroup, AlertGroup: mc.True, Emergency: mc.True,
 	}}), 403, mc.WarnNotAllowed)
@@ -106,4 +109,43 @@ func TestAPartnersUserMakesNoGroupHere(t *testing.T) {
 	south.expect(south.request("MESSAGE", &mc.Body{Info: &mc.Info{
 		RequestURI: id("theirs"), CallingUser: "sip:sam@south.example", Alert: mc.True, Criteria: "role:medic",
 	}}), 403, mc.WarnNotAllowed)
+}
+
+func TestAnAcknowledgementSaysWhoMayHaveTheParticipantsList(t *testing.T) {
+	r, south := withSouth(t, "")
+	ana := r.registered("ana")
+	final := south.begin(south.notice("ana", true))
+	ana.gets(mc.NameAlert)
+	res := south.check(receive(t, final, "the acknowledgement"), 200, 0)
+	list := south.body(res).List
+	if len(list) != 1 || list[0].URI != ana.id || !list[0].Participants {
+		t.Fatalf("the partner got\n%s", res)
+	}
+
+	const sam = "sip:sam@south.example"
+	final = ana.begin(ana.request("MESSAGE", &mc.Body{Info: &mc.Info{Alert: mc.True}, List: []mc.Entry{{URI: sam}}}))
+	x, _ := south.next(mc.NameAlert)
+	res = sip.NewResponse(x.Request, 200)
+	(&mc.Body{List: []mc.Entry{{URI: sam, Participants: true}}}).Attach(res)
+	x.Respond(res)
+	ana.check(receive(t, final, "the answer"), 200, 0)
+	if info := south.gets("participants list").Info; info.RequestURI != sam || len(info.Participants) != 2 {
+		t.Errorf("the list is %+v", info)
+	}
+}
+
+func TestAListedUsersMoveIsReportedUnlessTheyAreHidden(t *testing.T) {
+	r, south := withSouth(t, ", disclose: '!org:Police'")
+	ben, cleo := r.registered("ben"), r.registered("cleo")
+	south.expect(south.request("MESSAGE", &mc.Body{
+		Info: &mc.Info{Type: mc.GetUserlist, RequestURI: southGroup, Criteria: "role:driver", Ext: mc.Ext{Revision: 1}},
+		List: []mc.Entry{{URI: ben.id}, {URI: cleo.id}},
+	}), 200, 0)
+	south.gets(mc.NameUserlist)
+	for _, p := range []*peer{cleo, ben} {
+		p.expect(p.request("MESSAGE", &mc.Body{Location: &mc.Location{Lat: 47, Lon: 9}}), 200, 0)
+	}
+	if list := south.gets(mc.NameRemoveUser).List; len(list) != 1 || list[0].URI != ben.id {
+		t.Errorf("the partner learnt of %v", list)
+	}
 }

@@ -58,7 +58,11 @@ func (t *turn) notice(n federation.Notice) {
 			if res.IsSuccess() {
 				delete(t.missed, n.To)
 			}
-			t.note(federation.Delivered{User: n.To, Attempt: n.Attempt, Status: res.Status, Warning: mc.WarningOf(res)})
+			e := federation.Delivered{User: n.To, Attempt: n.Attempt, Status: res.Status, Warning: mc.WarningOf(res)}
+			if len(res.Body) > 0 && !t.System.IsLocal(n.To) {
+				e.Participants = acknowledgements(res)[n.To].Participants
+			}
+			t.note(e)
 		},
 	})
 }
@@ -73,22 +77,29 @@ func (t *turn) noticeForMany(notices []federation.Notice) {
 		body.List = append(body.List, mc.Entry{URI: n.To})
 	}
 	t.send(outgoing{to: domain, urgent: true, req: t.urgent(t.toParticipating("MESSAGE", domain, body)), answered: func(t *turn, res *sip.Message) {
-		acknowledged := map[string]bool{}
-		if answer, err := mc.Parse(res); err == nil && res.IsSuccess() {
-			for _, entry := range answer.List {
-				acknowledged[entry.URI] = true
-			}
-		}
+		acknowledged := acknowledgements(res)
 		var outputs []federation.Output
 		for _, n := range notices {
-			e := federation.Delivered{User: n.To, Attempt: n.Attempt, Status: 200}
-			if !acknowledged[n.To] {
+			entry, listed := acknowledged[n.To]
+			e := federation.Delivered{User: n.To, Attempt: n.Attempt, Status: 200, Participants: entry.Participants}
+			if !listed {
 				e.Status, t.missed[n.To] = 408, !undelivered(res) // a cut link says nothing of the user
 			}
 			outputs = append(outputs, t.Rules.Step(t.env, e)...)
 		}
 		t.noted(outputs)
 	}})
+}
+
+// acknowledgements returns the list in a partner's 2xx to a notice, by user.
+func acknowledgements(res *sip.Message) map[string]mc.Entry {
+	entries := map[string]mc.Entry{}
+	if answer, err := mc.Parse(res); err == nil && res.IsSuccess() {
+		for _, entry := range answer.List {
+			entries[entry.URI] = entry
+		}
+	}
+	return entries
 }
 
 func (t *turn) urgent(req *sip.Message) *sip.Message {

@@ -22,17 +22,22 @@ func (t *turn) getUserlist(g federation.GetUserlist) {
 	if g.Modify {
 		info.CallingUser, info.Alias = g.By.ID, g.By.Alias
 	}
-	t.toSystem(g.System, g.Attempt, g.Urgent, info)
+	body := &mc.Body{Info: info}
+	for _, id := range g.Listed {
+		body.List = append(body.List, mc.Entry{URI: id})
+	}
+	t.toSystem(g.System, g.Attempt, g.Urgent, body)
 }
 
 // stopDetermining releases a partner's watch (TS 24.379 17.4.6.2).
 func (t *turn) stopDetermining(s federation.StopDetermining) {
-	t.toSystem(s.System, s.Attempt, false, &mc.Info{Service: mc.Service(s.Service), Type: mc.StopDetermining, Ext: mc.Ext{Revision: s.Revision}})
+	info := &mc.Info{Service: mc.Service(s.Service), Type: mc.StopDetermining, Ext: mc.Ext{Revision: s.Revision}}
+	t.toSystem(s.System, s.Attempt, false, &mc.Body{Info: info})
 }
 
-func (t *turn) toSystem(domain string, attempt federation.Token, urgent bool, info *mc.Info) {
-	info.RequestURI = t.id
-	req := t.toParticipating("MESSAGE", domain, &mc.Body{Info: info})
+func (t *turn) toSystem(domain string, attempt federation.Token, urgent bool, body *mc.Body) {
+	body.Info.RequestURI = t.id
+	req := t.toParticipating("MESSAGE", domain, body)
 	if urgent {
 		t.urgent(req)
 	}

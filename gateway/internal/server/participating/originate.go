@@ -50,7 +50,13 @@ func (f *Function) Submit(user string, x *sip.Exchange) {
 	})
 	r.x.Urgent = r.procedure.Emergency
 	if refusal := r.route(); refusal != nil {
-		f.refuse(r.x, r.procedure.Service, refusal)
+		res := f.System.Refusal(r.x.Request, r.procedure.Service, refusal)
+		if r.procedure.Kind == mc.KindAlert && len(res.Body) == 0 {
+			// The client goes back to the state that it had before it asked.
+			raised := r.procedure.Name == mc.NameAlertCancel || r.procedure.Name == mc.NameAlertModify
+			(&mc.Body{Info: &mc.Info{Service: r.procedure.Service, Alert: mc.FlagOf(raised)}}).Attach(res)
+		}
+		r.x.Respond(res)
 	}
 }
 

@@ -45,7 +45,7 @@ func (f *Function) toRecipients(x *sip.Exchange, p mc.Procedure, body *mc.Body) 
 		req.Headers.Copy(x.Request.Headers, "P-Asserted-Identity", "P-Asserted-Service", "Accept-Contact", "Resource-Priority")
 		single.Attach(req)
 		one := sip.NewExchange(x.Context, req, func(res *sip.Message) {
-			if res.Status >= 200 && s.count(entry.URI, res.IsSuccess()) {
+			if res.Status >= 200 && s.count(mc.Entry{URI: entry.URI, Participants: f.mayKnowParticipants(system.ID(entry.URI))}, res.IsSuccess()) {
 				s.answer()
 			}
 		})
@@ -55,11 +55,11 @@ func (f *Function) toRecipients(x *sip.Exchange, p mc.Procedure, body *mc.Body) 
 }
 
 // count notes one user's answer, and reports whether it was the last.
-func (s *spread) count(user string, acknowledged bool) bool {
+func (s *spread) count(user mc.Entry, acknowledged bool) bool {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.open--; acknowledged {
-		s.acknowledged = append(s.acknowledged, mc.Entry{URI: user})
+		s.acknowledged = append(s.acknowledged, user)
 	}
 	if s.open == 0 || s.x.Answered() {
 		s.timer.Stop()

@@ -19,8 +19,28 @@ func (f *Function) FromPartner(x *sip.Exchange, body *mc.Body) {
 	case info.Ext.Recipients:
 		f.toRecipients(x, p, body)
 	default:
-		f.toMember(system.ID(cmp.Or(info.RequestURI, info.CalledParty, req.URI)), p, x)
+		user := system.ID(cmp.Or(info.RequestURI, info.CalledParty, req.URI))
+		if p.Name == mc.NameAlert && f.mayKnowParticipants(user) {
+			x = askingForLists(x, user, p.Service)
+		}
+		f.toMember(user, p, x)
 	}
+}
+
+func (f *Function) mayKnowParticipants(user string) bool {
+	u, _ := f.System.Directory.User(user)
+	return u.Permissions&federation.MayParticipants != 0
+}
+
+// askingForLists makes the acknowledgement of an alert say that its user may have the
+// participants list (A3). For an alert by list, nothing else tells the primary.
+func askingForLists(x *sip.Exchange, user string, service mc.Service) *sip.Exchange {
+	return x.Relay(x.Context, x.Request, func(res *sip.Message) {
+		if res.IsSuccess() {
+			(&mc.Body{Service: service, List: []mc.Entry{{URI: user, Participants: true}}}).Attach(res)
+		}
+		x.Respond(res)
+	})
 }
 
 // toMember takes a partner's request outside a dialog to a user.

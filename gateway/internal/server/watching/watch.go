@@ -44,7 +44,7 @@ func (w *watch) Serve(t *owner.Turn, x *sip.Exchange) {
 		span.End(503, 0)
 		w.post(func(t *owner.Turn) { w.react(t, "store failed", federation.Refresh{}) })
 	})
-	w.carryOut(ctx, t, w.Rules.Step(w.system.Env(), eventOf(system.Sender(x.Request), p, body.Info)), func(r federation.Reply) {
+	w.carryOut(ctx, t, w.Rules.Step(w.system.Env(), eventOf(system.Sender(x.Request), p, body)), func(r federation.Reply) {
 		res := w.system.Refusal(x.Request, p.Service, &federation.Refusal{Status: r.Status, Warning: r.Warning, Text: r.Text})
 		info := &mc.Info{Service: p.Service, Ext: mc.Ext{Revision: r.Revision, Seq: r.Seq}}
 		if asked := body.Info; asked.Ext.Modify { // TS 23.379 10.19.2.21a
@@ -61,16 +61,23 @@ func (w *watch) Serve(t *owner.Turn, x *sip.Exchange) {
 	})
 }
 
-func eventOf(primary string, p mc.Procedure, info *mc.Info) federation.Event {
+func eventOf(primary string, p mc.Procedure, body *mc.Body) federation.Event {
 	const request = "request"
+	info := body.Info
 	if info.Type == mc.StopDetermining {
 		return federation.Stopped{Request: request, System: primary, Revision: info.Ext.Revision}
 	}
-	return federation.Asked{
+	asked := federation.Asked{
 		Request: request, System: primary, Kind: federation.Kind(p.Kind), Service: federation.Service(cmp.Or(p.Service, mc.PTT)),
 		Criteria: info.Criteria, Revision: info.Ext.Revision, Seq: info.Ext.Seq, Lease: time.Duration(info.Ext.Lease) * time.Second,
 		Modify: info.Ext.Modify, By: federation.Actor{ID: system.ID(info.CallingUser), Alias: info.Alias},
 	}
+	if asked.Revision != 0 {
+		for _, entry := range body.List {
+			asked.Listed = append(asked.Listed, system.ID(entry.URI))
+		}
+	}
+	return asked
 }
 
 func (w *watch) carryOut(ctx context.Context, t *owner.Turn, outputs []federation.Output, reply func(federation.Reply)) {
