@@ -144,8 +144,11 @@ func TestARefreshDoesNotUndoAnothersChange(t *testing.T) {
 	final := ana.begin(invite)
 	bens := ben.accept(voice, nil)
 	anas, _ := ana.confirm(invite, final, "")
-	modify := func(p *peer, d *sip.Dialog, criteria string) (*mc.Info, string) {
+	modify := func(p *peer, d *sip.Dialog, criteria string, timer ...string) (*mc.Info, string) {
 		req := d.Request("INVITE")
+		for _, interval := range timer {
+			req.Headers.Add("Session-Expires", interval)
+		}
 		(&mc.Body{SDP: []byte(voice), Info: &mc.Info{SessionType: mc.AdHoc, Criteria: criteria}}).Attach(req)
 		res := p.expect(req, 200, 0)
 		p.begin(d.Ack(d.LocalCSeq))
@@ -153,11 +156,17 @@ func TestARefreshDoesNotUndoAnothersChange(t *testing.T) {
 	}
 	modify(ana, &anas, "role:medic")
 	cleo.accept(voice, nil)
-	if info, warning := modify(ben, &bens, "org:Fire"); info != nil || !strings.Contains(warning, "taken as a refresh") {
+	if info, warning := modify(ben, &bens, "org:Fire", "300"); info != nil || !strings.Contains(warning, "taken as a refresh") {
 		t.Errorf("the refresh got %+v with the warning %q", info, warning)
 	}
 	if info, _ := modify(ana, &anas, "org:Fire"); info == nil || info.Criteria != "org:Fire" {
 		t.Errorf("going back to one's own criteria got %+v", info)
+	}
+	cleo.gets("leave request")
+	modify(ben, &bens, "role:medic")
+	cleo.accept(voice, nil)
+	if info, _ := modify(ana, &anas, "org:Fire"); info == nil || info.Criteria != "org:Fire" {
+		t.Errorf("undoing another's change, in what is no refresh, got %+v", info)
 	}
 	cleo.gets("leave request")
 }

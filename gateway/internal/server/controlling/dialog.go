@@ -126,12 +126,18 @@ func (t *turn) updated(r *request, l *leg, sameTarget bool) *federation.Refusal 
 
 // modifies reports whether a re-INVITE asks for a change. Criteria that are the same as
 // last on this leg are taken out: a refresh repeats the body, and must not undo another
-// user's change. Only with a position, for near, do the group's present ones count anew.
+// user's change. Only with a position, for near, do the group's present ones count anew,
+// and earlier ones only from a user who may modify, in what is no refresh (RFC 4028 7.4).
 func (t *turn) modifies(r *request, l *leg) bool {
 	info := r.info
 	if info.Criteria != "" && system.Digest(info.Criteria) == l.Criteria {
 		present := t.Rules.Summary().Criteria
 		r.superseded = present != nil && !sameText(present.String(), info.Criteria)
+		if r.superseded && !r.body.HasList && !r.x.Request.Headers.Has("Session-Expires") &&
+			(!t.System.IsLocal(l.User) || t.System.Directory.Authorise(r.by, federation.MayModify) == nil) {
+			r.superseded = false
+			return true
+		}
 		if r.superseded || r.body.HasList || r.location() == nil {
 			info.Criteria = ""
 		}
@@ -166,7 +172,7 @@ func (t *turn) refreshed(r *request, reply federation.Reply, timer sip.SessionTi
 		}
 	})
 	if r.superseded && !r.body.HasList {
-		mc.AddWarning(res, t.System.Domain, r.service(), 0, "taken as a refresh: another user has changed the criteria since; to restore these, word them differently")
+		mc.AddWarning(res, t.System.Domain, r.service(), 0, "taken as a refresh: another user has changed the criteria since; to restore these, leave out Session-Expires or word them differently")
 	}
 	t.completeAnswer(req, res, l.Kind, timer)
 	if l.Timer = timer; r.modifies && r.info.Criteria != "" {
