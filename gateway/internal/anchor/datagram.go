@@ -28,7 +28,8 @@ type socket struct {
 	negotiated netip.AddrPort
 	source     netip.Addr
 	latched    netip.AddrPort // where the peer has been heard from
-	veiled     bool           // RTCP that arrives here is to lose its names
+	rtpOnly    bool
+	veiled     bool // RTCP that arrives here is to lose its names
 }
 
 func openDatagrams(o *Options, k kind, want [2]int) (stream, error) {
@@ -58,7 +59,7 @@ func (s *datagramStream) connect(peers [2]peer) {
 	for _, side := range sides {
 		p := peers[side]
 		for i, socket := range s.sockets[side] {
-			socket.expect([...]netip.AddrPort{p.media, p.control}[i], p.source, side == Inside && p.clear)
+			socket.expect([...]netip.AddrPort{p.media, p.control}[i], p, side == Inside && p.clear)
 		}
 	}
 	if s.started {
@@ -106,13 +107,13 @@ func (s *datagramStream) relay(from, to *socket) {
 	}
 }
 
-func (s *socket) expect(negotiated netip.AddrPort, source netip.Addr, veiled bool) {
+func (s *socket) expect(negotiated netip.AddrPort, p peer, veiled bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if negotiated != s.negotiated || source != s.source {
+	if negotiated != s.negotiated || p.source != s.source {
 		s.latched = netip.AddrPort{}
 	}
-	s.negotiated, s.source, s.veiled = negotiated, source, veiled
+	s.negotiated, s.source, s.rtpOnly, s.veiled = negotiated, p.source, p.rtpOnly, veiled
 }
 
 // admit reports whether a packet is the peer's. Behind NAT, the peer is the first sender of a valid
@@ -120,7 +121,11 @@ func (s *socket) expect(negotiated netip.AddrPort, source netip.Addr, veiled boo
 func (s *socket) admit(sender netip.AddrPort, packet []byte) (admitted, veiled bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if sender == s.negotiated || !s.latched.IsValid() && sender.Addr() == s.source && isRTPOrRTCP(packet) {
+	valid := isRTPOrRTCP(packet)
+	if s.rtpOnly && !valid {
+		return false, false
+	}
+	if sender == s.negotiated || valid && !s.latched.IsValid() && sender.Addr() == s.source {
 		s.latched = sender
 	}
 	return sender == s.latched, s.veiled

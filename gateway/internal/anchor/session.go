@@ -9,6 +9,7 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"net/netip"
+	"strings"
 	"sync/atomic"
 
 	"github.com/mcfed/mcfed/gateway/internal/ports"
@@ -176,10 +177,12 @@ func (s *Session) connect() {
 type peer struct {
 	// media and control are where to send. They are invalid if SDP gave nothing usable.
 	media, control netip.AddrPort
-	// source is the signalling address, from which a first packet may come in their place.
+	// source is the signalling address, if a first packet from there may stand in their place.
 	source netip.Addr
 	// clear says that RTCP is not encrypted.
 	clear bool
+	// rtpOnly says that every packet of the stream is RTP or RTCP.
+	rtpOnly bool
 	// path is the peer's MSRP path, and alias the anchor's URI as the peer knows it.
 	path, alias string
 }
@@ -191,6 +194,9 @@ func (s *Session) peer(side Side, at slot) peer {
 	switch at.Kind {
 	case rtp:
 		p.control, p.clear = d.session.RTCPAddr(m), !isSecure(m)
+		p.rtpOnly = !strings.Contains(strings.ToUpper(m.Proto), "TLS") // DTLS shares the port (RFC 5764 5.1.2)
+	case datagrams:
+		p.rtpOnly = m.IsFloor()
 	case messages:
 		p.path, _ = m.Attr("path")
 		p.alias = s.alias(side, at, s.Agreed[side.other()])
@@ -200,6 +206,10 @@ func (s *Session) peer(side Side, at slot) peer {
 		if barred := s.options.Interfaces[side].Barred; barred != nil && a.IsValid() && a.Addr() != p.source && barred(a.Addr()) {
 			*a = netip.AddrPort{}
 		}
+	}
+	// No NAT lies between if the SDP names the signalling address and that is not a public one.
+	if p.media.Addr() == p.source && (p.source.IsLoopback() || p.source.IsPrivate()) {
+		p.source = netip.Addr{}
 	}
 	return p
 }

@@ -177,9 +177,8 @@ func TestStrangersAreDropped(t *testing.T) {
 	elsewhere, neighbour := newEnd(t, "127.0.40.3"), newEnd(t, partnerIP)
 	elsewhere.sees, neighbour.sees = partner.sees, partner.sees
 	elsewhere.send(0, packet("from another host"))
-	neighbour.send(0, []byte("not RTP, so it cannot latch"))
-	converse(partner, radio)
-	neighbour.send(0, packet("too late to latch"))
+	neighbour.send(0, packet("from the same host, with no sign of NAT"))
+	partner.send(2, []byte("not floor control"))
 	converse(partner, radio)
 	if n := s.options.Counters.Dropped.Load(); n != 3 {
 		t.Errorf("%d packets were counted as dropped", n)
@@ -191,6 +190,11 @@ func TestLatchesBehindNAT(t *testing.T) {
 	partner.sees = propose(t, s, Inside, radio.sdp())
 	radio.sees = propose(t, s, Outside, strings.ReplaceAll(partner.sdp(), partnerIP, "127.0.40.99"))
 	s.Commit()
+	neighbour := newEnd(t, partnerIP)
+	neighbour.sees = partner.sees
+	neighbour.send(0, []byte("not RTP, so it cannot latch"))
+	converse(partner, radio)
+	neighbour.send(0, packet("too late to latch"))
 	converse(partner, radio)
 }
 

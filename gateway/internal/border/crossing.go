@@ -85,9 +85,13 @@ func (c *crossing) screen() bool {
 	if r == nil && c.dialog == nil {
 		r = c.route()
 	}
+	// A request that has come back is misrouted as well, but the loop is the cause.
+	if loop := c.checkLoop(); loop != nil && (r == nil || r.rule == ruleRoute) {
+		r = loop
+	}
 	c.begin()
 	for _, check := range [...]func(*crossing) *refusal{
-		(*crossing).checkLoop, (*crossing).checkIdentity, (*crossing).admit,
+		(*crossing).checkIdentity, (*crossing).admit,
 		(*crossing).checkAgreement, (*crossing).applyAgreement, (*crossing).hide,
 	} {
 		if r == nil {

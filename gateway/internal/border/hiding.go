@@ -38,9 +38,8 @@ func (v *veil) hide(text string, form headerForm) string {
 		for end < len(text) && isHostByte(text[end]) {
 			end++
 		}
-		// An address has a dot or a colon. Only in free text may a bare word be a host.
-		if word := text[start:end]; len(word) > 2 && (form == freeText || strings.ContainsAny(word, ".:")) {
-			if veiled := v.hideWord(word, form); veiled != word {
+		if word := text[start:end]; len(word) > 2 {
+			if veiled := v.hideWord(word, formAt(text, start, form)); veiled != word {
 				out, copied = append(append(out, text[copied:start]...), veiled...), end
 			}
 		}
@@ -52,12 +51,30 @@ func (v *veil) hide(text string, form headerForm) string {
 	return string(out) + text[copied:]
 }
 
+// formAt treats as free text the word of a token that is where a host can be: in a URI, or in the
+// angle brackets of a string value (RFC 3840 9).
+func formAt(text string, start int, form headerForm) headerForm {
+	if form == freeText {
+		return form
+	}
+	const longestURI = 256
+	before, word := text[max(start-longestURI, 0):start], text[start:]
+	if strings.LastIndexByte(before, '<') > strings.LastIndexByte(before, '>') || strings.HasSuffix(before, "@") ||
+		strings.HasSuffix(before, "//") || strings.HasPrefix(word, "sip:") || strings.HasPrefix(word, "sips:") {
+		return freeText
+	}
+	return form
+}
+
 func isHostByte(c byte) bool {
 	return c|0x20 >= 'a' && c|0x20 <= 'z' || c >= '0' && c <= '9' || c == '.' || c == '-' || c == ':' || c == '_'
 }
 
 // hideWord hides a run of the characters that hosts and ports are made of.
 func (v *veil) hideWord(word string, form headerForm) string {
+	if form != freeText && !strings.ContainsAny(word, ".:") {
+		return word
+	}
 	var out []byte
 	copied := 0
 	for at := 0; at < len(word); {

@@ -18,12 +18,15 @@ func TestHeadersHoldNothingOfTheInside(t *testing.T) {
 		"P-Charging-Vector": "icid-value=1;icid-generated-at=10.1.2.3", "Call-Info": "<http://db.inside.lan/>",
 		"Subject": "fire, says mcs1 (db.inside.lan, [fd00::7]:5060) in call-4711", "Event": "x;call-id=call-4711;at=10.1.2.3",
 		"x-incident": "42 at 10.1.2.3", "tracestate": "v=mcs1",
+		"Accept-Contact": `*;+g.3gpp.mcptt;+sip.instance="<sip:a@db.inside.lan>"`, "Feature-Caps": `*;+g.3gpp.atcf-path="<sip:atcf.inside.lan>"`,
+		"Info-Package": `x;id="zz@db.inside.lan";uri="sip:db.inside.lan"`,
 	} {
 		req.Headers.Set(name, value)
 	}
 	secrets := []string{"10.1.2.3", "mcs1", "inside", "fd00", "4711", insideNet}
 	got := r.server.passes(req, r.south)
 	wantNone(t, got, secrets...)
+	wantHeader(t, got, "Accept-Contact", `*;+g.3gpp.mcptt;+sip.instance="<sip:a@hidden>"`)
 	if got.Headers.Get("X-Incident") != "42 at hidden" || !strings.HasPrefix(got.Headers.Get("Subject"), "fire, says ") {
 		t.Errorf("too much is hidden in:\n%s", got)
 	}

@@ -6,6 +6,7 @@ import (
 
 	"github.com/mcfed/mcfed/sip"
 	"github.com/mcfed/mcfed/sip/mc"
+	"github.com/mcfed/mcfed/sip/sds"
 )
 
 // A system speaks only for its own users and groups, and nothing is relayed from
@@ -29,6 +30,9 @@ func (c *crossing) checkIdentity() *refusal {
 		return r
 	}
 	if r := c.checkGroup(); r != nil {
+		return r
+	}
+	if r := c.checkReferences(); r != nil {
 		return r
 	}
 	if r := c.checkTargets(); r != nil {
@@ -145,6 +149,24 @@ func (c *crossing) checkGroup() *refusal {
 	return nil
 }
 
+// checkReferences refuses a third system's group or controlling function among the further ones that a request names.
+func (c *crossing) checkReferences() *refusal {
+	if group := c.info.AssociatedGroup; group != "" && domainOf(group) != c.sender() && domainOf(group) != c.receiver() {
+		return c.misuse("the group %q is not one of %s or %s", group, c.sender(), c.receiver())
+	}
+	if c.info.ControllerPSI == "" {
+		return nil
+	}
+	u, _ := identity(c.info.ControllerPSI)
+	_, senders := c.senderIdentity(u)
+	_, ours := c.settings.psi.find(u.AOR(), 0)
+	_, theirs := c.partner.psi.find(u.AOR(), 0)
+	if !senders && !ours && !theirs && u.Host != c.receiver() {
+		return c.misuse("%s may not assert %q", c.sender(), c.info.ControllerPSI)
+	}
+	return nil
+}
+
 // isDisposition reports whether the request is a member's delivery report, which
 // goes through the controlling function to another member.
 func (c *crossing) isDisposition() bool {
@@ -185,12 +207,33 @@ func (c *crossing) checkSpeaker() *refusal {
 			users = append(users, u.ID)
 		}
 	}
+	if c.body.Presence != nil {
+		users = append(users, c.presentity())
+	}
+	if c.body.Signalling != nil {
+		if m, _ := sds.Parse(c.body.Signalling, nil); m != nil { // one that is protected is the ends' to judge
+			users = append(users, qualified(m.Sender))
+		}
+	}
 	for _, user := range users {
 		if user != "" && domainOf(user) != c.sender() {
 			return c.misuse("%s may not speak for %q", c.sender(), user)
 		}
 	}
 	return nil
+}
+
+// presentity returns the user whom a presence document speaks for, or "".
+func (c *crossing) presentity() string {
+	p := c.body.Presence
+	entity := strings.Replace(p.Entity, "pres:", "sip:", 1)
+	switch {
+	case p.Position != nil && !c.settings.isSystem(domainOf(entity)):
+		return "" // a position may be published under a pseudonym (RFC 4119)
+	case entity == c.info.RequestURI && p.ClientID != "" && domainOf(entity) == c.receiver():
+		return p.ClientID // to the owner of a group or alias, the user is the tuple (TS 24.379 9.3)
+	}
+	return entity
 }
 
 // qualified returns an alias, or "" if it is a bare name, which asserts no domain.

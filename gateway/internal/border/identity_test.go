@@ -2,9 +2,11 @@ package border
 
 import (
 	"testing"
+	"time"
 
 	"github.com/mcfed/mcfed/sip"
 	"github.com/mcfed/mcfed/sip/mc"
+	"github.com/mcfed/mcfed/sip/sds"
 )
 
 func cancel(group, caller string) mc.Body {
@@ -23,25 +25,51 @@ func TestPartnerSpeaksOnlyForItself(t *testing.T) {
 	second.Headers = append(second.Headers, sip.Header{Name: "p-ASSERTED-identity", Value: "<tel:+41>, <sip:ana@north.example>"})
 	recipients := alertBody("g@south", "ana@south", "ben@north")
 	recipients.Info.Ext.Recipients, recipients.HasList, recipients.List = true, true, []mc.Entry{{URI: id("ben@north")}, {URI: id("wim@west")}}
+	withPart := func(add func(*mc.Body)) *sip.Message {
+		body := cancel("g@north", "ben@south")
+		add(&body)
+		return request("MESSAGE", "pf@south", "cf@north", body)
+	}
+	presence := func(entity, tuple string) *sip.Message {
+		return withPart(func(b *mc.Body) {
+			b.Presence = &mc.Presence{Entity: id(entity), ClientID: id(tuple), HasAffiliations: true}
+		})
+	}
+	text := func(sender string) *sip.Message {
+		signalling, payload, err := sds.NewText(id(sender), "hello", time.Now()).Marshal()
+		must(t, err)
+		return withPart(func(b *mc.Body) { b.Signalling, b.Payload = signalling, payload })
+	}
+	controller := func(psi string) *sip.Message {
+		return toCF(func(i *mc.Info) { i.Service, i.ControllerPSI = mc.Data, id(psi) })
+	}
+	for _, req := range []*sip.Message{presence("ben@south", "ben@south"), presence("g@north", "ben@south"), text("ben@south"), controller("mcdata-cf@north")} {
+		r.south.passes(req, r.server)
+	}
 	for name, req := range map[string]*sip.Message{
-		"our PSI":                        with(alert("south", "north"), "P-Asserted-Identity", "<sip:mcptt-cf@north.example>"),
-		"another partner's PSI":          with(alert("south", "north"), "P-Asserted-Identity", "<sip:mcptt-cf@west.example>"),
-		"a look-alike domain":            with(alert("south", "north"), "P-Asserted-Identity", "<sip:cf@notsouth.example>"),
-		"a second identity, in any case": second,
-		"our user in From":               with(toCF(func(*mc.Info) {}), "From", "<sip:ana@north.example>;tag=1"),
-		"our group":                      toPF(alertBody("g@north", "ana@south", "ben@north")),
-		"another partner's group":        toPF(alertBody("g@west", "ana@south", "ben@north")),
-		"a target in a third system":     toPF(alertBody("g@south", "ana@south", "wim@west")),
-		"a recipient in a third system":  toPF(recipients),
-		"a watch for our group":          toPF(mc.Body{Info: &mc.Info{Type: mc.GetUserlist, RequestURI: id("g@north"), Criteria: "role:a"}}),
-		"stopping another's watch":       toPF(mc.Body{Info: &mc.Info{Type: mc.StopDetermining, RequestURI: id("g@west")}}),
-		"adding another's user":          report(mc.AddUsers, "south", "north", "ben@south", "wim@west"),
-		"removing our user":              report(mc.RemoveUsers, "south", "north", "ana@north"),
-		"our user as the caller":         toCF(func(i *mc.Info) { i.CallingUser = id("ana@north") }),
-		"the same, without a scheme":     toCF(func(i *mc.Info) { i.CallingUser = "ana@NORTH.example" }),
-		"a caller of no domain":          toCF(func(i *mc.Info) { i.CallingUser = "ana" }),
-		"our alias":                      toCF(func(i *mc.Info) { i.Alias = id("control-1@north") }),
-		"posing as primary to our CF":    toCF(func(i *mc.Info) { i.CallingUser, i.CallingGroup = id("ana@north"), id("g@south") }),
+		"our user's presence":               presence("ana@north", "ben@south"),
+		"our user's affiliation":            presence("g@north", "ana@north"),
+		"our user as an SDS sender":         text("ana@north"),
+		"a third system's controller":       controller("mcdata-cf@west"),
+		"a third system's associated group": toCF(func(i *mc.Info) { i.AssociatedGroup = id("g@west") }),
+		"our PSI":                           with(alert("south", "north"), "P-Asserted-Identity", "<sip:mcptt-cf@north.example>"),
+		"another partner's PSI":             with(alert("south", "north"), "P-Asserted-Identity", "<sip:mcptt-cf@west.example>"),
+		"a look-alike domain":               with(alert("south", "north"), "P-Asserted-Identity", "<sip:cf@notsouth.example>"),
+		"a second identity, in any case":    second,
+		"our user in From":                  with(toCF(func(*mc.Info) {}), "From", "<sip:ana@north.example>;tag=1"),
+		"our group":                         toPF(alertBody("g@north", "ana@south", "ben@north")),
+		"another partner's group":           toPF(alertBody("g@west", "ana@south", "ben@north")),
+		"a target in a third system":        toPF(alertBody("g@south", "ana@south", "wim@west")),
+		"a recipient in a third system":     toPF(recipients),
+		"a watch for our group":             toPF(mc.Body{Info: &mc.Info{Type: mc.GetUserlist, RequestURI: id("g@north"), Criteria: "role:a"}}),
+		"stopping another's watch":          toPF(mc.Body{Info: &mc.Info{Type: mc.StopDetermining, RequestURI: id("g@west")}}),
+		"adding another's user":             report(mc.AddUsers, "south", "north", "ben@south", "wim@west"),
+		"removing our user":                 report(mc.RemoveUsers, "south", "north", "ana@north"),
+		"our user as the caller":            toCF(func(i *mc.Info) { i.CallingUser = id("ana@north") }),
+		"the same, without a scheme":        toCF(func(i *mc.Info) { i.CallingUser = "ana@NORTH.example" }),
+		"a caller of no domain":             toCF(func(i *mc.Info) { i.CallingUser = "ana" }),
+		"our alias":                         toCF(func(i *mc.Info) { i.Alias = id("control-1@north") }),
+		"posing as primary to our CF":       toCF(func(i *mc.Info) { i.CallingUser, i.CallingGroup = id("ana@north"), id("g@south") }),
 	} {
 		t.Log(name)
 		r.south.isForbidden(req, ruleIdentity)

@@ -106,6 +106,7 @@ func TestLoopsAreDetected(t *testing.T) {
 	out := r.server.send(alert("north", "south"))
 	x := r.south.receives("MESSAGE")
 	back := with(x.Request.Clone(), "Call-ID", "new")
+	r.south.send(back.Clone()).gets(482)
 	back.URI = "sip:mcptt-pf@north.example"
 	x.Reply(r.south.send(back).gets(482).Status)
 	out.gets(482)
@@ -113,6 +114,17 @@ func TestLoopsAreDetected(t *testing.T) {
 	// The same path with another purpose is a spiral.
 	spiral := with(report(mc.AddUsers, "south", "north", "ben@south"), pathHeader, x.Request.Headers.Get(pathHeader))
 	r.south.passes(spiral, r.server)
+}
+
+func TestPrivateCallIsRoutedByItsList(t *testing.T) {
+	r := newRig(t, rigOptions{terms: "allow: [prearranged]"})
+	req := request("INVITE", "pf@north", "pf@south", mc.Body{
+		Info: &mc.Info{SessionType: "private", CallingUser: id("ana@north")}, HasList: true, List: []mc.Entry{{URI: id("ben@south")}},
+	})
+	req.URI = "sip:gateway@" + insideNet + "1"
+	out := r.server.send(req)
+	r.south.receives("INVITE").Reply(486)
+	out.gets(486)
 }
 
 func TestOtherMethodsAreNotRelayed(t *testing.T) {

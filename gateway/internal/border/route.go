@@ -109,7 +109,11 @@ func (c *crossing) target() string {
 	if c.info.Ext.Recipients && len(c.body.List) > 0 {
 		return c.body.List[0].URI
 	}
-	return cmp.Or(c.info.RequestURI, c.info.CalledParty, c.procedure.Group)
+	target := cmp.Or(c.info.RequestURI, c.info.CalledParty, c.procedure.Group)
+	if target == "" && len(c.body.List) > 0 {
+		return c.body.List[0].URI // the callee of a private call
+	}
+	return target
 }
 
 // isMemberRequest reports whether the request has the form that a controlling
