@@ -48,6 +48,7 @@ func (a *Admin) check(c checker) {
 
 // token loads the token at key, which is given either in place or in a file.
 func (c checker) token(key string, token, path *string) {
+	c.overriding(key, token, key+"_file", path)
 	switch {
 	case *path != "" && *token != "":
 		c.at(key).errorf("is set as well as %s_file; keep one of them", key)

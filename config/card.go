@@ -29,6 +29,10 @@ func ReadCard(path string) (*Card, error) {
 	if err != nil {
 		return nil, Problems{{File: path, Text: errors.Unwrap(err).Error() + "; name the DOMAIN.partner.yaml that the partner's mcfed init wrote"}}
 	}
+	if bytes.HasPrefix(bytes.TrimSpace(data), []byte("-----BEGIN")) {
+		return nil, Problems{{File: path, Text: "this is PEM, with no domain or address; name the partner's DOMAIN.partner.yaml, " +
+			"or write the entry under partners yourself, with this file as its ca"}}
+	}
 	c, card := newChecker(&Config{Path: path}), new(Card)
 	values, ok := readValues(c, data)
 	if _, isConfiguration := values["local"]; isConfiguration {

@@ -136,10 +136,27 @@ func (c checker) unreadable(format string, args ...any) {
 	c.source.unreadable[c.key] = true
 }
 
+// overriding clears whichever of two settings that exclude each other comes from the file,
+// if the other comes from a variable.
+func (c checker) overriding(key string, value *string, otherKey string, other *string) {
+	_, first := c.source.variables[c.at(key).key]
+	_, second := c.source.variables[c.at(otherKey).key]
+	switch {
+	case first && !second && *value != "":
+		*other = ""
+	case second && !first && *other != "":
+		*value = ""
+	}
+}
+
 // hostPort reports an address that is not HOST:PORT.
 func (c checker) hostPort(address string) {
 	if scheme, rest, ok := strings.Cut(address, "://"); ok {
 		c.errorf("%q has no use for %s://; write %s", address, scheme, rest)
+		return
+	}
+	if _, err := strconv.ParseUint(strings.TrimPrefix(address, ":"), 10, 16); err == nil {
+		c.errorf("%q is only a port; name the address too, like 127.0.0.1:%s", address, strings.TrimPrefix(address, ":"))
 		return
 	}
 	switch _, port, err := splitHostPort(address); {

@@ -76,6 +76,7 @@ func (s *Store) checkServers(c checker) {
 }
 
 func (s *Store) checkLogin(c checker) {
+	c.overriding("password", &s.Password, "password_file", &s.PasswordFile)
 	switch {
 	case s.Password != "" && s.PasswordFile != "":
 		c.at("password").errorf("is set as well as password_file; keep one of them")

@@ -46,7 +46,12 @@ func (i *Interconnect) check(c checker) {
 // checkPurpose warns of a certificate that partners will refuse.
 func (i *Interconnect) checkPurpose(c checker) {
 	leaf, domain := i.Certificate.Leaf, c.config.Domain
-	if domain != "" && !namesDomain(leaf, domain) {
+	switch {
+	case domain == "" || namesDomain(leaf, domain):
+	case len(leaf.DNSNames) == 0:
+		c.warnf("the certificate has no DNS name and its common name does not count, so partners will refuse it; "+
+			"get one with subjectAltName=DNS:%s", domain)
+	default:
 		c.warnf("the certificate names %q, so partners will refuse it; get one with %s as a subject alternative name",
 			strings.Join(leaf.DNSNames, ", "), domain)
 	}

@@ -249,6 +249,7 @@ func TestBadSettings(t *testing.T) {
 		{"data_dir: data", "---", ":3: a second YAML document"},
 		{"data_dir: data", "data_dir: &a [*a, *a]", "aliases make the file too large"},
 		{"data_dir: data", "colour: red", "colour: unknown key; use one of: domain, data_dir"},
+		{"data_dir: data", "admin: {listen: 8080}", `admin.listen: "8080" is only a port … 127.0.0.1:8080`},
 		{"data_dir: data", "psi: x", "psi: expected a section"},
 		{"data_dir: data", "psi: {mcptt_pf: ptt}", `psi.mcptt_pf: "ptt" is not a SIP URI`},
 		{"  areas: areas.geojson", "  areas: areas.geojson\nserver_name: a", "server_name: unknown key here; it belongs under local"},
@@ -304,8 +305,23 @@ func TestVariablesOverrideTheFile(t *testing.T) {
 	}
 }
 
+func TestAVariableReplacesEitherFormOfASecret(t *testing.T) {
+	const written, inFile, inVariable = "token-in-the-settings", "token-in-its-own-file", "token-in-a-variable"
+	f := newFolder(t).put("a.token", inFile).replace("north.yaml", "data_dir: data",
+		"admin: {token_file: a.token, read_token: "+written+"}\nstore: {url: nats://127.0.0.1, user: u, password_file: absent}")
+	t.Setenv("MCFED_ADMIN_TOKEN", inVariable)
+	t.Setenv("MCFED_ADMIN_READ_TOKEN_FILE", "a.token")
+	t.Setenv("MCFED_STORE_PASSWORD", inVariable)
+	if cfg := f.load(); cfg.Admin.Token != inVariable || cfg.Admin.ReadToken != inFile || cfg.Store.Password != inVariable {
+		t.Errorf("got %+v and the password %q", cfg.Admin, cfg.Store.Password)
+	}
+	t.Setenv("MCFED_ADMIN_TOKEN_FILE", "a.token")
+	f.refused("MCFED_ADMIN_TOKEN: admin.token: is set as well as token_file")
+}
+
 func TestCertificates(t *testing.T) {
 	now := time.Now()
+	newFolder(t).withCertificate(now.Add(-time.Hour), now.AddDate(1, 0, 0), "192.0.2.1").warned("no DNS name … subjectAltName=DNS:north.example")
 	newFolder(t).withTLS().warned()
 	newFolder(t).withCertificate(now.AddDate(-1, 0, 0), now.Add(-time.Hour), "north.example").warned("interconnect.cert: the certificate expired on")
 	newFolder(t).withCertificate(now.AddDate(-1, 0, 0), now.Add(time.Hour), "west.example").warned("expires on", `names "west.example"`)

@@ -146,7 +146,9 @@ func (p *probe) explainTLS(err error) string {
 	if e, ok := errors.AsType[x509.CertificateInvalidError](err); ok && e.Reason == x509.Expired {
 		return fmt.Sprintf("the partner's certificate is out of date (%s); check this host's clock, or ask the partner to renew it", e.Detail)
 	}
-	if e, ok := errors.AsType[x509.HostnameError](err); ok {
+	if e, ok := errors.AsType[x509.HostnameError](err); ok && len(e.Certificate.DNSNames) == 0 {
+		return "the partner's certificate has no DNS name, and its common name does not count; ask for one with subjectAltName=DNS:" + p.partner.Domain
+	} else if ok {
 		return fmt.Sprintf("the certificate there names %q, not %s; check the address", e.Certificate.DNSNames, p.partner.Domain)
 	}
 	if e, ok := errors.AsType[*net.OpError](err); ok && e.Op == "remote error" {
