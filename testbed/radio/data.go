@@ -35,7 +35,7 @@ type data struct {
 	hangUp   context.CancelFunc // ends the connecting to peer
 	conn     net.Conn           // once it is bound
 	statuses map[string]int     // by transaction, the responses awaited; 0 until they come
-	reported []string           // the keys of SessionState.Delivered, oldest first
+	sent     []string           // the IDs of its own latest messages, oldest first
 }
 
 func newData(s *Session) (*data, error) {

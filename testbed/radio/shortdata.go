@@ -45,6 +45,7 @@ func (s *Session) SendData(ctx context.Context, text string) (string, error) {
 	}
 	m := sds.NewText(r.ID(), text, time.Now())
 	m.Ask = sds.AskDelivery
+	r.update(func() { d.remember(m.ID.String()) })
 	err := errEnded
 	if conn != nil {
 		err = d.deliver(ctx, conn, m)
@@ -156,8 +157,14 @@ func (d *data) chunk(conn net.Conn, assembler *msrp.Assembler, f *msrp.Frame) er
 		r.opts.Logger.Warn("a radio cannot read short data", "user", r.ID(), "error", err)
 		return writeFrame(conn, whole.Report(msrp.StatusUnsupportedType))
 	}
-	r.tapMedia(false, m)
-	r.update(func() { d.take(m) })
+	r.mu.Lock()
+	// Notifications reach the whole session, but concern only the author of their message.
+	concerned := m.Outcome == 0 || slices.Contains(d.sent, m.ID.String())
+	r.mu.Unlock()
+	if concerned {
+		r.tapMedia(false, m)
+		r.update(func() { d.take(m) })
+	}
 	replies := []*msrp.Frame{whole.Report(msrp.StatusOK)}
 	if m.Ask&sds.AskDelivery != 0 {
 		chunks, err := d.chunks(m.Notification(r.ID(), sds.Delivered, time.Now()), whole.From)
@@ -174,6 +181,16 @@ func (d *data) chunk(conn net.Conn, assembler *msrp.Assembler, f *msrp.Frame) er
 	return nil
 }
 
+// remember notes a message of this radio's own, and forgets the oldest with its notifications.
+func (d *data) remember(id string) {
+	if d.sent = append(d.sent, id); len(d.sent) > remembered {
+		state := &d.session.state
+		state.Delivered = maps.Clone(state.Delivered)
+		delete(state.Delivered, d.sent[0])
+		d.sent = d.sent[1:]
+	}
+}
+
 func (d *data) take(m *sds.Message) {
 	state := &d.session.state
 	switch id := m.ID.String(); m.Outcome {
@@ -182,12 +199,6 @@ func (d *data) take(m *sds.Message) {
 	case sds.Delivered, sds.DeliveredAndRead:
 		delivered := map[string][]string{}
 		maps.Copy(delivered, state.Delivered)
-		if delivered[id] == nil {
-			if d.reported = append(d.reported, id); len(d.reported) > remembered {
-				delete(delivered, d.reported[0])
-				d.reported = d.reported[1:]
-			}
-		}
 		delivered[id] = append(slices.Clip(delivered[id]), m.Sender)
 		state.Delivered = delivered
 	}

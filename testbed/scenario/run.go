@@ -21,7 +21,11 @@ func Run(ctx context.Context, s *Scenario, o Options, w io.Writer, stay bool) (e
 	if err := t.Play(ctx); err != nil {
 		return err
 	}
-	fmt.Fprintf(w, "\nPassed: %s, %d checks in %.1f s.\n", s.path, t.checks, time.Since(began).Seconds())
+	checks := "checks"
+	if t.checks == 1 {
+		checks = "check"
+	}
+	fmt.Fprintf(w, "\nPassed: %s, %d %s in %.1f s.\n", s.path, t.checks, checks, time.Since(began).Seconds())
 	if stay {
 		return t.Stay(ctx, w)
 	}

@@ -8,6 +8,9 @@ import (
 	"os"
 	"strings"
 	"testing"
+	"time"
+
+	"github.com/mcfed/mcfed/testbed/radio"
 )
 
 const cast = `systems:
@@ -95,6 +98,30 @@ steps:
   - {expect: g, alerted: [ana, ben]}`, ana.Servers[0], ana.Password, ben.Password)), Options{Ladder: &ladder}, &ladder, false)
 	if err != nil || !strings.Contains(ladder.String(), "ben <──│  MESSAGE   200  alert") {
 		t.Errorf("%v\n%s", err, &ladder)
+	}
+	err = Run(t.Context(), parse(t, fmt.Sprintf("systems: [{domain: north.example, servers: [%q], users: [{name: ana, password: wrong}]}]\nsteps: [say: x]",
+		ana.Servers[0])), Options{}, &ladder, false)
+	if err == nil || !strings.Contains(err.Error(), "403 Forbidden; check the name, the password") {
+		t.Errorf("a wrong password gave: %v", err)
+	}
+
+	// Ben's radio stays, and shows an alert that is raised from outside its scenario.
+	ctx, stop := context.WithTimeout(t.Context(), time.Minute)
+	defer stop()
+	shown := &stopAt{text: `alert: "Later"`, stop: stop}
+	raise := &stopAt{text: "Ctrl-C", stop: func() {
+		caller, err := radio.Start(ctx, ana)
+		if err == nil {
+			t.Cleanup(caller.Close)
+			_, err = caller.RaiseAlert(ctx, radio.Request{Criteria: "system:north.example", AdditionalInfo: "Later"})
+		}
+		if err != nil {
+			t.Error(err)
+		}
+	}}
+	listener := fmt.Sprintf("systems: [{domain: north.example, servers: [%q], users: [{name: ben, password: %q}]}]", ben.Servers[0], ben.Password)
+	if err := Run(ctx, parse(t, listener), Options{Ladder: shown}, raise, true); err != nil || !strings.Contains(shown.String(), shown.text) {
+		t.Errorf("%v\n%s", err, shown)
 	}
 }
 

@@ -17,17 +17,35 @@ const (
 )
 
 // Stay plays the scenario's `stay` steps, tells w how to join in, and keeps the
-// roaming radios moving until ctx ends. The ladder is no longer printed.
+// roaming radios moving until ctx ends. The ladder goes on only if every system
+// is a running one and nobody roams: it is then the way to see what the radios get.
 func (t *Testbed) Stay(ctx context.Context, w io.Writer) error {
 	if err := t.play(ctx, t.scenario.Stay); err != nil {
 		return err
 	}
-	t.ladder.Stop()
+	if !t.onlyListens() {
+		t.ladder.Stop()
+	}
 	t.printAccess(w)
 	for start := time.Now(); pause(ctx, roamInterval) == nil; {
 		t.roam(ctx, 2*math.Pi*float64(time.Since(start))/float64(lap))
+		t.ladder.Flush()
 	}
 	return nil
+}
+
+func (t *Testbed) onlyListens() bool {
+	for _, u := range t.users {
+		if u.Roam != 0 {
+			return false
+		}
+	}
+	for _, s := range t.systems {
+		if s.node != nil {
+			return false
+		}
+	}
+	return true
 }
 
 // roam moves each roaming radio along a circle about its first position.

@@ -105,7 +105,8 @@ func (t *Testbed) launch(ctx context.Context, s *runningSystem) error {
 		return err
 	}
 	s.node, err = gateway.Start(context.WithoutCancel(ctx), cfg, gateway.Options{
-		Logger: t.opts.Logger.With("system", s.name()), LocalTap: t.tap(s, false), InterconnectTap: t.tap(s, true),
+		Logger: t.opts.Logger.With("system", s.name()), Version: t.opts.Version,
+		LocalTap: t.tap(s, false), InterconnectTap: t.tap(s, true),
 	})
 	if err != nil {
 		return err

@@ -24,6 +24,8 @@ import (
 type Options struct {
 	Ladder io.Writer    // gets the message ladder and the checks
 	Logger *slog.Logger // for the gateways and radios
+	// Version is what the gateways report as theirs.
+	Version string
 	// OTLPEndpoint is the OTLP/HTTP collector that the gateways send traces to.
 	OTLPEndpoint string
 	// JaegerURL is Jaeger's web UI, to which the consoles link each trace.
@@ -120,6 +122,9 @@ func (t *Testbed) startRadios(ctx context.Context) error {
 			ctx, cancel := context.WithTimeout(ctx, t.scenario.Timeout)
 			defer cancel()
 			r, err := radio.Start(ctx, t.RadioOptions(name))
+			if refusal, ok := errors.AsType[*radio.Refusal](err); ok && refusal.Status == 403 && refusal.Request.Method == "REGISTER" {
+				err = fmt.Errorf("%w; check the name, the password and the domain against that system's users file", err)
+			}
 			if err != nil {
 				return fmt.Errorf("%s:%d: %w", u.system.path, u.line, err)
 			}
