@@ -19,7 +19,7 @@ func newCheckCommand() *cobra.Command {
 		Short: "Report every problem in the configuration and the files that it names",
 		Long: "Check reads the configuration, the MCFED_* variables, the users, the areas and the certificates as serve would,\n" +
 			"and reports every problem with its place and cure. It opens no port and changes nothing.",
-		Args:              cobra.NoArgs,
+		Args:              noArguments,
 		ValidArgsFunction: cobra.NoFileCompletions,
 	}
 	path := configFlag(cmd)

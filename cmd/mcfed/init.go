@@ -109,21 +109,11 @@ func configArgument(path string) string {
 	return " --config " + path
 }
 
-// oneArgument is cobra.ExactArgs(1) with a message that says what the argument is.
-func oneArgument(what, example string) cobra.PositionalArgs {
-	return func(cmd *cobra.Command, args []string) error {
-		if len(args) != 1 {
-			return fmt.Errorf("give %s, as in: %s %s", what, cmd.CommandPath(), example)
-		}
-		return nil
-	}
-}
-
 func newRenewCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:               "renew",
 		Short:             "Extend the certificate that init made by two years from today",
-		Args:              cobra.NoArgs,
+		Args:              noArguments,
 		ValidArgsFunction: cobra.NoFileCompletions,
 	}
 	path := configFlag(cmd)

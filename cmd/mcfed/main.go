@@ -17,11 +17,15 @@ var commands []func() *cobra.Command
 
 func newRootCommand() *cobra.Command {
 	root := &cobra.Command{
-		Use:           "mcfed",
-		Short:         "Federate ad hoc alerts, calls and data sessions between Mission Critical systems",
-		SilenceUsage:  true,
-		SilenceErrors: true,
+		Use:               "mcfed",
+		Short:             "Federate ad hoc alerts, calls and data sessions between Mission Critical systems",
+		SilenceUsage:      true,
+		SilenceErrors:     true,
+		Version:           versionLine(),
+		PersistentPreRunE: requireFlags,
 	}
+	root.SetVersionTemplate("{{.Version}}\n")
+	root.SetFlagErrorFunc(pointToHelp)
 	for _, command := range commands {
 		root.AddCommand(command())
 	}

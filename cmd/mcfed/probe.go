@@ -16,10 +16,10 @@ func newPartnerTestCommand() *cobra.Command {
 		Short: "Say which step of the link to a partner fails: DNS, connection, certificate or agreement",
 		Long: "Test tries each address of a partner as the border would, up to the first step that fails.\n" +
 			"It sends only OPTIONS. The partner's node must be running; yours need not be.",
-		Args:              oneArgument("the partner's domain", "south.example"),
-		ValidArgsFunction: cobra.NoFileCompletions,
+		Args: oneArgument("the partner's domain", "south.example"),
 	}
 	path := configFlag(cmd)
+	cmd.ValidArgsFunction = completePartner(path)
 	asJSON := cmd.Flags().Bool("json", false, "print each step as a JSON object")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		cfg, err := loadConfig(cmd, *path)

@@ -46,7 +46,7 @@ func remoteFlags(cmd *cobra.Command) *remote {
 func remoteCommand[T any](cmd *cobra.Command, ask func(context.Context, *api.Client, []string) (T, error), show func(*table, T)) *cobra.Command {
 	r := remoteFlags(cmd)
 	if cmd.Args == nil {
-		cmd.Args = cobra.NoArgs
+		cmd.Args = noArguments
 	}
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		client, err := r.client()
@@ -80,6 +80,9 @@ func unreachable(client *api.Client, err error) error {
 	}
 	if _, ok := errors.AsType[*tls.CertificateVerificationError](err); ok {
 		return fmt.Errorf("%s: %w; name its authority with --ca, or reload the node if its certificate was changed", client.URL, failure.Err)
+	}
+	if errors.Is(err, http.ErrSchemeMismatch) {
+		return fmt.Errorf("%s has no TLS; write http://, or set admin.cert and admin.key and restart the node", client.URL)
 	}
 	return fmt.Errorf("no answer from %s: %w; is mcfed serve running?", client.URL, failure.Err)
 }
@@ -149,7 +152,7 @@ func ownListener(cfg *config.Config, trust *tls.Config) (string, error) {
 
 // parentCommand holds subcommands. It has RunE so that a mistyped one fails.
 func parentCommand(use, short string, children ...*cobra.Command) *cobra.Command {
-	cmd := &cobra.Command{Use: use, Short: short, Args: cobra.NoArgs, RunE: func(cmd *cobra.Command, _ []string) error { return cmd.Help() }}
+	cmd := &cobra.Command{Use: use, Short: short, Args: noArguments, RunE: func(cmd *cobra.Command, _ []string) error { return cmd.Help() }}
 	cmd.AddCommand(children...)
 	return cmd
 }

@@ -3,6 +3,8 @@ package main
 import (
 	"fmt"
 	"net"
+	"net/http"
+	"net/http/httptest"
 	"os"
 	"regexp"
 	"strings"
@@ -116,6 +118,9 @@ func TestCommandsSayWhyANodeIsOutOfReach(t *testing.T) {
 	wantOutput(t, "nodes --url https://127.0.0.1:"+port, `^error: there is no token`)
 	wantOutput(t, "nodes --token-file admin.token --url https://127.0.0.1:"+port, `^error: .*--ca`)
 	wantOutput(t, "nodes --token-file admin.token --url http://127.0.0.1:"+port, `^error: .*is its scheme right`)
+	plain := httptest.NewServer(http.NotFoundHandler())
+	defer plain.Close()
+	wantOutput(t, "nodes --token-file admin.token --url https://"+plain.Listener.Addr().String(), `^error: .* has no TLS; write http://`)
 	wantOutput(t, "nodes --token-file users.csv", `^error: .*is that the right file`)
 	if err := node.Close(); err != nil {
 		t.Fatal(err)

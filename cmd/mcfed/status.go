@@ -38,7 +38,7 @@ func newPartnerListCommand() *cobra.Command {
 }
 
 func newEventsCommand() *cobra.Command {
-	cmd := &cobra.Command{Use: "events", Short: "Follow what changes in a running system", Args: cobra.NoArgs}
+	cmd := &cobra.Command{Use: "events", Short: "Follow what changes in a running system", Args: noArguments}
 	r := remoteFlags(cmd)
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		client, err := r.client()

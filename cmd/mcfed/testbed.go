@@ -31,7 +31,7 @@ func newTestbedCommand() *cobra.Command {
 	example := &cobra.Command{
 		Use:               "example",
 		Short:             "Print the demo's scenario, as a start for your own",
-		Args:              cobra.NoArgs,
+		Args:              noArguments,
 		ValidArgsFunction: cobra.NoFileCompletions,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			_, err := fmt.Fprint(cmd.OutOrStdout(), scenario.DemoText())
@@ -41,7 +41,7 @@ func newTestbedCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "testbed",
 		Short: "Play your own scenarios with simulated radios",
-		Args:  cobra.NoArgs,
+		Args:  noArguments,
 		RunE:  func(cmd *cobra.Command, _ []string) error { return cmd.Help() },
 	}
 	cmd.AddCommand(run, example)
@@ -50,7 +50,7 @@ func newTestbedCommand() *cobra.Command {
 
 // playsScenario gives a command the flags and the action that demo and testbed run share.
 func playsScenario(cmd *cobra.Command, load func(args []string) (*scenario.Scenario, error)) {
-	var o scenario.Options
+	o := scenario.Options{Version: version()}
 	flags := cmd.Flags()
 	stay := flags.Bool("stay", false, "keep running with moving radios, and print the consoles and softphone accounts")
 	quiet := flags.BoolP("quiet", "q", false, "leave out the message ladder")

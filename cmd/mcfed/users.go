@@ -18,7 +18,7 @@ func newUsersCommand() *cobra.Command {
 		Use:               "users",
 		Short:             "Print the users file as it is read, without secrets",
 		Example:           `  mcfed users --match "circle:46.52 8.61 2km, role:medic"`,
-		Args:              cobra.NoArgs,
+		Args:              noArguments,
 		ValidArgsFunction: cobra.NoFileCompletions,
 	}
 	path := configFlag(cmd)
