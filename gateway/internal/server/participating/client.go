@@ -27,6 +27,9 @@ func (f *Function) fromClient(x *sip.Exchange) {
 	case f.endpoint.Load() == nil:
 		f.refuse(x, "", system.Refuse(503, 0, "the server is starting"))
 		return
+	case f.Cluster.Replaced():
+		f.refuse(x, "", system.Refuse(503, 0, "this node is cut off from the store; use another"))
+		return
 	case req.Method == "OPTIONS" && req.ToTag() == "":
 		res := sip.NewResponse(req, 200)
 		res.Headers.Add("Allow", allowedMethods)
