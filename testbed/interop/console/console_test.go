@@ -179,8 +179,7 @@ func TestAReaderCannotActAndIsToldWhenTheFeedIsLost(t *testing.T) {
 	r.sees("#sign-in-error", "not accepted")
 	r.shoot("sign-in")
 	r.signIn(r.north, readToken)
-	r.click("#groups a")
-	r.sees("#detail", "Signal failure")
+	r.sees("#detail", "Signal failure") // the newest group opens by itself
 	r.click("#new")
 	r.write("#criteria", "rol:medic")
 	r.sees("#reach", `did you mean`)

@@ -40,7 +40,18 @@ function item(group) {
     el('span', { class: 'hint' }, summary(group))));
 }
 
+/** An operator who signs in during an incident sees it at once. A later group never takes the view. */
+function openNewestOnce() {
+  let first = true;
+  on(['groups'], () => {
+    const [newest] = state.groups;
+    if (first && newest && location.hash === '' && byId('composer').hidden) location.replace(groupLink(newest.id));
+    first = false;
+  });
+}
+
 export function startGroups() {
+  openNewestOnce();
   const list = byId('groups');
   const filter = part('group-filter', HTMLInputElement);
   const show = () => {

@@ -76,6 +76,6 @@ export function ladder() {
       el('th', { scope: 'col', class: 'lanes' }, el('div', {}, ...lanes.map((lane) => el('span', { title: lane }, lane)))),
       heading('Result', 'result'), heading('Took', 'number'), heading('Trace', 'link'))),
     el('tbody', {}, ...hops.map((hop, i) => rung(hop, hop.trace_id !== hops[i - 1]?.trace_id, lanes))));
-  table.style.minWidth = `${24 + 7 * lanes.length}rem`;
+  table.style.minWidth = `${23.5 + 6 * lanes.length}rem`;
   return [table, omitted > 0 && empty(`${plural(omitted, 'message')} in the middle are no longer held.`)];
 }

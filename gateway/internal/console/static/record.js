@@ -41,13 +41,13 @@ export const stateOf = (word) => states[word] ?? ['off', sentence(word)];
 /** @type {import('./grid.js').Column<Participant>[]} */
 const columns = [
   {
-    heading: 'Participant', share: 22, text: (p) => (p.alias ? `${nameOf(p.id)} ${nameOf(p.alias)}` : nameOf(p.id)),
+    heading: 'Participant', share: 20, text: (p) => (p.alias ? `${nameOf(p.id)} ${nameOf(p.alias)}` : nameOf(p.id)),
     cell: (p) => el('span', {}, nameOf(p.id), p.alias && el('span', { class: 'hint' }, ` ${nameOf(p.alias)}`)),
   },
-  { heading: 'System', share: 18, text: (p) => p.system },
+  { heading: 'System', share: 21, text: (p) => p.system },
   { heading: 'In', share: 13, text: (p) => kindNames[p.kind] },
   {
-    heading: 'State', share: 25, text: (p) => `${stateOf(p.state)[1]} ${sipResult(p.status, p.warning)}`.trim(),
+    heading: 'State', share: 24, text: (p) => `${stateOf(p.state)[1]} ${sipResult(p.status, p.warning)}`.trim(),
     cell: (p) => el('span', {}, status(...stateOf(p.state)), el('span', { class: 'hint' }, ` ${sipResult(p.status, p.warning)}`)),
   },
   { heading: 'Why', share: 22, text: (p) => reasons[p.reason] ?? p.reason },
