@@ -183,3 +183,33 @@ func TestAByeForWantOfAnAckIsNoHangUp(t *testing.T) {
 	ben.expect(bye, 200, 0)
 	ben.accept(voice, nil)
 }
+
+func TestAReInviteDoesNotSeemToRaiseTheUrgency(t *testing.T) {
+	r := start(t, "")
+	r.write("users.csv", strings.Replace(users, "|participants", "|emergency", 1))
+	r.ok(r.Reload(r.load("")))
+	ana, ben := r.registered("ana"), r.registered("ben")
+	peril := &mc.Body{SDP: []byte(voice), Info: &mc.Info{SessionType: mc.AdHoc, Criteria: "role:medic", ImminentPeril: mc.True}}
+	invite := ana.request("INVITE", peril)
+	final := ana.begin(invite)
+	ben.accept(voice, nil)
+	dialog, _ := ana.confirm(invite, final, "")
+
+	upgrade := dialog.Request("INVITE")
+	(&mc.Body{SDP: []byte(voice), Info: &mc.Info{SessionType: mc.AdHoc, Emergency: mc.True}}).Attach(upgrade)
+	if res := ana.expect(upgrade, 403, mc.WarnNotAllowed); ana.body(res).Info.Emergency != mc.False {
+		t.Errorf("the refusal does not deny the emergency:\n%s", res)
+	}
+	refresh := dialog.Request("INVITE")
+	peril.Attach(refresh)
+	ana.expect(refresh, 200, 0)
+}
+
+func TestASetUpOnAnAlertIsToldOfTheIndicatorItLacks(t *testing.T) {
+	ana := start(t, "").registered("ana")
+	group := ana.body(ana.expect(ana.alert("role:medic"), 200, 0)).Info.CallingGroup
+	res := ana.expect(ana.request("INVITE", &mc.Body{SDP: []byte(voice), Info: &mc.Info{SessionType: mc.AdHoc, RequestURI: group}}), 404, mc.WarnNoSuchCall)
+	if !strings.Contains(res.Headers.Get("Warning"), "adhoc-grp-emg-alert-grp-ind") {
+		t.Errorf("the refusal names no cure:\n%s", res)
+	}
+}

@@ -1,6 +1,7 @@
 package controlling
 
 import (
+	"cmp"
 	"strings"
 
 	"github.com/mcfed/mcfed/federation"
@@ -107,7 +108,7 @@ func (t *turn) updated(r *request, l *leg, sameTarget bool) *federation.Refusal 
 		}
 	}
 	r.info.AdditionalInfo = "" // only an alert has any
-	if refusal := t.checkMedia(l, r.body.SDP); refusal != nil {
+	if refusal := cmp.Or(t.checkUrgency(l, r.info), t.checkMedia(l, r.body.SDP)); refusal != nil {
 		return refusal
 	}
 	timer, ok := t.negotiateTimer(r)
@@ -122,6 +123,17 @@ func (t *turn) updated(r *request, l *leg, sameTarget bool) *federation.Refusal 
 	}
 	t.refreshed(r, federation.Reply{}, timer)
 	return nil
+}
+
+// checkUrgency refuses an upgrade, since a 200 would tell the client that it was granted.
+func (t *turn) checkUrgency(l *leg, info *mc.Info) *federation.Refusal {
+	asked := communicationOf(federation.Start{Emergency: info.InEmergency(), ImminentPeril: info.ImminentPeril == mc.True}).Urgency
+	if present := t.urgencyOf(l.Kind); asked == federation.Normal || asked == l.Urgency || asked == present || present == federation.Emergency {
+		return nil
+	}
+	refusal := system.Refuse(403, mc.WarnNotAllowed, "local policy: a re-INVITE cannot raise the urgency; ask for it in a new set-up")
+	refusal.Denied = asked
+	return refusal
 }
 
 // modifies reports whether a re-INVITE asks for a change. Criteria that are the same as

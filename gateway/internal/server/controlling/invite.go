@@ -87,7 +87,7 @@ func (t *turn) invited(i *invitation, req, res *sip.Message) {
 	if res.IsSuccess() {
 		l := &leg{
 			Dialog: sip.NewCallerDialog(req, res), User: i.To, Kind: kind, Token: i.Leg, Invited: true, Since: t.env.Now.Unix(),
-			Timer: t.answeredTimer(res), Priority: i.priority, Criteria: system.Digest(i.Criteria),
+			Timer: t.answeredTimer(res), Priority: i.priority, Urgency: i.Communication.Urgency, Criteria: system.Digest(i.Criteria),
 		}
 		t.ack(l, req)
 		body, err := mc.Parse(res)

@@ -16,6 +16,8 @@ type leg struct {
 	Invited  bool             `json:"invited,omitempty"`
 	Timer    sip.SessionTimer `json:"timer,omitzero"`
 	Priority int              `json:"priority,omitempty"`
+	// Urgency is what the communication had when the leg was made, which a refresh may repeat.
+	Urgency federation.Urgency `json:"urgency,omitempty"`
 	// Criteria is the digest of those that were last sent or accepted on the leg.
 	Criteria uint32 `json:"criteria,omitempty"`
 	// Since is when an invitation was accepted, in Unix seconds.

@@ -32,6 +32,8 @@ func (t *turn) join(r *request, makesGroup bool) *federation.Refusal {
 		return system.Refuse(403, mc.WarnNotAllowed, "local policy: Accept-Contact must have the feature tag and the ICSI of %s", r.service())
 	case r.info.Type == mc.FDSession:
 		return system.Refuse(403, mc.WarnUnsupported, "this system carries short data, and no files")
+	case rejoins && t.Rules.Communication(kind) == nil && t.Rules.Summary().Alert != nil && !system.IsSession(r.x.Request.URI):
+		return system.Refuse(404, mc.WarnNoSuchCall, "to start one on the alert, set adhoc-grp-emg-alert-grp-ind")
 	case rejoins && t.Rules.Communication(kind) == nil:
 		return system.Refuse(404, mc.WarnNoSuchCall, "")
 	}
@@ -136,7 +138,7 @@ func (t *turn) joined(r *request, reply federation.Reply, timer sip.SessionTimer
 	t.completeAnswer(req, res, c.Kind, timer)
 	l := &leg{
 		Dialog: sip.NewCalleeDialog(req, res), User: r.by.ID, Kind: c.Kind, Token: reply.Leg, Timer: timer,
-		Priority: reply.Priority, Criteria: system.Digest(r.info.Criteria),
+		Priority: reply.Priority, Urgency: c.Urgency, Criteria: system.Digest(r.info.Criteria),
 	}
 	l.awaitsAnswer = r.body.SDP == nil
 	t.addLeg(l)
