@@ -58,10 +58,15 @@ func (l *Log) check(c checker) {
 	c.at("format").oneOf(&l.Format, "text", "json")
 }
 
-// NewLogger returns a logger that writes to w as l says.
-func (l Log) NewLogger(w io.Writer) *slog.Logger {
-	levels := map[string]slog.Level{"debug": slog.LevelDebug, "warn": slog.LevelWarn, "error": slog.LevelError}
-	options := &slog.HandlerOptions{Level: levels[l.Level]}
+// Threshold returns Level as slog has it.
+func (l Log) Threshold() slog.Level {
+	return map[string]slog.Level{"debug": slog.LevelDebug, "warn": slog.LevelWarn, "error": slog.LevelError}[l.Level]
+}
+
+// NewLogger returns a logger that writes to w as l says. It sets level, through which a reload can change it.
+func (l Log) NewLogger(w io.Writer, level *slog.LevelVar) *slog.Logger {
+	level.Set(l.Threshold())
+	options := &slog.HandlerOptions{Level: level}
 	if l.Format == "json" {
 		return slog.New(slog.NewJSONHandler(w, options))
 	}

@@ -7,9 +7,12 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"log/slog"
+	"os"
 	"sync"
 	"sync/atomic"
+	"syscall"
 
 	"github.com/mcfed/mcfed/config"
 	"github.com/mcfed/mcfed/gateway/internal/admin"
@@ -58,9 +61,23 @@ func Start(ctx context.Context, cfg *config.Config, o Options) (*Node, error) {
 	n := &Node{options: o, log: cmp.Or(o.Logger, slog.New(slog.DiscardHandler))}
 	n.config.Store(cfg)
 	if err := n.start(ctx, cfg); err != nil {
-		return nil, errors.Join(err, n.Close())
+		return nil, errors.Join(withCure(err), n.Close())
 	}
 	return n, nil
+}
+
+// withCure says what to do about a listener that the system refused.
+func withCure(err error) error {
+	switch call, ok := errors.AsType[*os.SyscallError](err); {
+	case !ok || call.Syscall != "bind":
+	case errors.Is(err, syscall.EADDRNOTAVAIL):
+		return fmt.Errorf("%w; listen on an address that this machine has, and behind NAT name the outside one in advertise", err)
+	case errors.Is(err, syscall.EADDRINUSE):
+		return fmt.Errorf("%w; stop the program that listens there, or choose another port", err)
+	case errors.Is(err, syscall.EACCES):
+		return fmt.Errorf("%w; choose a port of 1024 or above", err)
+	}
+	return err
 }
 
 func (n *Node) start(ctx context.Context, cfg *config.Config) (err error) {

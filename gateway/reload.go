@@ -43,8 +43,12 @@ func checkFixed(old, cfg *config.Config) error {
 		{"interconnect.listen", func(c *config.Config) any { return c.Interconnect.Listen }},
 		{"interconnect.advertise", func(c *config.Config) any { return c.Interconnect.Advertise }},
 		{"admin.listen", func(c *config.Config) any { return c.Admin.Listen }},
+		{"admin.cert", func(c *config.Config) any { return c.Admin.Certificate == nil }},
 		{"media.ports", func(c *config.Config) any { return c.Media.Ports }},
 		{"store.url", func(c *config.Config) any { return c.Store.URL }},
+		{"store.bucket", func(c *config.Config) any { return c.Store.Bucket }},
+		{"cluster", func(c *config.Config) any { return c.Cluster }},
+		{"log.format", func(c *config.Config) any { return c.Log.Format }},
 		{"audit", func(c *config.Config) any { return c.Audit }},
 		{"telemetry", func(c *config.Config) any { return c.Telemetry }},
 	} {

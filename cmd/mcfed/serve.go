@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"log/slog"
 	"os"
 	"os/signal"
@@ -28,7 +29,7 @@ func newServeCommand() *cobra.Command {
 		Short: "Run the gateway",
 		Long: "Serve runs the border and, with local.users, the built-in MC server.\n" +
 			"SIGHUP reloads the configuration. SIGTERM hands groups to the other nodes, if there are any, and stops.",
-		Args:              cobra.NoArgs,
+		Args:              noArguments,
 		ValidArgsFunction: cobra.NoFileCompletions,
 	}
 	path := configFlag(cmd)
@@ -41,12 +42,14 @@ func newServeCommand() *cobra.Command {
 			return err
 		}
 		go keepHeadroom(cmd.Context())
-		return serve(cmd.Context(), cfg, cfg.Log.NewLogger(cmd.ErrOrStderr()), hangups)
+		return serve(cmd.Context(), cfg, cmd.ErrOrStderr(), hangups)
 	}
 	return cmd
 }
 
-func serve(ctx context.Context, cfg *config.Config, log *slog.Logger, hangups <-chan os.Signal) error {
+func serve(ctx context.Context, cfg *config.Config, logs io.Writer, hangups <-chan os.Signal) error {
+	level := new(slog.LevelVar)
+	log := cfg.Log.NewLogger(logs, level)
 	logWarnings(log, cfg)
 	node, err := gateway.Start(ctx, cfg, gateway.Options{Logger: log, Version: version()})
 	if err != nil {
@@ -57,7 +60,7 @@ func serve(ctx context.Context, cfg *config.Config, log *slog.Logger, hangups <-
 	for path := cfg.Path; ; {
 		select {
 		case <-hangups:
-			reload(log, node, path)
+			reload(log, level, node, path)
 		case <-ctx.Done():
 			log.Info("stopping")
 			drain, cancel := context.WithTimeout(context.WithoutCancel(ctx), drainTime)
@@ -67,7 +70,7 @@ func serve(ctx context.Context, cfg *config.Config, log *slog.Logger, hangups <-
 	}
 }
 
-func reload(log *slog.Logger, node *gateway.Node, path string) {
+func reload(log *slog.Logger, level *slog.LevelVar, node *gateway.Node, path string) {
 	cfg, err := config.Load(path)
 	if err == nil {
 		logWarnings(log, cfg)
@@ -77,7 +80,9 @@ func reload(log *slog.Logger, node *gateway.Node, path string) {
 		for problem := range strings.SplitSeq(err.Error(), "\n") {
 			log.Error("keeping the old settings", "problem", problem)
 		}
+		return
 	}
+	level.Set(cfg.Log.Threshold())
 }
 
 func logWarnings(log *slog.Logger, cfg *config.Config) {
