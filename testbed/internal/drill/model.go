@@ -61,8 +61,9 @@ func (d *Drill) note(p *promise, next rule, err error) error {
 	}
 	p.attempted = &next
 	d.Unknown.Add(1)
-	// 491 is for a re-INVITE that meets the server's own.
-	if refusal != nil && refusal.Status != 503 && refusal.Status != 408 && refusal.Status != 491 {
+	// A re-INVITE gets 491 if it meets the server's own, and 500 if it meets its own first attempt (RFC 3261 14.2).
+	glare := refusal != nil && refusal.Request.Method == "INVITE" && (refusal.Status == 491 || refusal.Status == 500)
+	if refusal != nil && refusal.Status != 503 && refusal.Status != 408 && !glare {
 		d.t.Errorf("%s, from %v to %v: %v", p.group, p.acknowledged, next, err)
 	}
 	return err

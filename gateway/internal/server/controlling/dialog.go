@@ -116,7 +116,14 @@ func (t *turn) updated(r *request, l *leg, sameTarget bool) *federation.Refusal 
 		return nil
 	}
 	if req.Method == "INVITE" && t.modifies(r, l) {
-		return t.modify(r, l.Kind, func(t *turn, reply federation.Reply) { t.refreshed(r, reply, timer) })
+		before := t.Rules.Summary().Revision
+		refusal := t.modify(r, l.Kind, func(t *turn, reply federation.Reply) { t.refreshed(r, reply, timer) })
+		// Stored with the change, and not with its answer: after a crash between the two, a
+		// return to the earlier criteria would pass for a refresh.
+		if t.Rules.Summary().Revision != before {
+			l.Criteria = system.Digest(r.info.Criteria)
+		}
+		return refusal
 	}
 	if req.Method == "UPDATE" && r.body.SDP == nil && sameTarget && timer == l.Timer {
 		t.Unchanged() // so calls go on while the store is away
