@@ -4,6 +4,7 @@ import (
 	"bufio"
 	"bytes"
 	"fmt"
+	"maps"
 	"net"
 	"slices"
 	"strconv"
@@ -21,41 +22,57 @@ const (
 	alertInterval = 10 * time.Millisecond
 	// inFlight is the window with which the load that a border carries is found.
 	inFlight = 2000
+	// agreedRate is the default of a partner's rate, in requests a second.
+	agreedRate = 10_000
 )
 
-// overload finds how many ordinary requests a border relays at most, and then offers it twice as many
-// with emergency alerts among them, all on one connection. The agreement's rate limit is off, so
-// that it is the processor that runs out.
+// overload offers a border twice what it carries, with emergency alerts among the ordinary requests,
+// all on one connection. First the default agreement's rate is the limit, and then the processor.
 func overload(r *run) {
 	r.part(func(r *run, l *lab.Lab) {
-		server, partner := l.Port(l.IP()), l.Port(l.IP())
-		answering, err := sip.Listen(sip.Options{Listen: []string{"tcp://" + partner.String()}}, sip.HandlerFunc(func(x *sip.Exchange) { x.Reply(200) }))
-		r.must(err)
-		r.Cleanup(func() { _ = answering.Close() })
-		node := l.System("north.example").Front("tcp://" + server.String())
-		node.Trust("south.example", "tcp://"+partner.String())["rate"] = 0
-		u := usageOf(node.Start().Process)
-		conn, err := (&net.Dialer{LocalAddr: &net.TCPAddr{IP: server.Addr().AsSlice()}}).Dial("tcp", node.Local.String())
-		r.must(err)
-		r.Cleanup(func() { _ = conn.Close() })
-		f := newFlood(conn)
-
-		r.profile(node, r.name, 8*time.Second)
-		capacity, memory := f.capacity(r), u.memory()
-		var offered, peaks []float64
-		for range rounds {
-			peak := make(chan float64, 1)
-			go func() { peak <- u.peakMemory(overloadRound) }()
-			offered, peaks = append(offered, f.offer(r, 2*capacity)), append(peaks, <-peak)
-		}
-		lost, delays := f.settle()
-		r.Logf("carries %.0f/s in %.0f MB; took in %.0f/s in %.0f MB; %d refused with 503", capacity, memory, offered, peaks, f.refused.Load())
-		r.state("Overload: ordinary requests carried", "/s", capacity)
-		r.state("Overload: taken in when twice that is offered", "/s", median(offered))
-		r.limit(fmt.Sprintf("Overload: emergency alerts lost, of %d", len(f.due)), "", float64(lost), 0)
-		r.state("Overload: alert to its 200, p99", "ms", percentile(delays, 99))
-		r.compare("Overload: peak memory, last round beside first", "MB", peaks[rounds-1], peaks[0], 1.25)
+		f, node := startFlood(r, l, nil)
+		f.offer(r, 2*agreedRate) // This spends the agreement's burst.
+		f.overload(r, usageOf(node.Process), "Twice the agreed rate", agreedRate)
 	})
+	r.part(func(r *run, l *lab.Lab) {
+		f, node := startFlood(r, l, lab.Settings{"rate": 0})
+		r.profile(node, r.name, 8*time.Second)
+		capacity := f.capacity(r)
+		r.state("Ordinary requests carried with no rate limit", "/s", capacity)
+		f.overload(r, usageOf(node.Process), "Twice that", capacity)
+	})
+}
+
+// startFlood starts a border between a flood and a partner that accepts everything.
+func startFlood(r *run, l *lab.Lab, agreement lab.Settings) (*flood, *lab.System) {
+	server, partner := l.Port(l.IP()), l.Port(l.IP())
+	answering, err := sip.Listen(sip.Options{Listen: []string{"tcp://" + partner.String()}}, sip.HandlerFunc(func(x *sip.Exchange) { x.Reply(200) }))
+	r.must(err)
+	r.Cleanup(func() { _ = answering.Close() })
+	node := l.System("north.example").Front("tcp://" + server.String())
+	maps.Copy(node.Trust("south.example", "tcp://"+partner.String()), agreement)
+	conn, err := (&net.Dialer{LocalAddr: &net.TCPAddr{IP: server.Addr().AsSlice()}}).Dial("tcp", node.Start().Local.String())
+	r.must(err)
+	r.Cleanup(func() { _ = conn.Close() })
+	return newFlood(conn), node
+}
+
+func (f *flood) overload(r *run, u usage, what string, capacity float64) {
+	var offered, peaks []float64
+	for range rounds {
+		peak := make(chan float64, 1)
+		go func() { peak <- u.peakMemory(overloadRound) }()
+		offered, peaks = append(offered, f.offer(r, 2*capacity)), append(peaks, <-peak)
+	}
+	lost, delays := f.settle()
+	r.Logf("%s: took in %.0f/s in %.0f MB; %d refused with 503", what, offered, peaks, f.refused.Load())
+	if len(delays) == 0 {
+		r.Fatalf("no alert was relayed")
+	}
+	r.state(what+": requests taken in", "/s", median(offered))
+	r.limit(fmt.Sprintf("%s: emergency alerts lost, of %d", what, lost+len(delays)), "", float64(lost), 0)
+	r.state(what+": alert to its 200, p99", "ms", percentile(delays, 99))
+	r.compare(what+": peak memory, last round beside first", "MB", peaks[rounds-1], peaks[0], 1.25)
 }
 
 // flood writes ready-made requests and counts their responses, at far less cost than relaying them.
