@@ -42,6 +42,7 @@ type shard struct {
 	users    []*user
 	revision uint64
 	dirty    bool
+	expiry   expiry
 }
 
 // Move records positions by user ID. If one is refused, none is recorded.

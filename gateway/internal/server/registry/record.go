@@ -156,13 +156,10 @@ func (r *Registry) update(id string, change func(*user) []federation.Poke) {
 func (r *Registry) adopt(u *user, rec record) []federation.Poke {
 	old, id := u.record, u.ID
 	u.record = rec
-	u.stopExpiry()
 	if len(rec.Devices) == 0 {
 		return r.Directory.Deregister(id)
 	}
-	u.expiry = time.AfterFunc(time.Until(time.UnixMilli(firstToExpire(rec.Devices).Expires)), func() {
-		r.update(id, func(u *user) []federation.Poke { return r.adopt(u, u.record.live()) })
-	})
+	r.expireBy(&r.shards[shardOf(id)], firstToExpire(rec.Devices).Expires)
 	var pokes []federation.Poke
 	switch {
 	case old.lacks(rec.Devices, func(a, b Device) bool { return a.Boot == b.Boot }):
@@ -184,11 +181,4 @@ func (rec record) lacks(devices []Device, same func(a, b Device) bool) bool {
 	return slices.ContainsFunc(devices, func(d Device) bool {
 		return !slices.ContainsFunc(rec.Devices, func(known Device) bool { return same(d, known) })
 	})
-}
-
-func (u *user) stopExpiry() {
-	if u.expiry != nil {
-		u.expiry.Stop()
-		u.expiry = nil
-	}
 }

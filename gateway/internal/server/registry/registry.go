@@ -9,7 +9,6 @@ package registry
 import (
 	"context"
 	"sync"
-	"time"
 
 	"github.com/mcfed/mcfed/config"
 	"github.com/mcfed/mcfed/federation"
@@ -70,7 +69,6 @@ type user struct {
 	*config.User
 	record   record
 	revision uint64
-	expiry   *time.Timer
 	position position
 }
 
@@ -113,8 +111,8 @@ func (r *Registry) Close() {
 	r.running.Wait()
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	for _, u := range r.users {
-		u.stopExpiry()
+	for i := range r.shards {
+		r.shards[i].expiry.end()
 	}
 }
 
@@ -135,11 +133,6 @@ func (r *Registry) SetUsers(users []config.User) {
 		u.User, next[id], profiles[i] = &users[i], u, users[i].Profile()
 		s := &r.shards[shardOf(id)]
 		s.users = append(s.users, u)
-	}
-	for id, u := range r.users {
-		if next[id] == nil {
-			u.stopExpiry()
-		}
 	}
 	r.users = next
 	pokes := r.Directory.SetUsers(profiles)
