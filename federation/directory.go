@@ -37,7 +37,7 @@ type account struct {
 	reported   bool
 	position   criteria.Point
 	// entry is the user's place in the index, while they are registered.
-	entry *criteria.Entry
+	entry criteria.Entry
 }
 
 // Presence is the changing part of what is known about a local user.
@@ -150,7 +150,7 @@ func (d *Directory) Move(id string, to criteria.Point) []Poke {
 	if a.position, a.reported = to, true; !a.registered {
 		return nil
 	}
-	return d.pokes(id, d.standing.Move(&d.registered, a.entry, to), true, false)
+	return d.pokes(id, d.standing.Move(&d.registered, &a.entry, to), true, false)
 }
 
 // SetAliases makes active just those of the wanted aliases, names or URIs, that a
@@ -188,9 +188,9 @@ func (d *Directory) change(a *account, returned bool, apply func()) []Poke {
 	is := d.subjectOf(a)
 	after := &is
 	if a.registered {
-		a.entry = d.registered.Put(is)
+		d.registered.PutAt(&a.entry, is)
 	} else {
-		after, a.entry = nil, nil
+		after = nil
 		d.registered.Remove(a.ID)
 	}
 	if !slices.Equal(aliases, a.active) {

@@ -29,14 +29,24 @@ type Entry struct {
 
 // Put adds s, or replaces the subject with its ID.
 func (x *Index) Put(s Subject) *Entry {
+	e := x.byID[s.ID]
+	if e == nil {
+		e = new(Entry)
+	}
+	x.PutAt(e, s)
+	return e
+}
+
+// PutAt is Put for a caller who keeps each subject's Entry in its own record of them, so that a move
+// finds both with one fetch from memory. It must always give the same Entry for one ID.
+func (x *Index) PutAt(e *Entry, s Subject) {
 	if x.byID == nil {
 		x.byID, x.byCell, x.occupied = map[string]*Entry{}, postings[s2.CellID]{}, map[s2.CellID]uint16{}
 		x.byName = map[Kind]postings[string]{KindRole: {}, KindOrg: {}, KindAlias: {}, KindSystem: {}}
 	}
-	e, known := x.byID[s.ID]
+	_, known := x.byID[s.ID]
 	if !known {
-		e = new(Entry)
-		x.byID[s.ID] = e
+		*e, x.byID[s.ID] = Entry{}, e
 	}
 	if !known || !sameAttributes(&e.subject, &s) {
 		e.subject.eachName(func(kind Kind, name string) { x.byName[kind].remove(name, e) })
@@ -46,7 +56,6 @@ func (x *Index) Put(s Subject) *Entry {
 	p := newProbe(&s)
 	e.vector = p.vector
 	x.move(e, p.cell())
-	return e
 }
 
 // Remove forgets a subject.
