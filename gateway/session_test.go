@@ -169,6 +169,11 @@ func TestARefreshDoesNotUndoAnothersChange(t *testing.T) {
 		t.Errorf("undoing another's change, in what is no refresh, got %+v", info)
 	}
 	cleo.gets("leave request")
+	ana.expect(anas.Request("UPDATE"), 200, 0)
+	modify(ben, &bens, "role:medic|role:driver")
+	if info, _ := modify(ana, &anas, "org:Fire", "300"); info == nil || info.Criteria != "org:Fire" {
+		t.Errorf("the same from a client that refreshes by UPDATE got %+v", info)
+	}
 }
 
 func TestAByeForWantOfAnAckIsNoHangUp(t *testing.T) {

@@ -9,7 +9,7 @@ const ExtNamespace = "urn:mcfed:ext:1"
 type Ext struct {
 	Revision uint64 `json:",omitempty"` // of the criteria
 	Seq      uint64 `json:",omitempty"` // of a partner's notifications
-	Modify   bool   `json:",omitempty"` // this get userlist is a modify criteria request
+	Modify   bool   `json:",omitempty"` // this get userlist or re-INVITE is a modify criteria request
 	Cause    Cause  `json:",omitempty"` // why users are removed
 	Lease    int    `json:",omitempty"` // seconds for which a watch lasts unless renewed
 	// Result is that of a data session's request return (TS 23.282 7.17.3.1.1

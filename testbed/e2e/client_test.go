@@ -113,3 +113,15 @@ func TestA9OnlyTheInitiator(t *testing.T) {
   - {call: ana, group: g}
   - {expect: g, in_call: [ana, ben, carl, fay]}`, withRules("start_on_alert: initiator")...)
 }
+
+func TestADispatcherRestoresCriteriaThatAnotherHasChanged(t *testing.T) {
+	start(t, `
+  - {call: ana, group: g, criteria: "tunnel, role:medic"}
+  - {expect: g, in_call: [ana, ben, carl, fay]}
+  - {modify: carl, group: g, criteria: "tunnel, org:Fire"}
+  - {expect: g, in_call: [ana, carl, dora]}
+  - {modify: ana, group: g, criteria: "tunnel, role:medic"}
+  - {expect: g, in_call: [ana, ben, carl, fay]}
+  - {modify: carl, group: g, criteria: "tunnel, org:Fire"}
+  - {expect: g, in_call: [ana, carl, dora]}`)
+}

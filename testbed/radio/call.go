@@ -148,7 +148,9 @@ func (s *Session) reinvite(ctx context.Context, q Request) (*sip.Message, error)
 		if timer.Interval > 0 {
 			timer.Offer(req)
 		}
-		s.radio.body(q, func(b *mc.Body) { b.SDP, b.Info.SessionType = s.media.offer(), mc.AdHoc }).Attach(req)
+		s.radio.body(q, func(b *mc.Body) {
+			b.SDP, b.Info.SessionType, b.Info.Ext.Modify = s.media.offer(), mc.AdHoc, q.Criteria != ""
+		}).Attach(req)
 	})
 	o.onResponse = func(req, res *sip.Message) {
 		if res.Status < 200 {

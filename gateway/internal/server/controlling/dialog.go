@@ -125,6 +125,7 @@ func (t *turn) updated(r *request, l *leg, sameTarget bool) *federation.Refusal 
 		}
 		return refusal
 	}
+	l.updates = l.updates || req.Method == "UPDATE"
 	if req.Method == "UPDATE" && r.body.SDP == nil && sameTarget && timer == l.Timer {
 		t.Unchanged() // so calls go on while the store is away
 	}
@@ -152,7 +153,8 @@ func (t *turn) modifies(r *request, l *leg) bool {
 	if info.Criteria != "" && system.Digest(info.Criteria) == l.Criteria {
 		present := t.Rules.Summary().Criteria
 		r.superseded = present != nil && !sameText(present.String(), info.Criteria)
-		if r.superseded && !r.body.HasList && !r.x.Request.Headers.Has("Session-Expires") &&
+		mayRefresh := r.x.Request.Headers.Has("Session-Expires") && !info.Ext.Modify && !l.updates
+		if r.superseded && !r.body.HasList && !mayRefresh &&
 			(!t.System.IsLocal(l.User) || t.System.Directory.Authorise(r.by, federation.MayModify) == nil) {
 			r.superseded = false
 			return true

@@ -35,6 +35,7 @@ type leg struct {
 type progress struct {
 	inviting     bool // this side's re-INVITE has no final response
 	awaitsAnswer bool // this side's offer was in a 200, so the ACK has the answer
+	updates      bool // the peer refreshes by UPDATE, so not by re-INVITE
 	resumed      bool // another process made the leg
 	doubted      bool // a request that is not delivered ends the leg at once
 	heard        time.Time

@@ -185,7 +185,7 @@ func (r *request) vouch() *federation.Refusal {
 		info.Alias, r.repeats = "", true
 	}
 	info.CallingUser, info.Alias = r.user, r.aliasURI(info.Alias)
-	info.AccessToken, info.Org, info.ControllerPSI, info.Ext = "", "", "", mc.Ext{Command: info.Ext.Command}
+	info.AccessToken, info.Org, info.ControllerPSI, info.Ext = "", "", "", mc.Ext{Command: info.Ext.Command, Modify: info.Ext.Modify}
 	return nil
 }
 
