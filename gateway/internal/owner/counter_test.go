@@ -59,9 +59,9 @@ func (c *counter) Restore(data []byte) (err error) {
 // faulty is a store whose reads can fail, and whose writes can be held up or fail before or after they are made.
 type faulty struct {
 	*store.Store
-	down, mute, blind atomic.Bool
-	puts, gets        atomic.Int64
-	gate              sync.RWMutex
+	down, mute, blind, blocked atomic.Bool
+	puts, gets                 atomic.Int64
+	gate                       sync.RWMutex
 }
 
 var errFault = errors.New("a fault")
@@ -79,6 +79,9 @@ func (f *faulty) Put(ctx context.Context, kind, key string, value []byte, revisi
 	defer f.gate.RUnlock()
 	if f.down.Load() {
 		return 0, errFault
+	}
+	if f.blocked.Load() {
+		return 0, store.ErrConflict
 	}
 	next, err := f.Store.Put(ctx, kind, key, value, revision)
 	if err == nil && f.mute.CompareAndSwap(true, false) {

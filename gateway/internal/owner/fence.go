@@ -41,7 +41,9 @@ func (c *cell) verify() {
 func (c *cell) lose() {
 	c.kind.rt.log.Info("another node has taken over", "kind", c.kind.name, "key", c.key)
 	c.kind.complete.Store(false)
-	c.stop()
+	if c.stop(); !c.kind.rt.cluster.Alone() {
+		c.kind.rt.sweepSoon() // in case the other node's claim never takes effect
+	}
 }
 
 // currentEpoch begins a new epoch if the process has stood still for long enough to have been

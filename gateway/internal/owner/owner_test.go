@@ -105,6 +105,20 @@ func TestAWriteWhoseAnswerIsLostIsTakenBack(t *testing.T) {
 	n.expect("new", "ADD", "1")
 }
 
+func TestAWriteThatAwaitsItsQuorumIsNoTakeover(t *testing.T) {
+	n := alone(t)
+	n.expect("a", "ADD", "1")
+	n.records.down.Store(true)
+	n.expect("a", "ADD", "status 503")
+	n.records.blocked.Store(true)
+	n.records.down.Store(false)
+	n.expect("a", "ADD", "status 503")
+	n.records.blocked.Store(false)
+	if n.expect("a", "ADD", "2"); n.stops.Load() > 0 {
+		t.Error("the entity was stopped")
+	}
+}
+
 func TestSoonRunsEffectsFirst(t *testing.T) {
 	n := alone(t)
 	n.expect("a", "ADD", "1")

@@ -56,6 +56,9 @@ func (c *cell) read() (record, error) {
 	return decode(c.kind.name, stored)
 }
 
+// errUnsettled is a conflict that the record does not show: a write that timed out still awaits its quorum.
+var errUnsettled = errors.New("store: an earlier write is still under way")
+
 // save stores the entity as this node's, or deletes its record.
 func (c *cell) save(done bool) error {
 	if done && c.revision == 0 && !c.unsure {
@@ -79,7 +82,9 @@ func (c *cell) saveFor(owner string, done bool) error {
 	err := c.write(record{owner: owner}, done)
 	if errors.Is(err, store.ErrConflict) && c.unsure {
 		if err = c.reconcile(); err == nil {
-			err = c.write(record{owner: owner}, done)
+			if err = c.write(record{owner: owner}, done); errors.Is(err, store.ErrConflict) {
+				err = errUnsettled
+			}
 		}
 	}
 	if err == nil {

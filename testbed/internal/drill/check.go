@@ -11,6 +11,7 @@ import (
 	"github.com/mcfed/mcfed/gateway/api"
 	"github.com/mcfed/mcfed/sip/mc"
 	"github.com/mcfed/mcfed/testbed/internal/lab"
+	"github.com/mcfed/mcfed/testbed/radio"
 )
 
 // Settle waits until each primary, and each responder's radio, has what the model has. No
@@ -132,7 +133,12 @@ func (d *Drill) Talk() {
 		}
 		for r, before := range listeners {
 			if frames(r) == before {
-				return fmt.Errorf("%s has heard nothing\n%v", r.ID(), d.journals[r.ID()])
+				var state radio.SessionState
+				if s := r.Session(mc.PTT, d.call.group); s != nil {
+					state = s.State()
+				}
+				return fmt.Errorf("%s has heard nothing new: %s, floor %q of %q, frames %v\n%v",
+					r.ID(), state.Phase, state.Floor, state.Talker, state.Heard, d.journals[r.ID()])
 			}
 		}
 		return nil

@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/mcfed/mcfed/federation/criteria"
+	"github.com/mcfed/mcfed/sip/mc"
 	"github.com/mcfed/mcfed/testbed/radio"
 )
 
@@ -63,7 +64,9 @@ func (d *Drill) note(p *promise, next rule, err error) error {
 	d.Unknown.Add(1)
 	// A re-INVITE gets 491 if it meets the server's own, and 500 if it meets its own first attempt (RFC 3261 14.2).
 	glare := refusal != nil && refusal.Request.Method == "INVITE" && (refusal.Status == 491 || refusal.Status == 500)
-	if refusal != nil && refusal.Status != 503 && refusal.Status != 408 && !glare {
+	// A cancel whose answer was lost is repeated at another node, which finds no alert.
+	repeated := refusal != nil && next == rule{} && refusal.Warning == mc.WarnUnknownGroup
+	if refusal != nil && refusal.Status != 503 && refusal.Status != 408 && !glare && !repeated {
 		d.t.Errorf("%s, from %v to %v: %v", p.group, p.acknowledged, next, err)
 	}
 	return err
