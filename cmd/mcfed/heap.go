@@ -13,7 +13,8 @@ const headroom = 32 << 20
 
 // keepHeadroom has a small heap collected less often. A border holds a few megabytes and allocates
 // that much in a fraction of a second, so by default a quarter of its time would go on collecting.
-// A large heap keeps Go's default, and an operator's GOGC is left alone.
+// A large heap is mostly state that stays, and gets a little less than Go's default. An operator's
+// GOGC is left alone.
 func keepHeadroom(ctx context.Context) {
 	if os.Getenv("GOGC") != "" {
 		return
@@ -36,4 +37,4 @@ func keepHeadroom(ctx context.Context) {
 }
 
 // gcPercent moves in whole hundreds, since each change stops the world for a moment.
-func gcPercent(live uint64) int { return 100 * int(max(headroom/max(live, 4<<20), 1)) }
+func gcPercent(live uint64) int { return max(100*int(headroom/max(live, 4<<20)), 75) }
