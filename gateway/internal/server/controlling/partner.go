@@ -59,9 +59,8 @@ func (t *turn) reported(r *request) *federation.Refusal {
 		e.Users = append(e.Users, federation.Match{ID: system.ID(entry.URI), Participants: entry.Participants, Restarted: entry.Restarted})
 	}
 	r.span.SetCount("users", len(e.Users))
-	// A partner repeats a report until it is answered, so nobody's alert need wait for its write.
-	t.early = true
-	t.Soon()
+	// What follows must wait for the write. After a crash a full list may come in place of this
+	// report, and nothing would then undo an alert or a cancel that was sent but never stored.
 	t.ask(r, e, func(t *turn, _ federation.Reply) {
 		t.Extended[r.sender] = e.Revision != 0
 		t.answer(r, sip.NewResponse(r.x.Request, 200), func(*turn) {})

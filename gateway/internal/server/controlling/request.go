@@ -213,17 +213,6 @@ func (t *turn) warnOfPartners(res *sip.Message, service mc.Service, reply federa
 // stored becomes 503, and failed, if set, then undoes what it would have confirmed.
 func (t *turn) answer(r *request, res *sip.Message, failed func(*turn)) {
 	g := t.group
-	if t.early && res.IsSuccess() {
-		t.requests[r.id] = r // so that it is answered even if the group moves first
-		t.undo = append(t.undo, func() { delete(t.requests, r.id) })
-		t.After(func() {
-			g.post(r.ctx, func(t *turn) {
-				delete(t.requests, r.id)
-				t.answer(r, res, failed)
-			})
-		})
-		return
-	}
 	t.Then(func(stored bool) {
 		if !stored && res.IsSuccess() && failed != nil {
 			res = g.System.Refusal(r.x.Request, r.service(), system.Refuse(503, 0, "the store is not available"))

@@ -22,7 +22,6 @@ type turn struct {
 	env *federation.Env
 
 	queued []federation.Event // that arose while outputs were carried out
-	early  bool               // its requests leave before it is stored, and only its answers wait
 	undo   []func()           // of changes to what is in flight
 }
 
