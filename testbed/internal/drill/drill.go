@@ -97,7 +97,7 @@ func New(t *testing.T, l *lab.Lab, seed uint64, systems ...[]*lab.System) *Drill
 
 func (d *Drill) start(s *System, name string, first int, at mc.Location) (r *radio.Radio) {
 	o := radio.Options{ID: "sip:" + name + "@" + s.Nodes[0].Domain, Password: lab.Password, Position: &at, Media: true}
-	d.journals[o.ID] = &journal{unacked: map[string]bool{}}
+	d.journals[o.ID] = &journal{unacked: map[string]time.Time{}}
 	o.Tap = d.journals[o.ID].tap
 	for i := range s.Nodes {
 		o.Servers = append(o.Servers, "tcp://"+s.Nodes[(first+i)%len(s.Nodes)].Local.String())

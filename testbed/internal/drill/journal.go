@@ -2,6 +2,7 @@ package drill
 
 import (
 	"fmt"
+	"maps"
 	"slices"
 	"strings"
 	"sync"
@@ -10,14 +11,17 @@ import (
 	"github.com/mcfed/mcfed/sip"
 )
 
-const journalLength = 30
+const (
+	journalLength = 30
+	ackPatience   = 40 * time.Second
+)
 
 // journal keeps a radio's last messages but for alerts and reports, to explain a failure.
 type journal struct {
 	mu    sync.Mutex
 	lines []string
 	// unacked has the calls whose invitation the radio has accepted, with no ACK or BYE since.
-	unacked map[string]bool
+	unacked map[string]time.Time
 }
 
 func (j *journal) tap(sent bool, flow sip.Flow, m *sip.Message) {
@@ -30,7 +34,7 @@ func (j *journal) tap(sent bool, flow sip.Flow, m *sip.Message) {
 	j.mu.Lock()
 	defer j.mu.Unlock()
 	if sent && method == "INVITE" && cseq == 1 && m.IsSuccess() {
-		j.unacked[m.CallID()] = true
+		j.unacked[m.CallID()] = time.Now()
 	} else if method == "ACK" || method == "BYE" {
 		delete(j.unacked, m.CallID())
 	}
@@ -44,6 +48,8 @@ func (j *journal) tap(sent bool, flow sip.Flow, m *sip.Message) {
 func (j *journal) awaitsAck() bool {
 	j.mu.Lock()
 	defer j.mu.Unlock()
+	// A radio that gives up while it has no link sends no BYE.
+	maps.DeleteFunc(j.unacked, func(_ string, accepted time.Time) bool { return time.Since(accepted) > ackPatience })
 	return len(j.unacked) > 0
 }
 
