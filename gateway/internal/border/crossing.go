@@ -3,6 +3,7 @@ package border
 import (
 	"cmp"
 	"context"
+	"fmt"
 	"hash/fnv"
 	"slices"
 	"strconv"
@@ -10,6 +11,7 @@ import (
 	"time"
 
 	"github.com/mcfed/mcfed/federation/agreement"
+	"github.com/mcfed/mcfed/federation/criteria"
 	"github.com/mcfed/mcfed/gateway/internal/telemetry"
 	"github.com/mcfed/mcfed/sip"
 	"github.com/mcfed/mcfed/sip/mc"
@@ -128,6 +130,9 @@ func (c *crossing) read() *refusal {
 	}
 	if err != nil && req.Method != "BYE" { // a call must be able to end, if without its body
 		return unreadable(err)
+	}
+	if len(c.info.Criteria) > criteria.MaxLength {
+		return unreadable(&mc.Error{Status: 413, Text: fmt.Sprintf("the criteria are over %d bytes; simplify their shapes", criteria.MaxLength)})
 	}
 	return nil
 }

@@ -155,6 +155,7 @@ func TestLimitsFitRealUseAndRefuseTheRest(t *testing.T) {
 	r.south.send(info(`<!DOCTYPE a [<!ENTITY b "c">]><mcpttinfo/>`)).gets(400)
 	r.south.send(info(`<mcpttinfo>`)).gets(400)
 	r.south.send(info(strings.Repeat(" ", 1_000_001))).gets(413)
+	r.south.send(getUserlist("south", "north", "polygon:"+strings.Repeat("46.5 8.6 ", 50_000))).gets(413)
 	r.south.passes(alert("south", "north"), r.server)
 }
 
