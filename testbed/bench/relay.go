@@ -24,7 +24,7 @@ type load struct {
 	scenario string // testdata/NAME-send.xml and NAME-answer.xml
 	what     string
 	rate     int // a second
-	// The run is a warm-up and then the rounds. Those beside Kamailio last over 40 s in all, to
+	// The run is a warm-up and then the rounds. It lasts over 40 s in all, to
 	// include the peak of memory that transactions of 32 s cause.
 	warmUp, round time.Duration
 }
@@ -116,7 +116,6 @@ func (c relay) measure(r *run, name string, start starter) (result cost) {
 // tracing compares the TCP relay with itself, sending every span to a collector that drops it.
 func tracing(r *run) {
 	c := relay{transport: "tcp", load: alerts}
-	c.warmUp, c.round = 4*time.Second, 5*time.Second
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	r.must(err)
 	var exported atomic.Int64
