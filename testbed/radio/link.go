@@ -135,7 +135,7 @@ func (r *Radio) contact(host string, services ...mc.Service) string {
 
 func (r *Radio) announce(ctx context.Context, flow sip.Flow) error {
 	r.mu.Lock()
-	position, aliases := r.position, r.aliases
+	aliases := r.aliases
 	r.mu.Unlock()
 	var requests []*sip.Message
 	if !r.opts.RegisterOnly {
@@ -144,15 +144,24 @@ func (r *Radio) announce(ctx context.Context, flow sip.Flow) error {
 	if aliases != nil {
 		requests = append(requests, r.aliasPublication(aliases))
 	}
-	if position != nil {
-		requests = append(requests, r.locationReport(position))
-	}
 	for _, req := range requests {
 		if _, err := r.do(ctx, outgoing{req: req, flow: flow}); err != nil {
 			return err
 		}
 	}
-	return nil
+	// A report of a Move may overtake this one, so it is repeated until it is still true.
+	for told := (*mc.Location)(nil); ; {
+		r.mu.Lock()
+		position := r.position
+		r.mu.Unlock()
+		if position == told {
+			return nil
+		}
+		if _, err := r.do(ctx, outgoing{req: r.locationReport(position), flow: flow}); err != nil {
+			return err
+		}
+		told = position
+	}
 }
 
 func (r *Radio) refreshInterval(res *sip.Message) time.Duration {

@@ -94,9 +94,16 @@ func (g *gossip) listen(settings config.Cluster) (*memberlist.Config, error) {
 		return nil, err
 	}
 	logger := log.New(g, "", 0)
-	g.transport, err = memberlist.NewNetTransport(&memberlist.NetTransportConfig{
-		BindAddrs: []string{address.Addr().String()}, BindPort: int(address.Port()), Logger: logger,
-	})
+	// With port 0, the port that is free for TCP may be taken for UDP.
+	const attempts = 20
+	for range attempts {
+		g.transport, err = memberlist.NewNetTransport(&memberlist.NetTransportConfig{
+			BindAddrs: []string{address.Addr().String()}, BindPort: int(address.Port()), Logger: logger,
+		})
+		if err == nil || address.Port() != 0 {
+			break
+		}
+	}
 	if err != nil {
 		return nil, err
 	}

@@ -116,19 +116,20 @@ func (r *Registry) takeShard(stored store.Record) {
 	if err != nil || n < 0 || n >= shardCount {
 		return
 	}
-	if r.advance(n, stored.Revision) && stored.Value != nil {
+	r.mu.RLock()
+	known := r.shards[n].revision
+	r.mu.RUnlock()
+	if stored.Revision > known && stored.Value != nil {
 		r.merge(stored.Value)
 	}
+	// Only now, or the next checkpoint could replace the shard without its news.
+	r.advance(n, stored.Revision)
 }
 
-// advance reports whether a shard's revision is news, and notes it.
-func (r *Registry) advance(n int, revision uint64) bool {
+func (r *Registry) advance(n int, revision uint64) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	s := &r.shards[n]
-	fresh := revision > s.revision
-	s.revision = max(s.revision, revision)
-	return fresh
+	r.shards[n].revision = max(r.shards[n].revision, revision)
 }
 
 func (r *Registry) askCheckpoint() {
@@ -159,18 +160,12 @@ func (r *Registry) keepCheckpoints(ctx context.Context) {
 // checkpoint stores the shards that have changed. The store itself logs why it cannot.
 func (r *Registry) checkpoint() {
 	for n := range shardCount {
-		reports, revision := r.collect(n)
-		if reports == nil {
-			continue
+		err := r.storeShard(n)
+		for conflicts := 0; errors.Is(err, store.ErrConflict) && conflicts < maxConflicts; conflicts++ {
+			err = r.storeShard(n)
 		}
-		err := r.storeShard(n, reports, revision)
-		if err == nil {
-			continue
-		}
-		r.mu.Lock()
-		r.shards[n].dirty = true
-		r.mu.Unlock()
-		if r.askCheckpoint(); !errors.Is(err, store.ErrConflict) {
+		if err != nil {
+			r.askCheckpoint()
 			return
 		}
 	}
@@ -193,16 +188,31 @@ func (r *Registry) collect(n int) (map[string]position, uint64) {
 	return reports, s.revision
 }
 
-// storeShard writes one shard. After a conflict, the watch brings what the other node wrote.
-func (r *Registry) storeShard(n int, reports map[string]position, revision uint64) error {
+// storeShard writes a shard if it has changed. After a conflict it takes in what the
+// other node wrote, since a node that is stopping no longer follows the store.
+func (r *Registry) storeShard(n int) error {
+	reports, revision := r.collect(n)
+	if reports == nil {
+		return nil
+	}
 	ctx, cancel := context.WithTimeout(context.Background(), checkpointTime)
 	defer cancel()
+	key := strconv.Itoa(n)
 	data, err := json.Marshal(reports)
-	if err != nil {
-		return err
+	if err == nil {
+		revision, err = r.Store.Put(ctx, positionsKind, key, data, revision)
 	}
-	if revision, err = r.Store.Put(ctx, positionsKind, strconv.Itoa(n), data, revision); err == nil {
+	if err == nil {
 		r.advance(n, revision)
+		return nil
+	}
+	r.mu.Lock()
+	r.shards[n].dirty = true
+	r.mu.Unlock()
+	if errors.Is(err, store.ErrConflict) {
+		if stored, err := r.Store.Get(ctx, positionsKind, key); err == nil {
+			r.takeShard(stored)
+		}
 	}
 	return err
 }
