@@ -28,9 +28,11 @@ func (b *bed) getsThrough(text string, from, to *radio.Session) {
 func TestADataSessionOutlivesARestartOfEitherBorder(t *testing.T) {
 	for _, system := range []string{"north", "south"} {
 		t.Run(system, func(t *testing.T) {
+			// Only once the participant information has them are the legs stored. One that is not gets a new invitation.
 			b := start(t, `
   - {data: ana, group: g, criteria: "tunnel, role:medic"}
-  - {expect: g, in_data: [ana, ben, carl, fay]}
+  - {subscribe: ana, group: g}
+  - {expect: g, in_data: [ana, ben, carl, fay], of: ana, participants: [ana, ben, carl, fay]}
   - {send: ana, group: g, text: before}
   - {expect: g, of: [carl], received: before}
   - restart: `+system)

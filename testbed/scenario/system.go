@@ -10,6 +10,8 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"syscall"
+	"time"
 
 	"github.com/mcfed/mcfed/config/certificate"
 	"github.com/mcfed/mcfed/gateway"
@@ -153,7 +155,7 @@ func (t *Testbed) restart(ctx context.Context, step *step) error {
 	if err := s.stop(); err != nil {
 		return err
 	}
-	if err := t.launch(ctx, s); err != nil {
+	if err := t.relaunch(ctx, s); err != nil {
 		return err
 	}
 	for name, old := range before {
@@ -163,4 +165,19 @@ func (t *Testbed) restart(ctx context.Context, step *step) error {
 		}
 	}
 	return nil
+}
+
+// relaunch waits for a gateway's old ports, which the kernel may have lent to another socket meanwhile.
+func (t *Testbed) relaunch(ctx context.Context, s *runningSystem) error {
+	for {
+		err := t.launch(ctx, s)
+		if !errors.Is(err, syscall.EADDRINUSE) {
+			return err
+		}
+		select {
+		case <-ctx.Done():
+			return err
+		case <-time.After(100 * time.Millisecond):
+		}
+	}
 }
