@@ -1,4 +1,4 @@
-// Package owner gives each entity (a group, a watch, a dialog, a registration) one owner among the
+// Package owner gives each entity (a group, a watch, a dialog) one owner among the
 // live nodes, runs its turns in order, and lets a turn's effects out only once its state is stored.
 // Compare-and-set in the store fences an owner that has been replaced. The package must not know
 // what an entity does.

@@ -19,9 +19,9 @@ func (t *turn) modify(r *request, kind federation.Kind, accepted func(*turn, fed
 
 // command acts for a user who has no leg in the group, such as one at a console.
 func (t *turn) command(r *request) *federation.Refusal {
-	var kind federation.Kind // whichever the group has
-	if kind = kindOf(r.service()); t.Rules.Communication(kind) == nil {
-		kind = ""
+	kind := kindOf(r.service())
+	if t.Rules.Communication(kind) == nil {
+		kind = "" // whichever the group has
 	}
 	switch r.info.Ext.Command {
 	case mc.CommandStartCall:
