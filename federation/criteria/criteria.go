@@ -167,6 +167,33 @@ func (c *Criteria) MayMatchSystem(domain string, coverage *Criteria, shared ...s
 	})
 }
 
+// MayMatchElsewhere reports whether s, whose position is unknown or not to be trusted, could meet the
+// criteria at some position. It is false if they have no term about place. Each shape is taken by
+// itself, so it errs towards true where shapes rule each other out.
+func (c *Criteria) MayMatchElsewhere(s Subject) bool {
+	return c != nil && c.spatial && c.root.possible(false, func(n *node, negated bool) (possible, decided bool) {
+		switch {
+		case n.shape != nil || n.kind == KindArea:
+			return true, true
+		case n.children == nil:
+			return n.describes(&s) != negated, true
+		}
+		return false, false
+	})
+}
+
+// NamesSystem reports whether a system: term that is not negated names the domain, in the text or in one of its labels.
+func (c *Criteria) NamesSystem(domain string) bool {
+	return c != nil && c.root.namesSystem(false, domain)
+}
+
+func (n *node) namesSystem(negated bool, domain string) bool {
+	if n.kind == KindSystem {
+		return !negated && foldsTo(domain, n.name)
+	}
+	return slices.ContainsFunc(n.children, func(child *node) bool { return child.namesSystem(negated != (n.op == opNot), domain) })
+}
+
 // Shape is a figure for a map.
 type Shape struct {
 	// Kind is KindCircle, KindPolygon or KindCorridor.

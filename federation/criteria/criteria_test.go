@@ -259,6 +259,35 @@ func TestMayMatchSystem(t *testing.T) {
 	}
 }
 
+func TestMayMatchElsewhere(t *testing.T) {
+	medic := criteria.Subject{Org: "Fire", Roles: []string{"medic"}, Aliases: []string{"sip:train-1@north.example"}, Located: true}
+	for text, want := range map[string]bool{
+		"role:medic": false, "rescue": false,
+		"near:1km": true, "nearby, rescue": true, "nearby, !rescue": false, "!circle:0 0 1km": true,
+		"area:lake, role:driver": false, "area:lake|role:driver": true, "!area:lake, alias:train-*": true,
+	} {
+		c, got := parse(t, text, vocabulary(t)), false
+		if allocations := testing.AllocsPerRun(10, func() { got = c.MayMatchElsewhere(medic) }); got != want || allocations > 0 {
+			t.Errorf("%s: got %v with %v allocations", text, got, allocations)
+		}
+	}
+}
+
+func TestNamesSystem(t *testing.T) {
+	v := new(criteria.Vocabulary)
+	if err := errors.Join(v.AddLabel("them", "system:south.example"), v.AddLabel("others", "!them")); err != nil {
+		t.Fatal(err)
+	}
+	for text, want := range map[string]bool{
+		"system:SOUTH.example": true, "role:a|system:south.example., org:b": true, "them": true, "!others": true,
+		"role:a": false, "system:west.example": false, "!system:south.example": false, "!them": false, "others": false,
+	} {
+		if got := parse(t, text, v).NamesSystem("South.Example"); got != want {
+			t.Errorf("%s: got %v", text, got)
+		}
+	}
+}
+
 func TestDescriptions(t *testing.T) {
 	c := criteria.And(parse(t, "near:2km,rescue", vocabulary(t)), nil, parse(t, "!AREA:lake", vocabulary(t)))
 	s := at(tunnel.Offset(10, 340))
@@ -295,6 +324,7 @@ func TestStoredForm(t *testing.T) {
 	}
 	for _, damaged := range []string{
 		`{}`, `[]`, `{"all":[{}]}`, `{"all":[{"term":"rescue"}]}`, `{"all":[{"term":"area:x","means":{"term":"role:a"}}]}`,
+		`{"all":[{"term":"near:1km","means":{"term":"role:a"}}]}`,
 	} {
 		if err := json.Unmarshal([]byte(damaged), new(criteria.Criteria)); err == nil {
 			t.Errorf("%s was accepted", damaged)

@@ -80,6 +80,9 @@ func (s stored) restore() (*node, error) {
 	if n.kind == KindArea && !n.children[0].isUnionOfPolygons() {
 		return nil, fmt.Errorf("%s is not made of polygons", shorten(n.text))
 	}
+	if n.kind == KindNear && n.children[0].kind != KindCircle {
+		return nil, fmt.Errorf("%s is not a circle", shorten(n.text))
+	}
 	return n, nil
 }
 

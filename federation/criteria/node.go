@@ -28,6 +28,13 @@ type node struct {
 
 func not(n *node) *node { return &node{op: opNot, children: []*node{n}} }
 
+// withChildren returns a copy of n that has other children.
+func (n *node) withChildren(children []*node) *node {
+	changed := *n
+	changed.children = children
+	return &changed
+}
+
 // join returns an opAll or opAny, or the only child.
 func join(op op, children []*node) *node {
 	if len(children) == 1 {
