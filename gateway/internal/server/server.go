@@ -12,17 +12,17 @@ import (
 	"github.com/mcfed/mcfed/federation"
 	"github.com/mcfed/mcfed/federation/criteria"
 	"github.com/mcfed/mcfed/gateway/internal/cluster"
+	"github.com/mcfed/mcfed/gateway/internal/directory"
 	"github.com/mcfed/mcfed/gateway/internal/media"
 	"github.com/mcfed/mcfed/gateway/internal/owner"
 	"github.com/mcfed/mcfed/gateway/internal/ports"
 	"github.com/mcfed/mcfed/gateway/internal/server/controlling"
 	"github.com/mcfed/mcfed/gateway/internal/server/participating"
-	"github.com/mcfed/mcfed/gateway/internal/server/registry"
-	"github.com/mcfed/mcfed/gateway/internal/server/system"
-	"github.com/mcfed/mcfed/gateway/internal/server/watching"
 	"github.com/mcfed/mcfed/gateway/internal/softphone"
 	"github.com/mcfed/mcfed/gateway/internal/store"
+	"github.com/mcfed/mcfed/gateway/internal/system"
 	"github.com/mcfed/mcfed/gateway/internal/telemetry"
+	"github.com/mcfed/mcfed/gateway/internal/watching"
 	"github.com/mcfed/mcfed/sip"
 	"github.com/mcfed/mcfed/sip/mc"
 )
@@ -44,7 +44,7 @@ type Options struct {
 // Server is the built-in server of one node.
 type Server struct {
 	system   *system.System
-	registry *registry.Registry
+	registry *directory.Registry
 	media    *media.Engine
 	phones   *softphone.Adapter
 	users    *participating.Function
@@ -56,7 +56,7 @@ type Server struct {
 func New(o Options) *Server {
 	t := o.Telemetry
 	s := &Server{system: system.New(o.Config, t)}
-	s.registry = registry.New(registry.Options{
+	s.registry = directory.New(directory.Options{
 		Directory: s.system.Directory, Store: o.Store, Cluster: o.Cluster, Telemetry: t,
 		Poke: s.poke, OnAliases: func(user string) { s.users.AliasesChanged(user) },
 	}, o.Config.Users)

@@ -4,7 +4,7 @@ import (
 	"slices"
 
 	"github.com/mcfed/mcfed/federation"
-	"github.com/mcfed/mcfed/gateway/internal/server/system"
+	"github.com/mcfed/mcfed/gateway/internal/system"
 	"github.com/mcfed/mcfed/sip/mc"
 )
 

@@ -2,7 +2,7 @@ package controlling
 
 import (
 	"github.com/mcfed/mcfed/federation"
-	"github.com/mcfed/mcfed/gateway/internal/server/system"
+	"github.com/mcfed/mcfed/gateway/internal/system"
 )
 
 // Detail describes a group with its participants.

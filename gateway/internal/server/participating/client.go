@@ -8,8 +8,8 @@ import (
 
 	"github.com/mcfed/mcfed/config"
 	"github.com/mcfed/mcfed/federation"
-	"github.com/mcfed/mcfed/gateway/internal/server/registry"
-	"github.com/mcfed/mcfed/gateway/internal/server/system"
+	"github.com/mcfed/mcfed/gateway/internal/directory"
+	"github.com/mcfed/mcfed/gateway/internal/system"
 	"github.com/mcfed/mcfed/sip"
 	"github.com/mcfed/mcfed/sip/digest"
 	"github.com/mcfed/mcfed/sip/mc"
@@ -65,13 +65,13 @@ func (f *Function) fromClient(x *sip.Exchange) {
 
 // authenticate returns the user who sent a request, and their devices. If there is
 // none, the request has been answered.
-func (f *Function) authenticate(x *sip.Exchange) (*config.User, []registry.Device) {
+func (f *Function) authenticate(x *sip.Exchange) (*config.User, []directory.Device) {
 	req := x.Request
 	from := f.claim(req.Headers.Get("From"))
 	user, devices := f.Registry.User(from)
 	// An ACK cannot be challenged (RFC 3261 22.1). Only its dialog's secret tags let it in.
 	trusted := req.Method == "ACK" || req.Method != "REGISTER" && req.Source.Reliable() &&
-		slices.ContainsFunc(devices, func(d registry.Device) bool { return d.Flow == req.Source && d.Node == f.Cluster.Name() })
+		slices.ContainsFunc(devices, func(d directory.Device) bool { return d.Flow == req.Source && d.Node == f.Cluster.Name() })
 	if !trusted {
 		name, refusal, err := f.digest.Authenticate(req)
 		if errors.Is(err, digest.ErrWrongSecret) {

@@ -5,8 +5,8 @@ import (
 	"encoding/json"
 	"slices"
 
-	"github.com/mcfed/mcfed/gateway/internal/server/registry"
-	"github.com/mcfed/mcfed/gateway/internal/server/system"
+	"github.com/mcfed/mcfed/gateway/internal/directory"
+	"github.com/mcfed/mcfed/gateway/internal/system"
 	"github.com/mcfed/mcfed/sip"
 )
 
@@ -31,7 +31,7 @@ type link struct {
 var paramCoding = base64.RawURLEncoding
 
 // standIn replaces the Contact of a client's message, which arrived at a node.
-func (f *Function) standIn(m *sip.Message, user string, devices []registry.Device, node string) {
+func (f *Function) standIn(m *sip.Message, user string, devices []directory.Device, node string) {
 	contact, err := m.Address("Contact")
 	if err != nil {
 		m.Headers.Del("Contact")
@@ -40,9 +40,9 @@ func (f *Function) standIn(m *sip.Message, user string, devices []registry.Devic
 	contact.URI.Headers = ""
 	uri, from := contact.URI.String(), link{m.Source, node}
 	params := sip.Params("").With(contactParam, paramCoding.EncodeToString([]byte(uri)))
-	i := slices.IndexFunc(devices, func(d registry.Device) bool { return d.Contact == uri })
+	i := slices.IndexFunc(devices, func(d directory.Device) bool { return d.Contact == uri })
 	if i < 0 {
-		i = slices.IndexFunc(devices, func(d registry.Device) bool { return linkOf(d) == from })
+		i = slices.IndexFunc(devices, func(d directory.Device) bool { return linkOf(d) == from })
 	}
 	if i >= 0 {
 		params = params.With(deviceParam, devices[i].ID)
@@ -55,10 +55,10 @@ func (f *Function) standIn(m *sip.Message, user string, devices []registry.Devic
 	m.Headers.Set("Contact", "<"+user+string(params)+">"+string(contact.Params))
 }
 
-func linkOf(d registry.Device) link { return link{d.Flow, d.Node} }
+func linkOf(d directory.Device) link { return link{d.Flow, d.Node} }
 
 // behind undoes standIn: it returns the device that a Request-URI stands for.
-func (f *Function) behind(uri string, devices []registry.Device) (d registry.Device, ok bool) {
+func (f *Function) behind(uri string, devices []directory.Device) (d directory.Device, ok bool) {
 	u, err := sip.ParseURI(uri)
 	if err != nil {
 		return d, false
@@ -68,7 +68,7 @@ func (f *Function) behind(uri string, devices []registry.Device) (d registry.Dev
 		return d, false
 	}
 	id := u.Params.Get(deviceParam)
-	if i := slices.IndexFunc(devices, func(d registry.Device) bool { return d.ID == id }); i >= 0 {
+	if i := slices.IndexFunc(devices, func(d directory.Device) bool { return d.ID == id }); i >= 0 {
 		d = devices[i]
 	}
 	var own link
@@ -88,7 +88,7 @@ func (f *Function) usable(l link) bool {
 }
 
 // send takes a request to a device: from the node that it registered at while that lives.
-func (f *Function) send(d registry.Device, x *sip.Exchange) {
+func (f *Function) send(d directory.Device, x *sip.Exchange) {
 	if d.Node == "" || d.Node == f.Cluster.Name() || !f.Cluster.Alive(d.Node) {
 		f.transmit(d.Flow, x)
 		return

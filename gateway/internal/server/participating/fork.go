@@ -4,8 +4,8 @@ import (
 	"slices"
 	"sync"
 
-	"github.com/mcfed/mcfed/gateway/internal/server/registry"
-	"github.com/mcfed/mcfed/gateway/internal/server/system"
+	"github.com/mcfed/mcfed/gateway/internal/directory"
+	"github.com/mcfed/mcfed/gateway/internal/system"
 	"github.com/mcfed/mcfed/sip"
 )
 
@@ -14,7 +14,7 @@ type fork struct {
 	*Function
 	user     string
 	x        *sip.Exchange
-	devices  []registry.Device
+	devices  []directory.Device
 	branches []*sip.Exchange
 	subject  subject // if it is a notice that may be retransmitted
 
@@ -36,7 +36,7 @@ func (f *Function) Deliver(user string, x *sip.Exchange) {
 			f.refuse(x, "", system.Refuse(481, 0, "no such dialog"))
 			return
 		}
-		targets = []registry.Device{d}
+		targets = []directory.Device{d}
 	}
 	if len(targets) == 0 {
 		f.refuse(x, "", system.Refuse(480, 0, "%s is not registered", user))
@@ -53,13 +53,13 @@ func (f *Function) Deliver(user string, x *sip.Exchange) {
 		req.Headers.Del("tracestate")
 		k.branches = append(k.branches, x.Relay(x.Context, req, func(res *sip.Message) { k.answered(d, req, res) }))
 	}
-	f.notices.supersede(k, slices.ContainsFunc(targets, func(d registry.Device) bool { return !d.Flow.Reliable() }))
+	f.notices.supersede(k, slices.ContainsFunc(targets, func(d directory.Device) bool { return !d.Flow.Reliable() }))
 	for i, d := range targets {
 		f.send(d, k.branches[i])
 	}
 }
 
-func (k *fork) answered(d registry.Device, req, res *sip.Message) {
+func (k *fork) answered(d directory.Device, req, res *sip.Message) {
 	if res.Status < 300 && res.Headers.Has("Contact") {
 		node := d.Node
 		if !k.Cluster.Alive(node) {

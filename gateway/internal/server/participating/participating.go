@@ -14,8 +14,8 @@ import (
 
 	"github.com/mcfed/mcfed/config"
 	"github.com/mcfed/mcfed/gateway/internal/cluster"
-	"github.com/mcfed/mcfed/gateway/internal/server/registry"
-	"github.com/mcfed/mcfed/gateway/internal/server/system"
+	"github.com/mcfed/mcfed/gateway/internal/directory"
+	"github.com/mcfed/mcfed/gateway/internal/system"
 	"github.com/mcfed/mcfed/sip"
 	"github.com/mcfed/mcfed/sip/digest"
 	"github.com/mcfed/mcfed/sip/mc"
@@ -30,7 +30,7 @@ type Phones interface {
 // Options configures a Function.
 type Options struct {
 	System   *system.System
-	Registry *registry.Registry
+	Registry *directory.Registry
 	Cluster  *cluster.Cluster
 	// ToControlling takes a request for one of this system's groups, or for a new one.
 	ToControlling func(x *sip.Exchange, body *mc.Body)

@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"github.com/mcfed/mcfed/federation"
-	"github.com/mcfed/mcfed/gateway/internal/server/system"
+	"github.com/mcfed/mcfed/gateway/internal/system"
 	"github.com/mcfed/mcfed/sip"
 	"github.com/mcfed/mcfed/sip/mc"
 )

@@ -6,8 +6,8 @@ import (
 	"errors"
 
 	"github.com/mcfed/mcfed/federation"
-	"github.com/mcfed/mcfed/gateway/internal/server/registry"
-	"github.com/mcfed/mcfed/gateway/internal/server/system"
+	"github.com/mcfed/mcfed/gateway/internal/directory"
+	"github.com/mcfed/mcfed/gateway/internal/system"
 	"github.com/mcfed/mcfed/sip"
 	"github.com/mcfed/mcfed/sip/mc"
 )
@@ -61,7 +61,7 @@ func (r *request) activate(p *mc.Presence, withdrawn bool) *federation.Refusal {
 	r.presence.correlate(r.user, p.AliasPID)
 	r.work(r.x, func(ctx context.Context) *sip.Message {
 		switch err := r.Registry.SetAliases(ctx, r.user, wanted); {
-		case errors.Is(err, registry.ErrNotRegistered):
+		case errors.Is(err, directory.ErrNotRegistered):
 			return r.System.Refusal(r.x.Request, r.procedure.Service, system.Refuse(404, mc.WarnUnknownUser, "%v", err))
 		case err != nil:
 			return r.notStored(r.x, err)

@@ -11,8 +11,8 @@ import (
 
 	"github.com/mcfed/mcfed/config"
 	"github.com/mcfed/mcfed/federation"
-	"github.com/mcfed/mcfed/gateway/internal/server/registry"
-	"github.com/mcfed/mcfed/gateway/internal/server/system"
+	"github.com/mcfed/mcfed/gateway/internal/directory"
+	"github.com/mcfed/mcfed/gateway/internal/system"
 	"github.com/mcfed/mcfed/sip"
 )
 
@@ -44,7 +44,7 @@ func (f *Function) register(user *config.User, x *sip.Exchange) {
 }
 
 // bindings returns a device for each Contact of a REGISTER, in order.
-func (f *Function) bindings(req *sip.Message, longest time.Duration) (devices []registry.Device, removeAll bool, _ *federation.Refusal) {
+func (f *Function) bindings(req *sip.Message, longest time.Duration) (devices []directory.Device, removeAll bool, _ *federation.Refusal) {
 	contacts, expires := req.Headers.All("Contact"), req.Headers.Get("Expires")
 	for _, contact := range contacts {
 		if contact == "*" {
@@ -64,7 +64,7 @@ func (f *Function) bindings(req *sip.Message, longest time.Duration) (devices []
 		a.URI.Headers = ""
 		uri := strings.Clone(a.URI.String()) // or it would keep the whole request in memory
 		id := sha256.Sum256([]byte(cmp.Or(a.Params.Get("+sip.instance"), uri)))
-		devices = append(devices, registry.Device{
+		devices = append(devices, directory.Device{
 			ID: hex.EncodeToString(id[:6]), Contact: uri, Flow: req.Source, Node: f.Cluster.Name(),
 			Boot: system.Digest(req.CallID()), Expires: time.Now().Add(lifetime).UnixMilli(),
 		})
@@ -74,7 +74,7 @@ func (f *Function) bindings(req *sip.Message, longest time.Duration) (devices []
 
 // registered returns the 200 that lists a user's devices. Those that the request
 // named have its parameters, by which a client knows its own.
-func registered(req *sip.Message, devices, named []registry.Device) *sip.Message {
+func registered(req *sip.Message, devices, named []directory.Device) *sip.Message {
 	res := sip.NewResponse(req, 200)
 	contacts := req.Headers.All("Contact")
 	for _, d := range devices {

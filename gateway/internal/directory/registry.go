@@ -1,10 +1,10 @@
-// Package registry keeps who is registered on which devices, their active aliases and
+// Package directory keeps who is registered on which devices, their active aliases and
 // their positions: in the store, and in the directory of every node. It knows no SIP
 // procedure and no group.
 //
 // A user has one record, which any node may change by compare-and-set. The node that
 // a device last registered at owns that device's connection.
-package registry
+package directory
 
 import (
 	"context"
@@ -13,8 +13,8 @@ import (
 	"github.com/mcfed/mcfed/config"
 	"github.com/mcfed/mcfed/federation"
 	"github.com/mcfed/mcfed/gateway/internal/cluster"
-	"github.com/mcfed/mcfed/gateway/internal/server/system"
 	"github.com/mcfed/mcfed/gateway/internal/store"
+	"github.com/mcfed/mcfed/gateway/internal/system"
 	"github.com/mcfed/mcfed/gateway/internal/telemetry"
 	"github.com/mcfed/mcfed/sip"
 )
