@@ -37,10 +37,13 @@ func (a *arrival) checkVia() {
 		a.refuse(400, "Missing Via")
 		return
 	}
-	first, _ := cutOutside(a.vias[0], ',')
+	first, rest := cutOutside(a.vias[0], ',')
 	var ok bool
 	if a.top, ok = parseVia(first); !ok {
 		a.refuse(400, "Bad Via")
+	}
+	if !a.response {
+		a.Upstream = upstream(rest, a.vias[1:])
 	}
 }
 

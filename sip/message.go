@@ -2,6 +2,7 @@ package sip
 
 import (
 	"fmt"
+	"net/netip"
 	"strconv"
 	"strings"
 )
@@ -24,6 +25,10 @@ type Message struct {
 
 	// Source is the flow that the message arrived on, or zero if it was made in this process.
 	Source Flow `json:"source,omitzero"`
+	// Upstream has, for a request that came through proxies, the address from which each of them got
+	// it, nearest first. It is what the Vias below the first say, which the sender may have made up.
+	// An address is not valid if its Via has only a name.
+	Upstream []netip.AddrPort `json:"upstream,omitempty"`
 	// Local marks a response that no peer sent: the 408 of a timeout, the 503 of a transport
 	// failure, or the 487 of a cancelled request. It holds the cause, and never goes on the wire.
 	Local string `json:"local,omitempty"`
@@ -73,6 +78,15 @@ func (m *Message) IsRequest() bool { return m.Status == 0 }
 
 // IsSuccess reports whether m is a 2xx response.
 func (m *Message) IsSuccess() bool { return m.Status/100 == 2 }
+
+// Origin returns the address of the device that sent a request through proxies: the last of
+// Upstream. For any other message it is not valid.
+func (m *Message) Origin() netip.AddrPort {
+	if len(m.Upstream) == 0 {
+		return netip.AddrPort{}
+	}
+	return m.Upstream[len(m.Upstream)-1]
+}
 
 // Clone returns a copy with headers of its own. The copy shares the bytes of the body, which are
 // replaced and never changed in place.

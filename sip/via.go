@@ -34,6 +34,36 @@ func parseVia(value string) (v via, ok bool) {
 	return v, err == nil && params.wellFormed()
 }
 
+// maxUpstream is the most proxies that a request with the usual Max-Forwards can pass.
+const maxUpstream = 70
+
+// upstream returns the addresses in the Vias below the first: the rest of its line, and the other
+// lines. Each is the one that the next proxy saw, if it wrote that down (RFC 3261 18.2.1, RFC 3581 4).
+func upstream(rest string, lines []string) (hops []netip.AddrPort) {
+	values := appendList(nil, rest)
+	for _, line := range lines {
+		values = appendList(values, line)
+	}
+	for _, value := range values[:min(len(values), maxUpstream)] {
+		v, _ := parseVia(value)
+		_, params := SplitParams(value)
+		ip, err := netip.ParseAddr(strings.Trim(params.Get("received"), "[]"))
+		if err != nil {
+			ip, _ = hostIP(v.host)
+		}
+		port, err := strconv.ParseUint(params.Get("rport"), 10, 16)
+		if err != nil {
+			port = uint64(cmp.Or(v.port, 5060))
+		}
+		var hop netip.AddrPort
+		if ip.IsValid() {
+			hop = netip.AddrPortFrom(ip.Unmap().WithZone(""), uint16(port))
+		}
+		hops = append(hops, hop)
+	}
+	return hops
+}
+
 // names reports whether the sender wrote the address that its request came from.
 func (v via) names(source netip.Addr) bool {
 	ip, ok := hostIP(v.host)

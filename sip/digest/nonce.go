@@ -6,33 +6,33 @@ import (
 	"crypto/sha256"
 	"encoding/binary"
 	"encoding/hex"
-	"net/netip"
 	"time"
 )
 
 // nonceID is the time at which a nonce was issued, and then random bytes. The nonce is that and a
-// signature over it and the client's IP address.
+// signature over it and the addresses of its sender.
 type nonceID [16]byte
 
 // epoch makes the times in nonces monotonic.
 var epoch = time.Now()
 
-func (s *Server) newNonce(source netip.Addr) string {
+func (s *Server) newNonce(source sender) string {
 	var id nonceID
 	_, _ = binary.Encode(id[:8], binary.BigEndian, time.Since(epoch))
 	_, _ = rand.Read(id[8:]) // It never fails.
 	return hex.EncodeToString(append(id[:], s.sign(id, source)...))
 }
 
-func (s *Server) sign(id nonceID, source netip.Addr) []byte {
+func (s *Server) sign(id nonceID, source sender) []byte {
 	mac := hmac.New(sha256.New, s.key[:])
 	mac.Write(id[:])
-	mac.Write(source.AsSlice())
+	mac.Write(source.hop.AsSlice())
+	mac.Write(source.behind.AsSlice())
 	return mac.Sum(nil)[:12]
 }
 
 // readNonce reports whether this server issued the nonce to source, and not too long ago.
-func (s *Server) readNonce(nonce string, source netip.Addr) (nonceID, bool) {
+func (s *Server) readNonce(nonce string, source sender) (nonceID, bool) {
 	var id nonceID
 	raw, err := hex.DecodeString(nonce)
 	if err != nil || copy(id[:], raw) < len(id) || !hmac.Equal(raw[len(id):], s.sign(id, source)) {

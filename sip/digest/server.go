@@ -7,7 +7,6 @@ import (
 	"crypto/rand"
 	"crypto/subtle"
 	"errors"
-	"net/netip"
 	"slices"
 	"strconv"
 	"strings"
@@ -56,7 +55,8 @@ type Options struct {
 	// NonceLifetime is how long a challenge can be answered. The default is 5 min.
 	NonceLifetime time.Duration
 	// FailedLogins is how many wrong answers one IP address may give for one user within Lockout.
-	// Further attempts get 503 until that has passed. The defaults are 10 and 1 min.
+	// Further attempts get 503 until that has passed. The defaults are 10 and 1 min. Behind a proxy
+	// it is the address that the proxy saw that counts, for two such addresses at most.
 	FailedLogins int
 	Lockout      time.Duration
 }
@@ -108,7 +108,7 @@ func (s *Server) Authenticate(req *sip.Message) (user string, refusal *sip.Messa
 		return "", s.challenge(req, false), err
 	}
 	user = s.userOf(credentials.Username)
-	source := req.Source.Remote.Addr()
+	source := senderOf(req)
 	if wait := s.lockedFor(source, user); wait > 0 {
 		refusal = sip.NewResponse(req, 503)
 		refusal.Headers.Add("Retry-After", strconv.Itoa(int(wait/time.Second)+1))
@@ -179,7 +179,7 @@ func (s *Server) challenge(req *sip.Message, stale bool) *sip.Message {
 		algorithms = algorithms[:1]
 	}
 	res := sip.NewResponse(req, status)
-	c := httpdigest.Challenge{Realm: s.options.Realm, Nonce: s.newNonce(req.Source.Remote.Addr()), Stale: stale, QOP: []string{"auth"}}
+	c := httpdigest.Challenge{Realm: s.options.Realm, Nonce: s.newNonce(senderOf(req)), Stale: stale, QOP: []string{"auth"}}
 	for _, c.Algorithm = range algorithms {
 		res.Headers.Add(header, c.String())
 	}
@@ -187,7 +187,7 @@ func (s *Server) challenge(req *sip.Message, stale bool) *sip.Message {
 }
 
 // use accepts each count of a live nonce once.
-func (s *Server) use(c *httpdigest.Credentials, source netip.Addr) bool {
+func (s *Server) use(c *httpdigest.Credentials, source sender) bool {
 	id, ok := s.readNonce(c.Nonce, source)
 	if !ok {
 		return false
