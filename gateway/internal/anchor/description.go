@@ -2,7 +2,6 @@ package anchor
 
 import (
 	"crypto/rand"
-	"hash/fnv"
 	"net"
 	"net/netip"
 	"net/url"
@@ -158,10 +157,4 @@ func firstHop(d *description, m *sdp.Media) netip.AddrPort {
 		}
 	}
 	return netip.AddrPort{}
-}
-
-func digest(data []byte) uint64 {
-	h := fnv.New64a()
-	h.Write(data)
-	return h.Sum64()
 }

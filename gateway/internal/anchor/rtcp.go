@@ -11,12 +11,6 @@ const (
 	sourceDescription = 202
 )
 
-// isRTPOrRTCP also holds for floor control, whose messages are RTCP APP packets.
-func isRTPOrRTCP(packet []byte) bool { return len(packet) >= 8 && packet[0]>>6 == 2 }
-
-// isRTCP tells RTCP from RTP on a port that may carry both (RFC 5761 4).
-func isRTCP(packet []byte) bool { return isRTPOrRTCP(packet) && packet[1] >= 192 && packet[1] <= 223 }
-
 // veilRTCP overwrites the source descriptions of a compound packet, since a CNAME is usually
 // user@address (RFC 3550 6.5.1).
 func veilRTCP(compound []byte) {

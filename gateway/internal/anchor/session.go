@@ -12,6 +12,7 @@ import (
 	"strings"
 	"sync/atomic"
 
+	"github.com/mcfed/mcfed/gateway/internal/media/endpoint"
 	"github.com/mcfed/mcfed/gateway/internal/ports"
 	"github.com/mcfed/mcfed/sip/sdp"
 )
@@ -207,10 +208,6 @@ func (s *Session) peer(side Side, at slot) peer {
 			*a = netip.AddrPort{}
 		}
 	}
-	// No NAT lies between if the SDP names the signalling address and that is not a public one.
-	if p.media.Addr() == p.source && (p.source.IsLoopback() || p.source.IsPrivate()) {
-		p.source = netip.Addr{}
-	}
 	return p
 }
 
@@ -240,11 +237,5 @@ func (s *Session) render(d *description, to Side, out *sdp.Session) []byte {
 			m.SetAttr("path", s.alias(to, at, d))
 		}
 	}
-	// The version moves on exactly when there is something new to say (RFC 3264 8).
-	if sum := digest(out.Bytes()); sum != s.Sent[to] {
-		s.Sent[to] = sum
-		s.Version[to]++
-	}
-	out.Origin.Version = s.Version[to]
-	return out.Bytes()
+	return endpoint.Describe(out, &s.Version[to], &s.Sent[to])
 }

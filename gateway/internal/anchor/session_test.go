@@ -14,6 +14,7 @@ import (
 	"go.uber.org/goleak"
 
 	"github.com/mcfed/mcfed/config"
+	"github.com/mcfed/mcfed/gateway/internal/media/endpoint"
 	"github.com/mcfed/mcfed/gateway/internal/ports"
 	"github.com/mcfed/mcfed/sip/sdp"
 )
@@ -106,7 +107,7 @@ func (e *end) send(i int, data []byte) {
 
 func (e *end) read(i int) []byte {
 	e.t.Helper()
-	buffer := make([]byte, maxDatagram)
+	buffer := make([]byte, endpoint.MaxDatagram)
 	must(e.t, e.sockets[i].SetReadDeadline(time.Now().Add(patience)))
 	n, err := e.sockets[i].Read(buffer)
 	must(e.t, err)
@@ -203,7 +204,7 @@ func TestBarredAddressIsNotSentTo(t *testing.T) {
 	s.options.Interfaces[Outside].Barred = func(ip netip.Addr) bool { return ip.String() == radioIP }
 	partner.sees, radio.sees = propose(t, s, Inside, radio.sdp()), propose(t, s, Outside, radio.sdp())
 	s.Commit()
-	if to := s.streams[slot{0, rtp}].(*datagramStream).sockets[Outside][0].destination(); to.IsValid() {
+	if to := s.streams[slot{0, rtp}].(*datagramStream).sockets[Outside][0].latch.Place().Target(); to.IsValid() {
 		t.Errorf("the partner has pointed the anchor at %v", to)
 	}
 	converse(partner, radio)

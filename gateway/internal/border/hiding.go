@@ -263,16 +263,3 @@ func (v *veil) uri(text string) string {
 	}
 	return "sip:" + v.sealer.sealLocal(v.partner.Domain, text) + "@" + v.settings.Domain
 }
-
-// hideOrigin takes the user and host out of the o= line of SDP that is not anchored.
-// Its media addresses must stay, or no media would flow.
-func hideOrigin(sdp []byte) ([]byte, error) {
-	var out []byte
-	for line := range bytes.Lines(sdp) {
-		if f := bytes.Fields(line); bytes.HasPrefix(line, []byte("o=")) && len(f) == 6 {
-			line = slices.Concat([]byte("o=- "), f[1], []byte(" "), f[2], []byte(" IN IP4 0.0.0.0\r\n"))
-		}
-		out = append(out, line...)
-	}
-	return out, nil
-}

@@ -2,6 +2,7 @@ package border
 
 import (
 	"errors"
+	"fmt"
 	"net/netip"
 	"slices"
 	"strings"
@@ -12,6 +13,7 @@ import (
 	"github.com/mcfed/mcfed/gateway/internal/ports"
 	"github.com/mcfed/mcfed/sip"
 	"github.com/mcfed/mcfed/sip/mc"
+	"github.com/mcfed/mcfed/sip/sdp"
 )
 
 // sideOf returns the side that lies in direction d.
@@ -100,6 +102,16 @@ func (d *dialog) anchorSDP(s *settings, direction agreement.Direction, content *
 	return content.replace(isSDP, func(text []byte) ([]byte, error) {
 		return d.anchor.Propose(from, m.Source.Remote.Addr(), text, hideSDP(s, from, m))
 	})
+}
+
+// hideOrigin takes the user and host out of the o= line of SDP that is not anchored.
+func hideOrigin(text []byte) ([]byte, error) {
+	s, err := sdp.Parse(text)
+	if err != nil {
+		return nil, fmt.Errorf("%w: %w", anchor.ErrUnusable, err)
+	}
+	s.Origin.Host = ""
+	return s.Bytes(), nil
 }
 
 func hideSDP(s *settings, from anchor.Side, m *sip.Message) func(string) string {

@@ -1,24 +1,21 @@
 package media
 
 import (
-	"errors"
-	"net"
+	"net/netip"
 	"slices"
 	"time"
 
 	"github.com/mcfed/mcfed/gateway/internal/media/arbiter"
+	"github.com/mcfed/mcfed/gateway/internal/media/endpoint"
 	"github.com/mcfed/mcfed/gateway/internal/telemetry"
 	"github.com/mcfed/mcfed/sip/floor"
 )
-
-// maxDatagram is above any packet that fits an Ethernet frame. One that fills it has been cut short.
-const maxDatagram = 2048
 
 // earlyRequest is a Floor Request from a leg whose SIP answer may still be on its way. Keeping it
 // saves the user the wait for a retransmission.
 type earlyRequest struct {
 	lane    *lane
-	from    origin
+	from    netip.AddrPort
 	message floor.Message
 	at      time.Time
 }
@@ -29,32 +26,28 @@ const (
 )
 
 func (c *Conference) readFloorPort(n *lane) {
-	for buf := make([]byte, maxDatagram); ; {
-		size, from, err := n.control.ReadFromUDPAddrPort(buf)
-		if errors.Is(err, net.ErrClosed) {
+	n.control.Serve(func(packet []byte, from netip.AddrPort) {
+		if endpoint.IsKeepAlive(packet) {
 			return
 		}
-		if err != nil || isKeepAlive(buf[:size]) {
-			continue
-		}
-		messages, err := floor.Parse(buf[:size])
+		messages, err := floor.Parse(packet)
 		if err != nil {
 			c.engine.drop(protocolFloor, malformed)
-			continue
+			return
 		}
 		for _, m := range messages {
-			c.receiveFloor(n, origin{unmap(from), true}, m)
+			c.receiveFloor(n, packet, from, m)
 		}
-	}
+	})
 }
 
-func (c *Conference) receiveFloor(n *lane, from origin, m floor.Message) {
+func (c *Conference) receiveFloor(n *lane, packet []byte, from netip.AddrPort, m floor.Message) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if n.closed {
 		return
 	}
-	l, now := n.sender(from, m.SSRC), time.Now()
+	l, now := sender(n.control, packet, from), time.Now()
 	if l != nil && l.joined {
 		c.floor.Receive(&l.member, m, now)
 		c.settle(now)
@@ -73,7 +66,7 @@ func (c *Conference) replayEarly(l *leg, now time.Time) {
 		if now.Sub(r.at) > earlyAge {
 			return true
 		}
-		if r.lane != l.lane || l.lane.sender(r.from, r.message.SSRC) != l {
+		if r.lane != l.lane || sender(l.lane.control, r.message.Marshal(), r.from) != l {
 			return false
 		}
 		c.floor.Receive(&l.member, r.message, now)
@@ -83,17 +76,14 @@ func (c *Conference) replayEarly(l *leg, now time.Time) {
 
 func (c *Conference) sendFloor(to *arbiter.Member, m floor.Message) {
 	l := to.Context.(*leg)
-	addr := l.Floor.target()
-	if !addr.IsValid() {
-		return
-	}
 	if m.SSRC = l.FloorSSRC; m.SSRC == 0 {
 		m.SSRC = c.stream.ssrc
 	}
-	if _, err := l.lane.control.WriteToUDPAddrPort(m.Marshal(), addr); err != nil {
+	sent, err := l.control.Send(m.Marshal())
+	if err != nil {
 		c.engine.drop(protocolFloor, unsent)
 	}
-	if m.Type == floor.Granted || m.Type == floor.Deny || m.Type == floor.Revoke {
+	if sent && (m.Type == floor.Granted || m.Type == floor.Deny || m.Type == floor.Revoke) {
 		c.engine.floorEvent("message", m.Type.String())
 	}
 }

@@ -1,11 +1,11 @@
 package media
 
 import (
-	"hash/crc32"
 	"slices"
 	"strconv"
 	"strings"
 
+	"github.com/mcfed/mcfed/gateway/internal/media/endpoint"
 	"github.com/mcfed/mcfed/sip/msrp"
 	"github.com/mcfed/mcfed/sip/sdp"
 	"github.com/mcfed/mcfed/sip/sds"
@@ -67,16 +67,7 @@ func (c *Conference) describe(t *terms, l *leg, offer *sdp.Session) []byte {
 		}
 		s.Media = append(s.Media, m)
 	}
-	if t.Version > 0 {
-		if text := s.Bytes(); crc32.ChecksumIEEE(text) == t.Digest {
-			return text
-		}
-	}
-	t.Version++
-	s.Origin.Version = t.Version
-	text := s.Bytes()
-	t.Digest = crc32.ChecksumIEEE(text)
-	return text
+	return endpoint.Describe(s, &t.Version, &t.Digest)
 }
 
 func addKeys(lines *sdp.Lines, keys []string) {

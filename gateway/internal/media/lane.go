@@ -7,6 +7,7 @@ import (
 
 	"golang.org/x/net/ipv4"
 
+	"github.com/mcfed/mcfed/gateway/internal/media/endpoint"
 	"github.com/mcfed/mcfed/gateway/internal/ports"
 )
 
@@ -16,14 +17,14 @@ type lane struct {
 	place
 	relocated bool // the legs have known other ports
 
-	voice, rtcp, control *ports.UDP
-	batches              *ipv4.PacketConn // writes to voice, in either IP version
-	listener             *ports.TCP
-	closed               bool
+	voice, control *endpoint.Port
+	rtcp           *ports.UDP
+	batches        *ipv4.PacketConn // writes to voice, in either IP version
+	listener       *ports.TCP
+	closed         bool
 
 	size     int
-	peers    map[netip.Addr][]*leg // by signalling address
-	sources  map[origin][]*leg
+	peers    map[netip.Addr]int // how many legs signal from each address
 	sessions map[string]*leg
 	unbound  []net.Conn // MSRP connections that have named no session yet
 }
@@ -46,7 +47,7 @@ func (c *Conference) laneFor(bind, peer netip.Addr) (*lane, error) {
 	for _, lane := range c.lanes {
 		id = max(id, lane.ID+1)
 		if lane.Bind == bind {
-			if shares || len(lane.peers[peer]) == 0 {
+			if shares || lane.peers[peer] == 0 {
 				return lane, nil
 			}
 			crowded = lane
@@ -61,7 +62,7 @@ func (c *Conference) laneFor(bind, peer netip.Addr) (*lane, error) {
 
 // openLane takes the ports that want names, and any where it has 0.
 func (c *Conference) openLane(want place) (*lane, error) {
-	e, n := c.engine, &lane{place: want, peers: map[netip.Addr][]*leg{}, sources: map[origin][]*leg{}, sessions: map[string]*leg{}}
+	e, n := c.engine, &lane{place: want, peers: map[netip.Addr]int{}, sessions: map[string]*leg{}}
 	var err error
 	if c.spec.Data {
 		if n.listener, err = e.ports.TCP(want.Bind, want.MSRP); err != nil {
@@ -70,13 +71,15 @@ func (c *Conference) openLane(want place) (*lane, error) {
 		n.MSRP = n.listener.Port()
 		e.running.Go(func() { c.acceptData(n) })
 	} else {
-		if n.voice, n.rtcp, err = e.ports.Pair(want.Bind, want.Voice); err != nil {
+		var voice, control *ports.UDP
+		if voice, n.rtcp, err = e.ports.Pair(want.Bind, want.Voice); err != nil {
 			return nil, err
 		}
-		if n.control, err = e.ports.UDP(want.Bind, want.Floor); err != nil {
-			_, _ = n.voice.Close(), n.rtcp.Close()
+		if control, err = e.ports.UDP(want.Bind, want.Floor); err != nil {
+			_, _ = voice.Close(), n.rtcp.Close()
 			return nil, err
 		}
+		n.voice, n.control = endpoint.NewPort(voice), endpoint.NewPort(control)
 		n.Voice, n.Floor, n.batches = n.voice.Port(), n.control.Port(), ipv4.NewPacketConn(n.voice.UDPConn)
 		// RTCP is not read: its port is held so that reports reach no other call. The other two
 		// need room for a packet to, and an answer from, every listener.
@@ -102,52 +105,46 @@ func (n *lane) close() {
 	}
 }
 
+// enter puts a leg on a lane, with the latches that its terms hold.
 func (l *leg) enter(n *lane) {
 	l.lane = n
 	n.size++
+	n.peers[l.Peer]++
+	if n.listener == nil {
+		l.voice, l.control = n.voice.Add(l, l.Voice), n.control.Add(l, l.Floor)
+	}
 }
 
 func (c *Conference) leaveLane(l *leg) {
 	n := l.lane
-	n.forget(l)
+	delete(n.sessions, l.Session)
+	if n.peers[l.Peer]--; n.listener == nil {
+		l.voice.Remove()
+		l.control.Remove()
+	}
 	if n.size--; n.size == 0 {
 		n.close()
 		c.lanes = slices.DeleteFunc(c.lanes, func(other *lane) bool { return other == n })
 	}
 }
 
-// learn enters a leg's addresses in the lane's indexes. forget must be called before its terms change.
-func (n *lane) learn(l *leg) {
-	if l.Session != "" {
-		n.sessions[l.Session] = l
-		return
+// sender returns the leg that sent a well-formed packet to one of a lane's ports, or nil.
+func sender(port *endpoint.Port, packet []byte, from netip.AddrPort) *leg {
+	latch := port.Sender(packet, from)
+	if latch == nil {
+		return nil
 	}
-	if l.out.to = nil; !l.Deaf && l.Voice.target().IsValid() {
-		l.out.to = net.UDPAddrFromAddrPort(l.Voice.target())
+	l := latch.Owner.(*leg)
+	if place := latch.Place(); place != l.Voice && place != l.Floor {
+		l.followLatches()
 	}
-	if l.Peer.IsValid() {
-		n.peers[l.Peer] = append(n.peers[l.Peer], l)
-	}
-	for _, o := range l.origins() {
-		if o.addr.IsValid() {
-			n.sources[o] = append(n.sources[o], l)
-		}
-	}
+	return l
 }
 
-func (n *lane) forget(l *leg) {
-	delete(n.sessions, l.Session)
-	remove(n.peers, l.Peer, l)
-	for _, o := range l.origins() {
-		remove(n.sources, o, l)
-	}
-}
-
-func remove[K comparable](index map[K][]*leg, key K, l *leg) {
-	legs := index[key]
-	if i := slices.Index(legs, l); i >= 0 && len(legs) > 1 {
-		index[key] = slices.Delete(legs, i, i+1)
-	} else if i >= 0 {
-		delete(index, key)
+// followLatches copies where the leg now is into its terms, and sends its voice there.
+func (l *leg) followLatches() {
+	l.Voice, l.Floor, l.encoded, l.out.to = l.voice.Place(), l.control.Place(), nil, nil
+	if to := l.Voice.Target(); to.IsValid() && !l.Deaf {
+		l.out.to = net.UDPAddrFromAddrPort(to)
 	}
 }

@@ -7,6 +7,7 @@ import (
 
 	"github.com/mcfed/mcfed/federation"
 	"github.com/mcfed/mcfed/gateway/internal/media/arbiter"
+	"github.com/mcfed/mcfed/gateway/internal/media/endpoint"
 	"github.com/mcfed/mcfed/sip/msrp"
 )
 
@@ -15,13 +16,14 @@ type leg struct {
 	terms
 	encoded json.RawMessage // of terms; nil when they have changed
 
-	lane     *lane
-	joined   bool
-	implicit bool // the floor is asked for as soon as the leg joins
-	member   arbiter.Member
-	out      listener
-	lastKey  uint64 // SSRC and timestamp of the last DTMF key
-	data     mailbox
+	lane           *lane
+	voice, control *endpoint.Latch // on the lane's ports; nil in a data session
+	joined         bool
+	implicit       bool // the floor is asked for as soon as the leg joins
+	member         arbiter.Member
+	out            listener
+	lastKey        uint64 // SSRC and timestamp of the last DTMF key
+	data           mailbox
 }
 
 // terms is what has been agreed with a leg, and all of it that outlives the process.
@@ -35,7 +37,7 @@ type terms struct {
 	// SSRC is the one given to the leg, and also the ID in the o= line.
 	SSRC    uint32 `json:"ssrc"`
 	Version uint64 `json:"version"`
-	Digest  uint32 `json:"digest"` // of the last description, to tell whether the next differs
+	Digest  uint64 `json:"digest"` // of the last description, to tell whether the next differs
 	// Streams are the m= lines in order, which later offers must keep (RFC 3264 8). Nil is the usual set.
 	Streams []string `json:"streams,omitempty"`
 	Agreed  bool     `json:"agreed,omitempty"`
@@ -43,18 +45,18 @@ type terms struct {
 	Deaf bool `json:"deaf,omitempty"`
 	Mute bool `json:"mute,omitempty"`
 
-	Voice source `json:"voice,omitzero"`
+	Voice endpoint.Place `json:"voice,omitzero"`
 	// In is the payload type in this side's SDP, and Out the one in the leg's.
 	In  uint8 `json:"in,omitempty"`
 	Out uint8 `json:"out,omitempty"`
 	// Keys holds the payload type and clock rate of each DTMF format that the leg offered.
 	Keys [][2]int `json:"keys,omitempty"`
 
-	Floor       source `json:"floor,omitzero"`
-	Plain       bool   `json:"plain,omitempty"` // no floor control
-	Queueing    bool   `json:"queueing,omitempty"`
-	MaxPriority uint8  `json:"max_priority,omitempty"`
-	FloorSSRC   uint32 `json:"floor_ssrc,omitempty"` // wanted in floor messages to the leg
+	Floor       endpoint.Place `json:"floor,omitzero"`
+	Plain       bool           `json:"plain,omitempty"` // no floor control
+	Queueing    bool           `json:"queueing,omitempty"`
+	MaxPriority uint8          `json:"max_priority,omitempty"`
+	FloorSSRC   uint32         `json:"floor_ssrc,omitempty"` // wanted in floor messages to the leg
 
 	Session string         `json:"session,omitempty"` // in this side's MSRP URI
 	Path    string         `json:"path,omitempty"`    // the leg's
@@ -96,7 +98,7 @@ func (c *Conference) legFor(t terms, bind netip.Addr) (*leg, error) {
 		return nil, err
 	}
 	if l == nil {
-		l = c.addLeg(t.Name)
+		l = c.addLeg(t)
 	} else {
 		c.leaveLane(l)
 	}
@@ -104,10 +106,10 @@ func (c *Conference) legFor(t terms, bind netip.Addr) (*leg, error) {
 	return l, nil
 }
 
-func (c *Conference) addLeg(name string) *leg {
-	l := &leg{out: listener{sequence: uint16(rand.Uint32())}}
+func (c *Conference) addLeg(t terms) *leg {
+	l := &leg{terms: t, out: listener{sequence: uint16(rand.Uint32())}}
 	l.member.Context = l
-	c.legs, c.byName[name] = append(c.legs, l), l
+	c.legs, c.byName[t.Name] = append(c.legs, l), l
 	c.floor.Invited = len(c.legs)
 	return l
 }
@@ -115,9 +117,20 @@ func (c *Conference) addLeg(name string) *leg {
 // adopt makes t the leg's terms.
 func (c *Conference) adopt(l *leg, t terms) {
 	t.Lane = l.lane.ID
-	l.lane.forget(l)
+	l.lane.peers[l.Peer]--
+	l.lane.peers[t.Peer]++
 	l.terms, l.encoded = t, nil
-	l.lane.learn(l)
+	if c.spec.Data {
+		l.lane.sessions[t.Session] = l
+	} else if t.Agreed {
+		peer := endpoint.Peer{Offered: t.Voice.Offered, Device: t.Peer, User: t.User, GivenSSRC: t.SSRC}
+		l.voice.Expect(peer)
+		if peer.Offered = t.Floor.Offered; t.Plain {
+			peer = endpoint.Peer{}
+		}
+		l.control.Expect(peer)
+		l.followLatches()
+	}
 
 	m, initiator := &l.member, t.User == c.spec.Initiator
 	m.User, m.SSRC, m.MaxPriority, m.Queueing, m.Plain = t.User, t.SSRC, t.MaxPriority, t.Queueing, t.Plain

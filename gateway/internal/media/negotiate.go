@@ -96,7 +96,7 @@ func (c *Conference) agree(l *leg, t terms) {
 		now := time.Now()
 		if l.implicit {
 			c.floor.Implicit(&l.member, now)
-		} else if old.Floor != t.Floor || l.lane.relocated {
+		} else if old.Floor != l.Floor || l.lane.relocated {
 			c.floor.Greet(&l.member, now)
 		}
 		l.implicit = false
@@ -148,10 +148,10 @@ func (c *Conference) readVoice(t *terms, bind netip.Addr, s *sdp.Session, m *sdp
 	} else if !reachable(bind, s.Addr(m)).IsValid() && !t.Peer.IsValid() {
 		return unusable("the audio address cannot be reached from %s; give an IP address of that kind in c=", bind)
 	}
-	t.Voice.expect(reachable(bind, s.Addr(m)))
+	t.Voice.Offered = reachable(bind, s.Addr(m))
 
 	control := s.Floor()
-	t.Floor.expect(reachable(bind, s.Addr(control)))
+	t.Floor.Offered = reachable(bind, s.Addr(control))
 	t.Plain, t.Queueing, t.MaxPriority, t.FloorSSRC = control == nil, false, t.Priority, 0
 	if control != nil {
 		p := control.FloorParams()

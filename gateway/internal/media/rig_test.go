@@ -13,6 +13,7 @@ import (
 	"go.uber.org/goleak"
 
 	"github.com/mcfed/mcfed/config"
+	"github.com/mcfed/mcfed/gateway/internal/media/endpoint"
 	"github.com/mcfed/mcfed/gateway/internal/ports"
 	"github.com/mcfed/mcfed/gateway/internal/telemetry"
 	"github.com/mcfed/mcfed/sip/floor"
@@ -145,7 +146,7 @@ func (k *talker) write(conn *net.UDPConn, m *sdp.Media, packet []byte) {
 
 func (k *talker) read(conn *net.UDPConn) []byte {
 	k.Helper()
-	buf := make([]byte, maxDatagram)
+	buf := make([]byte, endpoint.MaxDatagram)
 	k.ok(conn.SetReadDeadline(time.Now().Add(patience)))
 	n, err := conn.Read(buf)
 	k.ok(err)

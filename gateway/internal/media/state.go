@@ -75,7 +75,7 @@ func (c *Conference) restore(s state, moved bool) (relocated bool, err error) {
 		if lane.relocated { // a NAT may map a new destination to a new port
 			t.Voice.Latched, t.Floor.Latched = netip.AddrPort{}, netip.AddrPort{}
 		}
-		l := c.addLeg(t.Name)
+		l := c.addLeg(t)
 		l.enter(lane)
 		c.adopt(l, t)
 	}

@@ -2,12 +2,14 @@ package media
 
 import (
 	"encoding/binary"
-	"errors"
 	"net"
+	"net/netip"
 	"slices"
 	"time"
 
 	"github.com/pion/rtp"
+
+	"github.com/mcfed/mcfed/gateway/internal/media/endpoint"
 )
 
 const rtpHeader = 12
@@ -40,23 +42,18 @@ func (c *Conference) readVoicePort(n *lane) {
 	var p rtp.Packet
 	var deliveries []delivery
 	var out courier
-	for buf := make([]byte, maxDatagram); ; {
-		size, from, err := n.voice.ReadFromUDPAddrPort(buf)
-		if errors.Is(err, net.ErrClosed) {
+	n.voice.Serve(func(packet []byte, from netip.AddrPort) {
+		if endpoint.IsKeepAlive(packet) || endpoint.IsRTCP(packet) {
 			return
-		}
-		packet := buf[:size]
-		if err != nil || isKeepAlive(packet) || size >= 8 && packet[1] >= 192 && packet[1] <= 223 { // RTCP, RFC 5761 4
-			continue
 		}
 		start, ok := parseRTP(&p, packet, c.format.Encrypted)
 		if !ok {
 			c.engine.drop(protocolRTP, malformed)
-			continue
+			return
 		}
 		// Sending takes far longer than deciding, so it is done without the lock.
-		if deliveries = c.receiveVoice(n, origin{addr: unmap(from)}, &p, deliveries[:0]); len(deliveries) == 0 {
-			continue
+		if deliveries = c.receiveVoice(n, packet, from, &p, deliveries[:0]); len(deliveries) == 0 {
+			return
 		}
 		if !c.format.Encrypted { // a bare header takes the place of the talker's
 			packet = packet[start-rtpHeader : start+len(p.Payload)]
@@ -69,13 +66,13 @@ func (c *Conference) readVoicePort(n *lane) {
 		for range len(deliveries) - sent {
 			c.engine.drop(protocolRTP, unsent)
 		}
-	}
+	})
 }
 
 // parseRTP returns where the payload starts. The padding of an encrypted packet cannot be read.
 func parseRTP(p *rtp.Packet, packet []byte, encrypted bool) (start int, ok bool) {
 	start, err := p.Header.Unmarshal(packet)
-	if err != nil || p.Version != 2 || len(packet) == maxDatagram {
+	if err != nil || p.Version != 2 || len(packet) == endpoint.MaxDatagram {
 		return 0, false
 	}
 	end := len(packet)
@@ -89,13 +86,13 @@ func parseRTP(p *rtp.Packet, packet []byte, encrypted bool) (start int, ok bool)
 }
 
 // receiveVoice appends a delivery for each leg that is to hear p, and gives p the stream's SSRC and time.
-func (c *Conference) receiveVoice(n *lane, from origin, p *rtp.Packet, deliveries []delivery) []delivery {
+func (c *Conference) receiveVoice(n *lane, packet []byte, from netip.AddrPort, p *rtp.Packet, deliveries []delivery) []delivery {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if n.closed {
 		return deliveries
 	}
-	talker, now := n.sender(from, p.SSRC), time.Now()
+	talker, now := sender(n.voice, packet, from), time.Now()
 	if talker == nil {
 		c.engine.drop(protocolRTP, stranger)
 		return deliveries

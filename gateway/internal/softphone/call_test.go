@@ -8,6 +8,8 @@ import (
 	"github.com/mcfed/mcfed/sip/mc"
 )
 
+const declinedFloor = "m=application 0 udp MCPTT\r\n"
+
 const (
 	preamble  = "v=0\r\no=- 1 1 IN IP4 127.0.0.1\r\ns=-\r\nc=IN IP4 127.0.0.1\r\nt=0 0\r\n"
 	audioLine = "m=audio 4000 RTP/AVP 0\r\n"

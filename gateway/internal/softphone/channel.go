@@ -7,6 +7,7 @@ import (
 	"net/netip"
 	"strings"
 
+	"github.com/mcfed/mcfed/gateway/internal/media/endpoint"
 	"github.com/mcfed/mcfed/sip/msrp"
 	"github.com/mcfed/mcfed/sip/sdp"
 	"github.com/mcfed/mcfed/sip/sds"
@@ -71,7 +72,7 @@ func (c channel) answer(offer []byte, ip netip.Addr, listen func() (int, error))
 	if ip.IsValid() {
 		host = ip.String()
 	}
-	ours := sdp.New(uint64(rand.Uint32()), 1, host)
+	ours := sdp.New(uint64(rand.Uint32()), 0, host)
 	for _, m := range theirs.Media {
 		if m != stream {
 			ours.Media = append(ours.Media, m.Refused())
@@ -96,14 +97,12 @@ func (c *channel) place(host string, port int) string {
 	return c.Local
 }
 
-// describe makes s the SDP last sent, with a new version only if it differs (RFC 3264 8).
+// describe makes s the SDP last sent.
 func (c *channel) describe(s *sdp.Session) {
 	if old, err := sdp.Parse(c.SDP); err == nil {
-		if s.Origin = old.Origin; string(s.Bytes()) != string(c.SDP) {
-			s.Origin.Version++
-		}
+		s.Origin = old.Origin
 	}
-	c.SDP = s.Bytes()
+	c.SDP = endpoint.Describe(s, new(s.Origin.Version), new(endpoint.Digest(c.SDP)))
 }
 
 // relocate returns the channel with an offer to connect from ip.

@@ -1,0 +1,54 @@
+// Package endpoint is this node's end of a leg's media: its UDP ports, the latch that finds the peer
+// on each, its MSRP connections and the version of its SDP. The conference, the border's anchor and
+// the softphone adapter all use it. It must not know SIP, nor where media goes next.
+package endpoint
+
+import (
+	"errors"
+	"net"
+	"net/netip"
+	"sync"
+
+	"github.com/mcfed/mcfed/gateway/internal/ports"
+)
+
+// MaxDatagram is above any packet that fits an Ethernet frame. One that fills it has been cut short.
+const MaxDatagram = 2048
+
+// Port is a UDP socket that any number of peers share. Each has a Latch on it.
+type Port struct {
+	*ports.UDP
+
+	mu        sync.Mutex // guards the latches too
+	latches   []*Latch
+	byAddress map[netip.AddrPort][]*Latch
+}
+
+// NewPort returns a Port that has no peer yet.
+func NewPort(socket *ports.UDP) *Port {
+	return &Port{UDP: socket, byAddress: map[netip.AddrPort][]*Latch{}}
+}
+
+// Serve calls receive with each datagram until the port is closed. The packet must not be kept.
+func (p *Port) Serve(receive func(packet []byte, from netip.AddrPort)) {
+	for buffer := make([]byte, MaxDatagram); ; {
+		n, from, err := p.ReadFromUDPAddrPort(buffer)
+		if errors.Is(err, net.ErrClosed) {
+			return
+		}
+		if err == nil {
+			receive(buffer[:n], netip.AddrPortFrom(from.Addr().Unmap().WithZone(""), from.Port()))
+		}
+	}
+}
+
+// IsRTPOrRTCP also holds for floor control, whose messages are RTCP APP packets.
+func IsRTPOrRTCP(packet []byte) bool { return len(packet) >= 8 && packet[0]>>6 == 2 }
+
+// IsRTCP tells RTCP from RTP on a port that may carry both (RFC 5761 4).
+func IsRTCP(packet []byte) bool { return IsRTPOrRTCP(packet) && packet[1] >= 192 && packet[1] <= 223 }
+
+// IsKeepAlive recognises what clients send only to hold a NAT open (RFC 6263 4): nothing, or STUN.
+func IsKeepAlive(packet []byte) bool {
+	return len(packet) == 0 || len(packet) >= 20 && packet[0] < 4 && string(packet[4:8]) == "\x21\x12\xa4\x42"
+}
