@@ -112,7 +112,7 @@ func (s *step) cancelAlert(e Cancel, emergencyEnded bool) {
 // the group ceases to exist (A8), and the partners stop watching (C9).
 func (s *step) shrunk() {
 	if !s.Exists() {
-		s.env.Directory.stand(s.Key(), nil, 0)
+		s.env.Directory.stand(s.Key(), nil, nil, 0)
 		s.Reached = nil
 		for _, m := range s.Members {
 			m.Matches = false

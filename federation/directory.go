@@ -9,10 +9,10 @@ import (
 	"github.com/mcfed/mcfed/federation/criteria"
 )
 
-// Key names a Group, or the Watch for another system's group.
+// Key names a Group, or the Watch or the Delivery for another system's group.
 type Key struct {
-	Group string
-	Watch bool
+	Group           string
+	Watch, Delivery bool
 }
 
 // Directory knows the local users, which of them are registered, where they are and
@@ -28,14 +28,19 @@ type Directory struct {
 	standing   criteria.Standing[Key]
 	followers  map[string]map[Key]interest // by user
 	followed   map[Key]map[string]struct{}
+
+	// The index has each registered user at their newest fix. Those who are scattered have
+	// devices in other places too, and those who are unlocated have no fix, or only old ones.
+	scattered, unlocated map[string]*account
+	oldBefore            int64 // in Unix microseconds
+	censuses             map[Key]*census
 }
 
 type account struct {
 	User
-	registered bool
-	active     []string
-	reported   bool
-	position   criteria.Point
+	devices []Device // replaced, never changed in place
+	active  []string
+	fixes   []fix // the latest of each device, oldest first
 	// entry is the user's place in the index, while they are registered.
 	entry criteria.Entry
 }
@@ -45,7 +50,7 @@ type Presence struct {
 	Registered bool
 	// Aliases are the names of the active functional aliases.
 	Aliases []string
-	// Position is nil if it is unknown.
+	// Position is the newest, or nil if none is known.
 	Position *criteria.Point
 }
 
@@ -57,6 +62,9 @@ func NewDirectory(domain string) *Directory {
 		holders:   map[string][]string{},
 		followers: map[string]map[Key]interest{},
 		followed:  map[Key]map[string]struct{}{},
+		scattered: map[string]*account{},
+		unlocated: map[string]*account{},
+		censuses:  map[Key]*census{},
 	}
 }
 
@@ -76,12 +84,12 @@ func (d *Directory) SetUsers(users []User) []Poke {
 			a = &account{User: u}
 		}
 		accounts[u.ID] = a
-		if !a.registered {
+		if !a.registered() {
 			a.User = u
 		} else if !sameProfile(a.User, u) {
-			pokes = append(pokes, d.change(a, a.Permissions != u.Permissions, func() { a.adopt(u) })...)
+			pokes = append(pokes, d.change(a, Poke{Returned: a.Permissions != u.Permissions}, func() { a.adopt(u) })...)
 		}
-		a.MaxPriority = u.MaxPriority
+		a.MaxPriority, a.AbandonOnMissing = u.MaxPriority, u.AbandonOnMissing
 	}
 	var gone []string
 	for id := range d.accounts {
@@ -92,7 +100,7 @@ func (d *Directory) SetUsers(users []User) []Poke {
 	slices.Sort(gone)
 	for _, id := range gone {
 		a := d.accounts[id]
-		pokes = append(pokes, d.change(a, false, a.deregister)...)
+		pokes = append(pokes, d.change(a, Poke{Lost: a.registered()}, func() { a.setDevices(nil) })...)
 	}
 	d.accounts = accounts
 	return pokes
@@ -111,48 +119,6 @@ func (a *account) adopt(u User) {
 	a.User = u
 }
 
-func (a *account) deregister() { a.registered, a.active = false, nil }
-
-// Register makes a user a candidate (R5), with all their aliases active. Call it also
-// when a registered user appears on a new device or connection, but not for a mere
-// refresh: their aliases then stay as they are, and they get what they missed.
-func (d *Directory) Register(id string) []Poke {
-	return d.update(id, true, func(a *account) {
-		if !a.registered {
-			a.registered, a.active = true, a.Aliases
-		}
-	})
-}
-
-// Restart is Register for a device that has just been switched on. The user is sent
-// their alerts again, and is invited again wherever the old leg is gone.
-func (d *Directory) Restart(id string) []Poke {
-	pokes := d.Register(id)
-	for i := range pokes {
-		pokes[i].Restarted = true
-	}
-	return pokes
-}
-
-// Deregister says that a user's last device is gone. Their position is kept.
-func (d *Directory) Deregister(id string) []Poke {
-	return d.update(id, false, (*account).deregister)
-}
-
-// Move records a user's position, whether or not they are registered.
-func (d *Directory) Move(id string, to criteria.Point) []Poke {
-	d.mu.Lock()
-	defer d.mu.Unlock()
-	a := d.accounts[id]
-	if a == nil {
-		return nil
-	}
-	if a.position, a.reported = to, true; !a.registered {
-		return nil
-	}
-	return d.pokes(id, d.standing.Move(&d.registered, &a.entry, to), true, false)
-}
-
 // SetAliases makes active just those of the wanted aliases, names or URIs, that a
 // registered user may hold. Presence tells which they are.
 func (d *Directory) SetAliases(id string, wanted []string) []Poke {
@@ -160,54 +126,85 @@ func (d *Directory) SetAliases(id string, wanted []string) []Poke {
 	for i, alias := range wanted {
 		names[i] = d.aliasName(alias)
 	}
-	return d.update(id, false, func(a *account) {
-		if a.registered {
-			a.active = slices.DeleteFunc(slices.Clone(a.Aliases), func(name string) bool { return !hasName(names, name) })
-		}
-	})
-}
-
-func (d *Directory) update(id string, returned bool, apply func(*account)) []Poke {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	a := d.accounts[id]
-	if a == nil {
+	if a == nil || !a.registered() {
 		return nil
 	}
-	return d.change(a, returned, func() { apply(a) })
+	return d.change(a, Poke{}, func() {
+		a.active = slices.DeleteFunc(slices.Clone(a.Aliases), func(name string) bool { return !hasName(names, name) })
+	})
 }
 
 // change applies a change to a, keeps the indexes in step and works out who must hear of it.
-func (d *Directory) change(a *account, returned bool, apply func()) []Poke {
-	was, aliases := d.subjectOf(a), a.active
-	before := &was
-	if !a.registered {
-		before = nil
-	}
+// news has the flags for their pokes.
+func (d *Directory) change(a *account, news Poke, apply func()) []Poke {
+	before, aliases, missedBy := d.subjectsOf(a), a.active, d.missedBy(a)
 	apply()
-	is := d.subjectOf(a)
-	after := &is
-	if a.registered {
-		d.registered.PutAt(&a.entry, is)
+	after := d.subjectsOf(a)
+	if len(after) > 0 {
+		d.registered.PutAt(&a.entry, *after[0])
 	} else {
-		after = nil
 		d.registered.Remove(a.ID)
 	}
+	file(d.scattered, a, len(after) > 1)
+	file(d.unlocated, a, a.registered() && d.lacksPosition(a))
 	if !slices.Equal(aliases, a.active) {
 		d.moveHolder(a.ID, aliases, a.active)
 	}
-	keys := d.standing.Affected(before, after)
-	if returned && before != nil {
-		keys = append(keys, d.standing.Affected(nil, after)...)
+
+	// A verdict on the user can have changed only if it has for one of these pairs.
+	var keys []Key
+	for i := range max(len(before), len(after)) {
+		keys = append(keys, d.standing.Affected(nth(before, i), nth(after, i))...)
 	}
-	return d.pokes(a.ID, keys, a.registered, returned)
+	if (news.Returned || news.Lost) && len(before) > 0 {
+		for _, s := range after {
+			keys = append(keys, d.standing.Affected(nil, s)...)
+		}
+	}
+	return append(d.pokes(a, keys, news), d.recount(a, missedBy)...)
+}
+
+func file(set map[string]*account, a *account, belongs bool) {
+	if belongs {
+		set[a.ID] = a
+	} else {
+		delete(set, a.ID)
+	}
+}
+
+// nth returns one of some subjects, the last if they are too few, or nil if there are none.
+func nth(subjects []*criteria.Subject, i int) *criteria.Subject {
+	if len(subjects) == 0 {
+		return nil
+	}
+	return subjects[min(i, len(subjects)-1)]
+}
+
+// subjectsOf returns a registered user once for each of their places, newest first.
+func (d *Directory) subjectsOf(a *account) []*criteria.Subject {
+	if !a.registered() {
+		return nil
+	}
+	newest := d.subjectOf(a)
+	subjects := []*criteria.Subject{&newest}
+	if len(a.fixes) > 1 {
+		for _, f := range a.places(nil)[1:] {
+			s := newest
+			s.Position = f.point
+			subjects = append(subjects, &s)
+		}
+	}
+	return subjects
 }
 
 func (d *Directory) subjectOf(a *account) criteria.Subject {
 	s := criteria.Subject{ID: a.ID, Domain: d.domain, Org: a.Org, Roles: a.Roles, Aliases: a.active}
 	switch {
-	case a.reported:
-		s.Position, s.Located = a.position, true
+	case len(a.fixes) > 0:
+		s.Position, s.Located = a.fixes[len(a.fixes)-1].point, true
 	case a.Position != nil:
 		s.Position, s.Located = *a.Position, true
 	}
@@ -232,14 +229,14 @@ func (d *Directory) Presence(id string) Presence {
 	if a == nil {
 		return Presence{}
 	}
-	p := Presence{Registered: a.registered, Aliases: a.active}
+	p := Presence{Registered: a.registered(), Aliases: a.active}
 	if s := d.subjectOf(a); s.Located {
 		p.Position = &criteria.Point{Lat: s.Position.Lat, Lon: s.Position.Lon}
 	}
 	return p
 }
 
-// Subject returns a user as criteria see them, if they are registered.
+// Subject returns a user as criteria see them at their newest fix, if they are registered.
 func (d *Directory) Subject(id string) (criteria.Subject, bool) {
 	d.mu.RLock()
 	defer d.mu.RUnlock()
@@ -266,7 +263,17 @@ func (d *Directory) Count() (users, registered int) {
 func (d *Directory) Match(c *criteria.Criteria) []string {
 	d.mu.RLock()
 	defer d.mu.RUnlock()
-	return d.registered.Match(c)
+	ids := d.registered.Match(c)
+	indexed := len(ids)
+	for id, a := range d.scattered {
+		if !idSet(ids[:indexed]).has(id) && d.verdictOn(a, c, 0, false) == inside {
+			ids = append(ids, id)
+		}
+	}
+	if len(ids) > indexed {
+		slices.Sort(ids)
+	}
+	return ids
 }
 
 func hasName(names []string, name string) bool {

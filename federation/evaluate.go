@@ -29,7 +29,7 @@ func (s *step) locate(id string, stated *criteria.Point) *criteria.Point {
 
 // search evaluates every local user, and has the Directory report changes from now on (C6).
 func (s *step) search(cause Cause) {
-	s.env.Directory.stand(s.Key(), s.Criteria, s.env.Policy.Margin)
+	s.env.Directory.stand(s.Key(), s.Criteria, nil, s.env.Policy.Margin)
 	if s.Criteria == nil {
 		return
 	}
@@ -37,7 +37,7 @@ func (s *step) search(cause Cause) {
 		if !s.env.local(m.ID) {
 			continue
 		}
-		if meets := s.env.meets(s.Criteria, m.ID, m.Matches); meets != m.Matches || cause == CriteriaChanged {
+		if meets := s.env.meets(s.Key(), s.Criteria, m.ID, m.Matches); meets != m.Matches || cause == CriteriaChanged {
 			s.judge(m, meets, cause)
 		}
 	}
@@ -53,7 +53,7 @@ func (s *step) poked(e Poke) {
 	if s.Exists() && s.Criteria != nil && s.env.local(e.User) {
 		matched := m != nil && m.Matches
 		// To register again is not to move, so it does not put a listed user to the test (R2).
-		if meets := s.env.meets(s.Criteria, e.User, matched); meets != matched || m != nil && !e.Returned {
+		if meets := s.env.meets(s.Key(), s.Criteria, e.User, matched); meets != matched || m != nil && !e.Returned && !e.Lost {
 			m = s.enrol(e.User)
 			s.judge(m, meets, Moved)
 		}

@@ -172,14 +172,17 @@ type Stopped struct {
 }
 
 // Poke says that a local user has changed. The Directory makes them; hand each to
-// the Group or Watch that its Key names.
+// the Group, Watch or Delivery that its Key names.
 type Poke struct {
-	Key  Key
+	Key Key
+	// User is empty if only the count of users without a position has changed.
 	User string
 	// Returned says that the user has registered, so gets what they missed (R5).
 	Returned bool
 	// Restarted says, with Returned, that the device knows nothing of what it was sent before.
 	Restarted bool
+	// Lost says that one of the user's devices is gone.
+	Lost bool
 }
 
 // Tick says that the Deadline has come. An early one is harmless.

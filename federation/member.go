@@ -197,7 +197,7 @@ func (s *step) interestIn(m *member) interest {
 		case seat.State == Unreached, seat.State == Unanswered, seat.State == Leaving,
 			seat.State == Unacknowledged && seat.Attempt == 0,
 			!m.Matches && (seat.State == Alerted || seat.State == Joined): // whose device may restart
-			want = returns
+			want = deviceNews
 		}
 	}
 	return want
@@ -216,6 +216,6 @@ func (s *step) present(m *member) bool {
 		return true
 	}
 	// They may register between the two looks, which the first alone would miss.
-	s.follow(m, max(m.following, returns))
+	s.follow(m, m.following|deviceNews)
 	return !s.env.away(m.ID)
 }

@@ -66,6 +66,9 @@ func (s *step) modifyCriteria(e Modify) *Refusal {
 		}
 		s.Alert.Details = &details
 	}
+	if e.By.ID != cmp.Or(s.Modifier.ID, s.Initiator) {
+		s.EarlierRevision = s.Revision
+	}
 	s.Criteria, s.Modifier, s.Reached = c, e.By, nil
 	s.Revision++
 	s.search(CriteriaChanged)
@@ -171,4 +174,13 @@ func (s *step) mayExchange(k Kind, added, removed []listed) *Refusal {
 		}
 	}
 	return cmp.Or(s.someAllowed(added, k), s.remembers(append(newcomers, leaving...)))
+}
+
+// ChangedByOther reports whether anyone but a user has changed the criteria after a revision.
+func (g *Group) ChangedByOther(user string, sinceRevision uint64) bool {
+	s := &g.state
+	if user == cmp.Or(s.Modifier.ID, s.Initiator) {
+		return s.EarlierRevision > sinceRevision
+	}
+	return s.Revision > sinceRevision
 }

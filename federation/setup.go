@@ -61,13 +61,19 @@ func (s *step) concludeSetup(k Kind, c *session) {
 	switch answered := joined > 0 || setup.Leg == 0 && invited > 0; {
 	case setup.Leg != 0 && caller.Attempt != setup.Leg:
 		s.end(k, "the caller has gone")
-	case setup.AcksDue == 0 && len(c.Missing) > 0 && s.env.Policy.AbandonOnMissing:
+	case setup.AcksDue == 0 && len(c.Missing) > 0 && s.abandonsOnMissing(c):
 		s.failSetup(k, refuse(480, warnAbandoned, "no acknowledgement from %s", some(c.Missing)))
 	case !answered && invited == 0 && s.heardAll():
 		s.failSetup(k, s.whyNobody(k, c))
 	case answered && setup.AcksDue == 0 && (setup.ResultsDue == 0 || s.heardAll() && s.reachedAll()):
 		s.completeSetup(k, c)
 	}
+}
+
+// abandonsOnMissing is the initiator's own choice, or else the system's (TS 23.282 7.17.3.1.1 step 8).
+func (s *step) abandonsOnMissing(c *session) bool {
+	initiator, _ := s.env.Directory.User(c.Details.Initiator.ID)
+	return initiator.AbandonOnMissing.or(s.env.Policy.AbandonOnMissing)
 }
 
 func (s *step) mayYetJoin(id string, k Kind) bool {

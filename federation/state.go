@@ -25,6 +25,8 @@ type groupState struct {
 	Criteria  *criteria.Criteria `json:"criteria,omitempty"`
 	Revision  uint64             `json:"revision,omitempty"`
 	Modifier  Actor              `json:"modifier,omitzero"`
+	// EarlierRevision is the last one that a user other than Modifier made.
+	EarlierRevision uint64 `json:"earlier_revision,omitempty"`
 
 	// Alert outlives its cancel, for the notices that are still owed.
 	Alert *alert   `json:"alert,omitempty"`

@@ -17,6 +17,8 @@ type User struct {
 	Permissions Permission
 	// MaxPriority is the highest priority that the user may ask for. Nil means Policy.MaxPriority.
 	MaxPriority *uint8
+	// AbandonOnMissing, unless Absent, overrides Policy.AbandonOnMissing for the user's set-ups.
+	AbandonOnMissing Flag
 	// Position is where the user is until the first report, or nil.
 	Position *criteria.Point
 }

@@ -181,7 +181,7 @@ func (s *watchStep) followListed(ids []string) {
 
 // evaluated reports a listed user who has moved and still does not match, unless the agreement hides them.
 func (s *watchStep) evaluated(id string) {
-	if disclose := s.env.partner(s.Primary).Disclose; disclose == nil || s.env.meets(disclose, id, true) {
+	if s.env.Discloses(s.Primary, id) {
 		s.Outbox.note(id)
 	}
 	s.Listed.remove(id)
@@ -212,8 +212,8 @@ func (s *watchStep) stopped(e Stopped) {
 // searchAll evaluates every user afresh.
 func (s *watchStep) searchAll() {
 	s.search = criteria.And(s.Criteria, s.env.partner(s.Primary).Disclose)
-	s.env.Directory.stand(s.Key(), s.search, s.env.Policy.Margin)
-	gone := func(id string) bool { return !s.env.meets(s.search, id, true) }
+	s.env.Directory.stand(s.Key(), s.search, s.env.partner(s.Primary).Disclose, s.env.Policy.Margin)
+	gone := func(id string) bool { return !s.env.meets(s.Key(), s.search, id, true) }
 	s.Users = slices.DeleteFunc(s.Users, func(id string) bool {
 		if !gone(id) {
 			return false
@@ -236,7 +236,7 @@ func (s *watchStep) poked(e Poke) {
 		s.searchAll()
 	}
 	placed, queued := s.Users.has(e.User), slices.Index(s.Waiting, e.User)
-	meets := s.env.meets(s.search, e.User, placed || queued >= 0)
+	meets := s.env.meets(s.Key(), s.search, e.User, placed || queued >= 0)
 	switch {
 	case placed && !meets:
 		s.Users.remove(e.User)
@@ -250,7 +250,7 @@ func (s *watchStep) poked(e Poke) {
 		s.Waiting = slices.Delete(s.Waiting, queued, queued+1)
 	case !placed && queued < 0 && meets:
 		s.Waiting = append(s.Waiting, e.User)
-	case !meets && !e.Returned && s.Listed.has(e.User):
+	case !meets && !e.Returned && !e.Lost && s.Listed.has(e.User):
 		s.evaluated(e.User)
 	}
 	s.place()
