@@ -182,16 +182,22 @@ func (c *Criteria) MayMatchElsewhere(s Subject) bool {
 	})
 }
 
-// NamesSystem reports whether a system: term that is not negated names the domain, in the text or in one of its labels.
-func (c *Criteria) NamesSystem(domain string) bool {
-	return c != nil && c.root.namesSystem(false, domain)
+// NamedSystems lists the domains of the system: terms that are not negated, in the text or in its labels, sorted and in lower case.
+func (c *Criteria) NamedSystems() []string {
+	if c == nil {
+		return nil
+	}
+	return slices.Compact(slices.Sorted(slices.Values(c.root.appendSystems(nil, false))))
 }
 
-func (n *node) namesSystem(negated bool, domain string) bool {
-	if n.kind == KindSystem {
-		return !negated && foldsTo(domain, n.name)
+func (n *node) appendSystems(systems []string, negated bool) []string {
+	if n.kind == KindSystem && !negated {
+		return append(systems, n.name)
 	}
-	return slices.ContainsFunc(n.children, func(child *node) bool { return child.namesSystem(negated != (n.op == opNot), domain) })
+	for _, child := range n.children {
+		systems = child.appendSystems(systems, negated != (n.op == opNot))
+	}
+	return systems
 }
 
 // Shape is a figure for a map.

@@ -273,7 +273,7 @@ func TestMayMatchElsewhere(t *testing.T) {
 	}
 }
 
-func TestNamesSystem(t *testing.T) {
+func TestNamedSystems(t *testing.T) {
 	v := new(criteria.Vocabulary)
 	if err := errors.Join(v.AddLabel("them", "system:south.example"), v.AddLabel("others", "!them")); err != nil {
 		t.Fatal(err)
@@ -282,7 +282,7 @@ func TestNamesSystem(t *testing.T) {
 		"system:SOUTH.example": true, "role:a|system:south.example., org:b": true, "them": true, "!others": true,
 		"role:a": false, "system:west.example": false, "!system:south.example": false, "!them": false, "others": false,
 	} {
-		if got := parse(t, text, v).NamesSystem("South.Example"); got != want {
+		if got := slices.Contains(parse(t, text, v).NamedSystems(), "south.example"); got != want {
 			t.Errorf("%s: got %v", text, got)
 		}
 	}
