@@ -29,6 +29,8 @@ type Body struct {
 
 	// Raw holds every part as Parse found it. Attach and Parts ignore it.
 	Raw []Part `json:"-"`
+
+	location locationPart
 }
 
 // Position returns the position in a location report or PIDF-LO part, or nil.
@@ -81,7 +83,7 @@ func (b *Body) decode(p Part) (err *Error) {
 		b.Info, err = readInfo(p.Data, b.Service)
 	case p.IsLocation():
 		b.Service = cmp.Or(b.Service, p.service(locationSuffix))
-		if b.Location, err = readLocation(p.Data); b.Location == nil {
+		if b.Location, err = readLocation(p.Data, &b.location); b.Location == nil {
 			b.Other = append(b.Other, p)
 		}
 	case p.Type == TypeSDP:
@@ -92,7 +94,7 @@ func (b *Body) decode(p Part) (err *Error) {
 	case p.Type == TypeConference:
 		b.Conference, err = readConference(p.Data)
 	case p.Type == TypePresence:
-		b.Presence, err = readPresence(p.Data)
+		b.Presence, err = readPresence(p.Data, &b.location)
 	case p.Type == TypeSettings:
 		b.Settings, err = readSettings(p.Data)
 	case p.Type == TypeSignalling:

@@ -47,6 +47,9 @@ const (
 	NameRejoin             = "rejoin request"
 	NamePrearranged        = "prearranged call request"
 	NameLocationReport     = "location report"
+
+	NameLocationConfiguration = "location configuration"
+	NameLocationRequest       = "location request"
 )
 
 // Classify names the procedure that a request belongs to. b is its parsed body,
@@ -154,8 +157,12 @@ func messageName(b *Body, info *Info) string {
 		return "short data"
 	case b.Text != "":
 		return "text message"
-	case b.Position() != nil:
+	case b.Position() != nil, b.location.noPosition:
 		return NameLocationReport
+	case b.location.prompt != nil && b.location.prompt.Configuration != nil:
+		return NameLocationConfiguration
+	case b.location.prompt != nil:
+		return NameLocationRequest
 	}
 	return "message"
 }

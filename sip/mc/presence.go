@@ -2,6 +2,7 @@ package mc
 
 import (
 	"cmp"
+	"fmt"
 	"strconv"
 	"strings"
 )
@@ -31,8 +32,8 @@ type Claim struct {
 	Status string // in a NOTIFY: "activated", "affiliated" and so on
 }
 
-func readPresence(data []byte) (*Presence, *Error) {
-	r := newReader(data, "presence")
+func readPresence(data []byte, part *locationPart) (*Presence, *Error) {
+	r := locationReader{newReader(data, "presence"), part}
 	p := &Presence{Entity: r.attr("entity")}
 	r.presence(p)
 	// A document that lists nothing is about whatever it declares the namespace of.
@@ -44,7 +45,11 @@ func readPresence(data []byte) (*Presence, *Error) {
 
 // presence searches at every depth, since a position may be in a tuple, a device or
 // a person (RFC 5491).
-func (r *reader) presence(p *Presence) {
+//
+// The timestamp of that element and the radius of its shape go with the position.
+func (r locationReader) presence(p *Presence) {
+	var beside Location
+	before := p.Position
 	for r.child() {
 		switch r.name {
 		case "tuple":
@@ -60,10 +65,27 @@ func (r *reader) presence(p *Presence) {
 			p.HasAffiliations, p.AffiliationPID = true, r.value()
 		case "pos", "coordinates":
 			p.Position = cmp.Or(p.Position, r.position())
+		case "timestamp":
+			beside.Time = r.dateTime()
+		case "radius", "semiMajorAxis":
+			beside.Uncertainty = r.metres()
 		default:
 			r.presence(p)
 		}
 	}
+	if p.Position != before {
+		p.Position.inherit(&beside)
+	}
+}
+
+func (r locationReader) metres() float64 {
+	const aroundTheEarth = 40e6
+	name, text := r.name, r.value()
+	if metres, err := strconv.ParseFloat(text, 64); err == nil && metres >= 0 && metres <= aroundTheEarth {
+		return metres
+	}
+	r.ignored = fmt.Sprintf("%s is %.40q; it must be a number of metres", name, text)
+	return 0
 }
 
 func (r *reader) claim(claims []Claim, attribute string) []Claim {
@@ -102,16 +124,32 @@ func (p *Presence) encode(s Service) []byte {
 	w.claims("fa:functionalAlias", "functionalAliasID", p.Aliases)
 	w.claims("mc:affiliation", "group", p.Affiliations)
 	if l := p.Position; l != nil {
-		w.put(`<geopriv xmlns="urn:ietf:params:xml:ns:pidf:geopriv10"><location-info>`,
-			`<Point xmlns="http://www.opengis.net/gml" srsName="urn:ogc:def:crs:EPSG::4326"><pos>`,
-			strconv.FormatFloat(l.Lat, 'f', -1, 64), " ", strconv.FormatFloat(l.Lon, 'f', -1, 64),
-			`</pos></Point></location-info><usage-rules/></geopriv>`)
+		w.geopriv(l)
 	}
-	w.put("</status></tuple>")
+	w.put("</status>")
+	if l := p.Position; l != nil && !l.Time.IsZero() {
+		w.element("timestamp", l.timeText())
+	}
+	w.put("</tuple>")
 	w.element("fa:p-id-fa", p.AliasPID)
 	w.element("mc:p-id", p.AffiliationPID)
 	w.put("</presence>")
 	return w
+}
+
+// geopriv writes a position as a point or, if it is uncertain, as a circle (RFC 5491 5.2).
+func (w *writer) geopriv(l *Location) {
+	const gml, srs = ` xmlns="http://www.opengis.net/gml"`, ` srsName="urn:ogc:def:crs:EPSG::4326"`
+	number := func(f float64) string { return strconv.FormatFloat(f, 'f', -1, 64) }
+	pos := number(l.Lat) + " " + number(l.Lon)
+	w.put(`<geopriv xmlns="urn:ietf:params:xml:ns:pidf:geopriv10"><location-info>`)
+	if l.Uncertainty > 0 {
+		w.put(`<Circle xmlns="http://www.opengis.net/pidflo/1.0"`, srs, `><pos`, gml, `>`, pos, `</pos>`,
+			`<radius uom="urn:ogc:def:uom:EPSG::9001">`, number(l.Uncertainty), `</radius></Circle>`)
+	} else {
+		w.put(`<Point`, gml, srs, `><pos>`, pos, `</pos></Point>`)
+	}
+	w.put(`</location-info><usage-rules/></geopriv>`)
 }
 
 func (w *writer) claims(element, attribute string, claims []Claim) {

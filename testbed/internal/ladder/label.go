@@ -70,7 +70,7 @@ func (l *Ladder) addressee(r *row, p mc.Procedure, info *mc.Info) string {
 func detail(r *row, p mc.Procedure, b *mc.Body) string {
 	info := b.Info
 	switch {
-	case p.Name == mc.NameLocationReport:
+	case p.Name == mc.NameLocationReport && b.Position() != nil:
 		return fmt.Sprintf("%.4f %.4f", b.Position().Lat, b.Position().Lon)
 	case strings.HasPrefix(r.message.Headers.Get("Subscription-State"), "terminated"):
 		return "the last"

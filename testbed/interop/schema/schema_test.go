@@ -12,6 +12,7 @@ import (
 	"slices"
 	"sync"
 	"testing"
+	"time"
 
 	"github.com/mcfed/mcfed/sip"
 	"github.com/mcfed/mcfed/sip/mc"
@@ -139,8 +140,13 @@ func TestEveryElement(t *testing.T) {
 		Ext: mc.Ext{Revision: 1, Results: []mc.SystemResult{{Domain: text}}}, Unknown: foreign.Info.Unknown,
 	}
 	c := newCollection()
-	for _, l := range []mc.Location{{Lat: -90, Lon: -180, Emergency: true}, {Lat: 90, Lon: 180}} {
+	for _, l := range []mc.Location{{Lat: -90, Lon: -180, Emergency: true}, {Lat: 90, Lon: 180, Time: time.Now(), Uncertainty: 1e9, ReportID: text}} {
 		(&mc.Body{Info: &full, Location: &l}).Attach(m)
+		c.add(t, m)
+	}
+	reporting := &mc.LocationConfiguration{Period: time.Minute, Distance: 25, OnReceipt: true}
+	for _, p := range []mc.LocationPrompt{{RequestID: text}, {Configuration: reporting}, {Configuration: &mc.LocationConfiguration{}}} {
+		(&mc.Body{Info: &mc.Info{RequestURI: id}, Other: []mc.Part{p.Part(mc.PTT)}}).Attach(m)
 		c.add(t, m)
 	}
 	c.validate(t)
