@@ -32,6 +32,20 @@ type Message struct {
 	// Local marks a response that no peer sent: the 408 of a timeout, the 503 of a transport
 	// failure, or the 487 of a cancelled request. It holds the cause, and never goes on the wire.
 	Local string `json:"local,omitempty"`
+
+	// Sender is who a request has been proved to come from. This package never sets it, and it never
+	// goes on the wire.
+	Sender Sender `json:"sender,omitzero"`
+	// Decoded lets the first reader of the body keep the result for later ones. Clone shares it.
+	Decoded any `json:"-"`
+}
+
+// Sender is what the receiver of a request has proved about its origin.
+type Sender struct {
+	// User is the identity of an authenticated user.
+	User string `json:"user,omitempty"`
+	// Partners has the domain of another system, or of several that its proof does not tell apart.
+	Partners []string `json:"partners,omitempty"`
 }
 
 // NewRequest returns a request outside any dialog, with a fresh Call-ID. From and to are URIs or

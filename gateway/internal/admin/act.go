@@ -11,6 +11,7 @@ import (
 	"github.com/mcfed/mcfed/federation"
 	"github.com/mcfed/mcfed/federation/criteria"
 	"github.com/mcfed/mcfed/gateway/api"
+	"github.com/mcfed/mcfed/gateway/internal/request"
 	"github.com/mcfed/mcfed/gateway/internal/telemetry"
 	"github.com/mcfed/mcfed/sip"
 	"github.com/mcfed/mcfed/sip/mc"
@@ -85,7 +86,7 @@ func outcome(res *sip.Message) (out api.Outcome) {
 		}
 		out.Warnings = append(out.Warnings, w.Text)
 	}
-	if body, err := mc.Parse(res); err == nil && body.Info != nil {
+	if body, err := request.Body(res); err == nil && body.Info != nil {
 		out.Group = body.Info.CallingGroup
 		for _, r := range body.Info.Ext.Results {
 			out.Results = append(out.Results, federation.Result{Domain: r.Domain, Outcome: federation.Outcome(r.Outcome), Warning: r.Warning})

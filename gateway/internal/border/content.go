@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/mcfed/mcfed/gateway/internal/request"
 	"github.com/mcfed/mcfed/sip"
 	"github.com/mcfed/mcfed/sip/mc"
 )
@@ -13,17 +14,19 @@ import (
 // the body crosses byte for byte; if one is, the others still do.
 type content struct {
 	source *sip.Message
+	body   *mc.Body // of source
 	parts  []mc.Part
 	edited bool
 }
 
 func readContent(m *sip.Message) (content, *mc.Body, error) {
-	parts, err := mc.Split(m)
-	if err != nil {
-		return content{source: m, edited: true}, nil, err
+	body, err := request.Body(m)
+	if err == nil {
+		return content{source: m, body: body, parts: slices.Clone(body.Raw)}, body, nil
 	}
-	body, err := mc.Decode(parts)
-	return content{source: m, parts: parts}, body, err
+	// What can be told apart is kept, so that a response with a bad XML part still has its SDP.
+	parts, _ := mc.Split(m)
+	return content{source: m, body: body, parts: parts, edited: true}, body, err
 }
 
 // attach makes the content the body of m.
@@ -31,8 +34,9 @@ func (c *content) attach(m *sip.Message) {
 	switch {
 	case c.edited:
 		mc.Join(m, c.parts)
+		request.Inherit(m, c.parts, c.body)
 	case len(c.source.Body) > 0:
-		m.Body = c.source.Body
+		m.Body, m.Decoded = c.source.Body, c.source.Decoded
 		m.Headers.Copy(c.source.Headers, "Content-Type", "Content-Disposition", "Content-Encoding",
 			"Content-Language", "Content-Transfer-Encoding", "MIME-Version")
 	}

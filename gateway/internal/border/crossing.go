@@ -12,13 +12,14 @@ import (
 
 	"github.com/mcfed/mcfed/federation/agreement"
 	"github.com/mcfed/mcfed/federation/criteria"
+	"github.com/mcfed/mcfed/gateway/internal/request"
 	"github.com/mcfed/mcfed/gateway/internal/telemetry"
 	"github.com/mcfed/mcfed/sip"
 	"github.com/mcfed/mcfed/sip/mc"
 )
 
 // crossing is one request on its way across the border, from its arrival to its
-// final response. Its body is read once, here.
+// final response.
 type crossing struct {
 	border    *Border
 	settings  *settings
@@ -108,14 +109,12 @@ func (c *crossing) screen() bool {
 
 func (c *crossing) read() *refusal {
 	req := c.x.Request
-	var err error
-	if c.content, c.body, err = readContent(req); err != nil {
-		c.body = &noBody
+	in, err := request.Read(req)
+	c.body, c.info, c.procedure = in.Body, new(*in.Info), in.Procedure
+	var unread error
+	if c.content, _, unread = readContent(req); unread != nil {
+		c.content.parts = nil // a BYE crosses without such a body
 	}
-	if c.info = c.body.Info; c.info == nil {
-		c.info = new(mc.Info)
-	}
-	c.procedure = mc.Classify(req, c.body)
 	if c.procedure.Group == "" && c.body.Conference != nil && c.dialog != nil && c.dialog.Group == "" {
 		if d := domainOf(c.body.Conference.Entity); d == c.sender() && c.dialog.Direction != c.direction {
 			c.procedure.Group = c.body.Conference.Entity
@@ -128,7 +127,7 @@ func (c *crossing) read() *refusal {
 		c.procedure.Emergency = c.procedure.Emergency || d.Emergency
 		c.groupDomain = cmp.Or(d.Primary, c.groupDomain)
 	}
-	if err != nil && req.Method != "BYE" { // a call must be able to end, if without its body
+	if err != nil {
 		return unreadable(err)
 	}
 	if len(c.info.Criteria) > criteria.MaxLength {

@@ -13,11 +13,6 @@ import (
 	"github.com/mcfed/mcfed/sip/mc"
 )
 
-// peerHeader tells the node that owns a dialog who a request was proved to be
-// from: the domains of partners, or nothing for the local system. The node that
-// receives the request always overwrites it.
-const peerHeader = "Mcfed-Peer"
-
 // dialog joins two dialogs back to back (RFC 7092). Its key is the border's tag
 // in both, so a request from either side leads to it on any node.
 type dialog struct {
@@ -57,13 +52,14 @@ func (b *Border) newDialogKey() (key string) {
 }
 
 // dispatch hands a request to the dialog's owner, with the partners that it may be from.
+// With none, it is from the local system.
 func (b *Border) dispatch(key string, x *sip.Exchange, candidates []*partner) {
 	domains := make([]string, len(candidates))
 	for i, p := range candidates {
 		domains[i] = p.Domain
 	}
 	req := x.Request.Clone()
-	req.Headers.Set(peerHeader, strings.Join(domains, " "))
+	req.Sender = sip.Sender{Partners: domains}
 	b.dialogs.Dispatch(key, x.Relay(x.Context, req, nil))
 }
 
@@ -77,7 +73,7 @@ func (d *dialog) Serve(t *owner.Turn, x *sip.Exchange) {
 		d.settle(t)
 	}()
 	s, req := d.border.settings.Load(), x.Request
-	peers, direction := strings.Fields(req.Headers.Get(peerHeader)), outbound
+	peers, direction := req.Sender.Partners, outbound
 	var p *partner
 	if len(peers) > 0 {
 		direction, p = inbound, s.partners[peers[0]]

@@ -23,7 +23,7 @@ func invitation(port int) mc.Body {
 
 // invite returns the INVITE with which north's server calls a user of south.
 func (r *rig) invite() *sip.Message {
-	req := request("INVITE", "cf@north", "pf@south", invitation(4000))
+	req := mcRequest("INVITE", "cf@north", "pf@south", invitation(4000))
 	req.SetCSeq(100)
 	return with(req, "Contact", r.server.contact("session-7")+";isfocus;+g.3gpp.mcptt")
 }
@@ -235,8 +235,8 @@ func TestNoInjectionIntoAnothersDialog(t *testing.T) {
 	r := newRig(t, rigOptions{})
 	c := r.call()
 	for _, stolen := range []sip.Dialog{c.callee, c.caller} {
-		r.west.send(with(stolen.Request("BYE"), peerHeader, "south.example")).gets(481)
-		r.west.send(with(stolen.Request("BYE"), peerHeader, "")).gets(481)
+		r.west.send(with(stolen.Request("BYE"), "Mcfed-Peer", "south.example")).gets(481)
+		r.west.send(with(stolen.Request("BYE"), "Mcfed-Peer", "")).gets(481)
 	}
 	inside := c.caller
 	r.south.send(inside.Request("BYE")).gets(481)
@@ -267,7 +267,7 @@ func TestSessionIdentityOutlivesTheDialog(t *testing.T) {
 	c := r.call()
 	c.hangUp()
 	rejoin := func(system string) *sip.Message {
-		req := request("INVITE", "pf@"+system, "cf@north", mc.Body{Info: &mc.Info{SessionType: mc.AdHoc, CallingUser: id("ben@" + system)}})
+		req := mcRequest("INVITE", "pf@"+system, "cf@north", mc.Body{Info: &mc.Info{SessionType: mc.AdHoc, CallingUser: id("ben@" + system)}})
 		req.URI = c.callee.Target
 		return req
 	}
@@ -330,7 +330,7 @@ func TestRemovingAPartnerEndsItsCalls(t *testing.T) {
 type subscription struct{ subscriber, notifier sip.Dialog }
 
 func (r *rig) subscribeRequest() *sip.Message {
-	req := request("SUBSCRIBE", "pf@south", "cf@north", mc.Body{Info: &mc.Info{RequestURI: id("g@north"), CallingUser: id("ben@south")}})
+	req := mcRequest("SUBSCRIBE", "pf@south", "cf@north", mc.Body{Info: &mc.Info{RequestURI: id("g@north"), CallingUser: id("ben@south")}})
 	return with(with(with(req, "Event", "conference"), "Expires", "4294967295"), "Contact", r.south.contact("pf"))
 }
 

@@ -15,11 +15,11 @@ func cancel(group, caller string) mc.Body {
 
 func TestPartnerSpeaksOnlyForItself(t *testing.T) {
 	r := newRig(t, rigOptions{})
-	toPF := func(body mc.Body) *sip.Message { return request("MESSAGE", "cf@south", "pf@north", body) }
+	toPF := func(body mc.Body) *sip.Message { return mcRequest("MESSAGE", "cf@south", "pf@north", body) }
 	toCF := func(edit func(*mc.Info)) *sip.Message {
 		body := cancel("g@north", "ben@south")
 		edit(body.Info)
-		return request("MESSAGE", "pf@south", "cf@north", body)
+		return mcRequest("MESSAGE", "pf@south", "cf@north", body)
 	}
 	second := alert("south", "north")
 	second.Headers = append(second.Headers, sip.Header{Name: "p-ASSERTED-identity", Value: "<tel:+41>, <sip:ana@north.example>"})
@@ -28,7 +28,7 @@ func TestPartnerSpeaksOnlyForItself(t *testing.T) {
 	withPart := func(add func(*mc.Body)) *sip.Message {
 		body := cancel("g@north", "ben@south")
 		add(&body)
-		return request("MESSAGE", "pf@south", "cf@north", body)
+		return mcRequest("MESSAGE", "pf@south", "cf@north", body)
 	}
 	presence := func(entity, tuple string) *sip.Message {
 		return withPart(func(b *mc.Body) {
@@ -85,15 +85,15 @@ func TestPrimaryNamesAnyoneInItsOwnGroup(t *testing.T) {
 	for _, caller := range []string{"ana@north", "wim@west", "eve@elsewhere"} {
 		body := alertBody("g@south", caller, "ben@north")
 		body.Info.Participants = []string{id(caller), id("wim@west")}
-		r.south.passes(request("MESSAGE", "cf@south", "pf@north", body), r.server)
+		r.south.passes(mcRequest("MESSAGE", "cf@south", "pf@north", body), r.server)
 	}
-	r.server.passes(request("MESSAGE", "cf@north", "pf@south", alertBody("g@north", "wim@west", "ben@south")), r.south)
+	r.server.passes(mcRequest("MESSAGE", "cf@north", "pf@south", alertBody("g@north", "wim@west", "ben@south")), r.south)
 }
 
 func TestNothingIsRelayedBetweenPartners(t *testing.T) {
 	r := newRig(t, rigOptions{})
-	r.server.isForbidden(request("MESSAGE", "cf@north", "pf@south", alertBody("g@west", "wim@west", "ben@south")), ruleIdentity)
-	r.server.isForbidden(request("MESSAGE", "pf@north", "cf@south", cancel("g@south", "wim@west")), ruleIdentity)
+	r.server.isForbidden(mcRequest("MESSAGE", "cf@north", "pf@south", alertBody("g@west", "wim@west", "ben@south")), ruleIdentity)
+	r.server.isForbidden(mcRequest("MESSAGE", "pf@north", "cf@south", cancel("g@south", "wim@west")), ruleIdentity)
 	r.server.isForbidden(alert("west", "south"), ruleIdentity)
 	r.server.isForbidden(report(mc.AddUsers, "north", "south", "wim@west"), ruleIdentity)
 }

@@ -21,7 +21,7 @@ func TestServicesByDirection(t *testing.T) {
 	for _, info := range []*mc.Info{
 		{Service: mc.Data, Type: mc.SDSSession}, {SessionType: "prearranged"}, {Service: mc.Video, SessionType: mc.AdHoc},
 	} {
-		r.south.isForbidden(request("INVITE", "cf@south", "pf@north", mc.Body{Info: info}), "allow")
+		r.south.isForbidden(mcRequest("INVITE", "cf@south", "pf@north", mc.Body{Info: info}), "allow")
 	}
 	plain := sip.NewRequest("MESSAGE", id("ben@north"), id("ana@south"), id("ben@north"))
 	r.south.isForbidden(plain, "allow")
@@ -49,7 +49,7 @@ func TestParticipantLimit(t *testing.T) {
 	to := func(user string, raised mc.Flag) *sip.Message {
 		body := alertBody("g@south", "ana@south", user+"@north")
 		body.Info.Alert = raised
-		return request("MESSAGE", "cf@south", "pf@north", body)
+		return mcRequest("MESSAGE", "cf@south", "pf@north", body)
 	}
 	r.south.passes(to("a", mc.True), r.server)
 	missed := r.south.send(to("x", mc.True))
@@ -75,7 +75,7 @@ func TestOnlyAnInitiatorsLocationCrosses(t *testing.T) {
 	r := newRig(t, rigOptions{terms: "location: false"})
 	located := func(from, to string, body mc.Body) *sip.Message {
 		body.Location = &mc.Location{Lat: 46.5, Lon: 8.6}
-		return with(request("MESSAGE", from, to, body), "Geolocation", "<cid:here>")
+		return with(mcRequest("MESSAGE", from, to, body), "Geolocation", "<cid:here>")
 	}
 	modify := mc.Body{Info: &mc.Info{Type: mc.ModifyAlert, Alert: mc.True, RequestURI: id("g@west"), CallingUser: id("ana@north"), Criteria: "role:a"}}
 	for name, c := range map[string]struct {
@@ -128,7 +128,7 @@ func TestDisclosureNarrowsCriteria(t *testing.T) {
 	if asked != "role:a&b|role:medic, !org:Police" {
 		t.Errorf("the server was asked for %q", asked)
 	}
-	result := request("MESSAGE", "pf@north", "cf@south", mc.Body{HasList: true, Info: &mc.Info{Type: mc.UserlistResult, RequestURI: id("g@south"), Criteria: asked}})
+	result := mcRequest("MESSAGE", "pf@north", "cf@south", mc.Body{HasList: true, Info: &mc.Info{Type: mc.UserlistResult, RequestURI: id("g@south"), Criteria: asked}})
 	if echoed := parse(t, r.server.passes(result, r.south)).Info.Criteria; echoed != "role:a&b|role:medic" {
 		t.Errorf("the partner was told %q", echoed)
 	}

@@ -115,6 +115,7 @@ func (b *Border) send(s *settings, d agreement.Direction, p *partner, leg *sip.D
 	case s.server != nil:
 		b.inside.Send(x, s.server.target(leg))
 	default:
+		x.Request.Sender = sip.Sender{Partners: []string{p.Domain}}
 		b.local.Handle(x)
 	}
 }

@@ -47,13 +47,13 @@ func TestUnknownBodiesAndElementsPassUnchanged(t *testing.T) {
 		`<v:session-type>prearranged</v:session-type><x:key xmlns:x="urn:example" a='1'>k&amp;</x:key></v:mcvideo-Params></v:mcvideoinfo>`
 	binary := []byte("\x00\r\n \xff\r\n\r\n")
 	parts := []mc.Part{{Type: "application/vnd.3gpp.mcvideo-info+xml", Data: []byte(info)}, {Type: "application/vnd.example", Data: binary}}
-	req := request("MESSAGE", "cf@north", "pf@south", mc.Body{})
+	req := mcRequest("MESSAGE", "cf@north", "pf@south", mc.Body{})
 	mc.Join(req, parts)
 	if got := r.server.passes(req, r.south); !bytes.Equal(got.Body, req.Body) {
 		t.Errorf("the body became:\n%s", got.Body)
 	}
 	// They are unchanged too when another part is taken out.
-	req = request("MESSAGE", "cf@north", "pf@south", mc.Body{})
+	req = mcRequest("MESSAGE", "cf@north", "pf@south", mc.Body{})
 	mc.Join(req, append(parts, (&mc.Body{Location: &mc.Location{Lat: 1}}).Parts()...))
 	got, err := mc.Split(r.server.passes(req, r.south))
 	if err != nil || len(got) != 2 || string(got[0].Data) != info || !bytes.Equal(got[1].Data, binary) {
@@ -118,7 +118,7 @@ func TestLoopsAreDetected(t *testing.T) {
 
 func TestPrivateCallIsRoutedByItsList(t *testing.T) {
 	r := newRig(t, rigOptions{terms: "allow: [prearranged]"})
-	req := request("INVITE", "pf@north", "pf@south", mc.Body{
+	req := mcRequest("INVITE", "pf@north", "pf@south", mc.Body{
 		Info: &mc.Info{SessionType: "private", CallingUser: id("ana@north")}, HasList: true, List: []mc.Entry{{URI: id("ben@south")}},
 	})
 	req.URI = "sip:gateway@" + insideNet + "1"
@@ -130,9 +130,9 @@ func TestPrivateCallIsRoutedByItsList(t *testing.T) {
 func TestOtherMethodsAreNotRelayed(t *testing.T) {
 	r := newRig(t, rigOptions{})
 	for method, status := range map[string]int{"REGISTER": 405, "REFER": 405, "BYE": 481, "NOTIFY": 481} {
-		r.south.send(request(method, "cf@south", "pf@north", mc.Body{})).gets(status)
+		r.south.send(mcRequest(method, "cf@south", "pf@north", mc.Body{})).gets(status)
 	}
-	res := r.south.send(request("OPTIONS", "cf@south", "pf@north", mc.Body{})).gets(200)
+	res := r.south.send(mcRequest("OPTIONS", "cf@south", "pf@north", mc.Body{})).gets(200)
 	wantHeader(t, res, AgreementHeader, "alert, call, data")
 	r.south.passes(alert("south", "north"), r.server) // and it is the first that the server sees
 }
@@ -184,7 +184,7 @@ func TestPassingGroupsAreShown(t *testing.T) {
 	r := newRig(t, rigOptions{})
 	r.server.passes(getUserlist("north", "south", "role:medic"), r.south)
 	r.server.passes(alert("north", "west"), r.west)
-	r.south.isForbidden(request("MESSAGE", "cf@south", "pf@north", alertBody("g@west", "ana@south", "ben@north")), ruleIdentity)
+	r.south.isForbidden(mcRequest("MESSAGE", "cf@south", "pf@north", alertBody("g@west", "ana@south", "ben@north")), ruleIdentity)
 	groups := r.border.Groups()
 	if len(groups) != 1 {
 		t.Fatalf("the groups are %+v", groups)
@@ -193,7 +193,7 @@ func TestPassingGroupsAreShown(t *testing.T) {
 		g.Released || g.Requests != 2 || fmt.Sprint(g.Partners, g.Services) != "[south.example west.example] [call alert]" {
 		t.Errorf("the group is %+v", g)
 	}
-	r.server.passes(request("MESSAGE", "cf@north", "pf@south", mc.Body{Info: &mc.Info{Type: mc.StopDetermining, RequestURI: id("g@north")}}), r.south)
+	r.server.passes(mcRequest("MESSAGE", "cf@north", "pf@south", mc.Body{Info: &mc.Info{Type: mc.StopDetermining, RequestURI: id("g@north")}}), r.south)
 	if g := r.border.Groups()[0]; !g.Released {
 		t.Errorf("after its release the group is %+v", g)
 	}

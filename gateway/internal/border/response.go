@@ -8,10 +8,10 @@ import (
 // readResponse returns what may cross of a response's body. A response cannot be
 // refused, so what is unreadable or may not be said is left out.
 func (c *crossing) readResponse(res *sip.Message) (content, *mc.Body) {
-	if len(res.Body) == 0 {
-		return content{source: res}, &noBody
-	}
 	content, body, err := readContent(res)
+	if len(res.Body) == 0 {
+		return content, body
+	}
 	if err == nil && c.direction == inbound {
 		err = c.veil(res).hideContent(&content, body.Info)
 	}

@@ -247,8 +247,8 @@ func (p *peer) isForbidden(req *sip.Message, rule string) {
 	}
 }
 
-// request returns one from a function of one system to a function of another, such as "cf@north".
-func request(method, from, to string, body mc.Body) *sip.Message {
+// mcRequest returns one from a function of one system to a function of another, such as "cf@north".
+func mcRequest(method, from, to string, body mc.Body) *sip.Message {
 	service := mc.PTT
 	if body.Info != nil && body.Info.Service != "" {
 		service = body.Info.Service
@@ -270,11 +270,11 @@ func alertBody(group, caller, target string) mc.Body {
 
 // alert returns an alert that the primary of one system sends to a user of another.
 func alert(from, to string) *sip.Message {
-	return request("MESSAGE", "cf@"+from, "pf@"+to, alertBody("g@"+from, "ana@"+from, "ben@"+to))
+	return mcRequest("MESSAGE", "cf@"+from, "pf@"+to, alertBody("g@"+from, "ana@"+from, "ben@"+to))
 }
 
 func getUserlist(from, to, criteria string) *sip.Message {
-	return request("MESSAGE", "cf@"+from, "pf@"+to, mc.Body{Info: &mc.Info{Type: mc.GetUserlist, RequestURI: id("g@" + from), Criteria: criteria}})
+	return mcRequest("MESSAGE", "cf@"+from, "pf@"+to, mc.Body{Info: &mc.Info{Type: mc.GetUserlist, RequestURI: id("g@" + from), Criteria: criteria}})
 }
 
 func report(t mc.Type, from, to string, users ...string) *sip.Message {
@@ -282,7 +282,7 @@ func report(t mc.Type, from, to string, users ...string) *sip.Message {
 	for _, user := range users {
 		body.List = append(body.List, mc.Entry{URI: id(user)})
 	}
-	return request("MESSAGE", "pf@"+from, "cf@"+to, body)
+	return mcRequest("MESSAGE", "pf@"+from, "cf@"+to, body)
 }
 
 func with(m *sip.Message, header, value string) *sip.Message {

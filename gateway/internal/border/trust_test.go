@@ -112,7 +112,7 @@ func TestStrangersGetNothingThrough(t *testing.T) {
 	for _, transport := range []string{sip.TCP, sip.UDP} {
 		t.Run(transport, func(t *testing.T) {
 			r := newRig(t, rigOptions{transport: transport})
-			r.newPeer("127.0.20.9", nil).isForbidden(with(alert("south", "north"), peerHeader, "south.example"), ruleAuthentication)
+			r.newPeer("127.0.20.9", nil).isForbidden(with(alert("south", "north"), "Mcfed-Peer", "south.example"), ruleAuthentication)
 			r.newPeer(insideNet+"9", nil).send(alert("north", "south")).gets(403)
 			if e := r.lastDecision(); e.Rule != ruleAuthentication || !strings.Contains(e.Source, insideNet+"9") {
 				t.Errorf("the audit log has %+v", e)

@@ -63,7 +63,7 @@ func (c *Cluster) Forward(node, topic, key string, x *sip.Exchange) {
 		c.forget(id)
 		unavailable(x, "node "+node+" cannot be reached: "+err.Error())
 	}
-	f := &frame{Kind: frameRequest, ID: id, Topic: topic, Data: []byte(key), Message: x.Request, Urgent: x.Urgent}
+	f := &frame{Kind: frameRequest, ID: id, Topic: topic, Data: []byte(key), Message: forVersion1(topic, x.Request), Urgent: x.Urgent}
 	if x.Context != nil {
 		f.Trace = telemetry.Traceparent(x.Context)
 	}
@@ -118,6 +118,7 @@ func (c *Cluster) takeRequest(f *frame) {
 	if f.Message == nil {
 		return
 	}
+	fromVersion1(f.Topic, string(f.Data), f.Message)
 	from, invite := origin{f.From, f.Run, f.ID}, f.Message.Method == "INVITE"
 	sender, r := &frame{From: f.From, Run: f.Run, ID: f.ID}, new(received)
 	r.x = sip.NewExchange(telemetry.WithTraceparent(context.Background(), f.Trace), f.Message, func(res *sip.Message) {

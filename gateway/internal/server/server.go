@@ -4,7 +4,6 @@
 package server
 
 import (
-	"cmp"
 	"context"
 	"strings"
 
@@ -16,6 +15,7 @@ import (
 	"github.com/mcfed/mcfed/gateway/internal/media"
 	"github.com/mcfed/mcfed/gateway/internal/owner"
 	"github.com/mcfed/mcfed/gateway/internal/ports"
+	"github.com/mcfed/mcfed/gateway/internal/request"
 	"github.com/mcfed/mcfed/gateway/internal/server/controlling"
 	"github.com/mcfed/mcfed/gateway/internal/server/participating"
 	"github.com/mcfed/mcfed/gateway/internal/softphone"
@@ -62,7 +62,7 @@ func New(o Options) *Server {
 	}, o.Config.Users)
 	s.users = participating.New(participating.Options{
 		System: s.system, Registry: s.registry, Cluster: o.Cluster, ToPartner: o.Border, Tap: o.Tap,
-		ToControlling: func(x *sip.Exchange, body *mc.Body) { s.groups.Handle(x, body) },
+		ToControlling: func(x *sip.Exchange) { s.groups.Handle(x) },
 	})
 	s.media = media.New(media.Options{Config: o.Config, Ports: o.Ports, Logger: t.Logger(), Telemetry: t})
 	s.groups = controlling.New(controlling.Options{
@@ -89,26 +89,25 @@ func (s *Server) Start() error {
 // Handle takes a partner's request from the border.
 func (s *Server) Handle(x *sip.Exchange) {
 	req := x.Request
-	body, err := mc.Parse(req)
-	if err != nil && req.Method != "BYE" {
+	in, err := request.Read(req)
+	if err != nil {
 		x.Respond(mc.Refuse(req, s.system.Domain, err))
 		return
 	}
-	body = cmp.Or(body, new(mc.Body))
-	p, tag := mc.Classify(req, body), req.ToTag()
-	group, primary := system.ID(p.Group), system.Sender(req)
+	p, tag := in.Procedure, req.ToTag()
+	group, primary := system.ID(p.Group), in.System
 	x.Urgent = x.Urgent || p.Emergency
 	switch {
 	case strings.HasPrefix(tag, system.GroupTag), tag == "" && (system.IsSession(req.URI) || s.system.IsLocal(group)):
-		s.groups.Handle(x, body)
+		s.groups.Handle(x)
 	case tag != "":
-		s.users.FromPartner(x, body)
+		s.users.FromPartner(x, in)
 	case system.DomainOf(group) != primary && group != "", p.Kind != mc.KindOther && group == "":
 		x.Respond(s.system.Refusal(req, p.Service, system.Refuse(403, mc.WarnUnknownGroup, "the request names no group of %s or %s", primary, s.system.Domain)))
-	case body.Info != nil && (body.Info.Type == mc.GetUserlist || body.Info.Type == mc.StopDetermining):
+	case in.Info.Type == mc.GetUserlist || in.Info.Type == mc.StopDetermining:
 		s.watches.Handle(group, x)
 	default:
-		s.users.FromPartner(x, body)
+		s.users.FromPartner(x, in)
 	}
 }
 

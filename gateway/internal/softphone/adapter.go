@@ -17,6 +17,7 @@ import (
 	"github.com/mcfed/mcfed/federation"
 	"github.com/mcfed/mcfed/gateway/internal/owner"
 	"github.com/mcfed/mcfed/gateway/internal/ports"
+	"github.com/mcfed/mcfed/gateway/internal/request"
 	"github.com/mcfed/mcfed/gateway/internal/telemetry"
 	"github.com/mcfed/mcfed/sip"
 	"github.com/mcfed/mcfed/sip/mc"
@@ -118,25 +119,24 @@ func (a *Adapter) FromPhone(user string, x *sip.Exchange) {
 // ToPhone takes a request for the user, in the form that an MC client would get.
 func (a *Adapter) ToPhone(user string, x *sip.Exchange) {
 	req := x.Request
-	body, err := mc.Parse(req)
+	in, err := request.Read(req)
 	if err != nil {
 		x.Respond(mc.Refuse(req, a.domain(), err))
 		return
 	}
-	if body.Info == nil {
-		body.Info = &mc.Info{Service: mc.ServiceOf(req)}
-	}
+	body := *in.Body
+	body.Info = in.Info
 	switch {
 	case req.Method == "MESSAGE":
-		a.notice(user, x, body)
+		a.notice(user, x, &body)
 	case req.Method == "NOTIFY" || req.Method == "INFO":
-		a.report(user, x, body)
-	case endsHere(req, body):
-		a.dispatch(user, jobSession, x)
+		a.report(user, x, &body)
+	case endsHere(req, in):
+		a.dispatch(user, sip.Sender{}, x)
 	case req.Method == "INVITE" && req.ToTag() == "":
-		a.ring(user, x, body)
+		a.ring(user, x, &body)
 	default:
-		a.passDown(user, x, body)
+		a.passDown(user, x, &body)
 	}
 }
 

@@ -3,6 +3,7 @@ package softphone
 import (
 	"strings"
 
+	"github.com/mcfed/mcfed/gateway/internal/request"
 	"github.com/mcfed/mcfed/sip"
 	"github.com/mcfed/mcfed/sip/mc"
 )
@@ -27,7 +28,7 @@ func (a *Adapter) ring(user string, x *sip.Exchange, body *mc.Body) {
 		res.Headers.Set("From", x.Request.Headers.Get("From"))
 		switch {
 		case res.IsSuccess():
-			a.remember(x.Context, user, change{Call: &call{ID: req.CallID(), Group: body.Info.CallingGroup, Identity: contact(x.Request)}})
+			a.remember(x.Context, user, x.Request)
 		case res.Status == 486 || res.Status == 600 || res.Status == 603:
 			res.Status, res.Reason = 480, sip.StatusText(480)
 			mc.AddWarning(res, a.domain(), mc.PTT, mc.WarnDeclined, "")
@@ -41,7 +42,7 @@ func (a *Adapter) ring(user string, x *sip.Exchange, body *mc.Body) {
 
 // dial takes a phone's INVITE. What it dialled is a label, "alert", a user or criteria.
 func (a *Adapter) dial(user string, x *sip.Exchange) {
-	body, err := mc.Parse(x.Request)
+	body, err := request.Body(x.Request)
 	if err != nil {
 		x.Respond(mc.Refuse(x.Request, a.domain(), err))
 		return
@@ -54,7 +55,7 @@ func (a *Adapter) dial(user string, x *sip.Exchange) {
 		case a.isPerson(user, x.Request.URI):
 			a.place(user, x, &mc.Body{Info: &mc.Info{}, List: []mc.Entry{{URI: id}}})
 		case strings.EqualFold(word, "alert") || strings.HasPrefix(strings.ToLower(word), "alert-"):
-			a.dispatch(user, jobDialAlert, x)
+			a.dispatch(user, sip.Sender{User: user}, x)
 		case strings.Contains(word, ":"):
 			a.place(user, x, &mc.Body{Info: &mc.Info{Criteria: word}})
 		default:
@@ -76,21 +77,26 @@ func (a *Adapter) place(user string, x *sip.Exchange, body *mc.Body) {
 	req.Headers.Del("Resource-Priority")
 	mc.PreferService(req, mc.PTT)
 	body.Info.Service, body.Info.SessionType, body.Info.ClientID = mc.PTT, mc.AdHoc, clientID(user)
-	body.SDP = withFloor(sdpOf(x.Request), nil)
+	body.SDP = withFloor(request.SDP(x.Request), nil)
 	body.Attach(req)
 	a.submit(user, x.Relay(x.Context, req, func(res *sip.Message) {
 		text := ""
 		switch {
 		case res.IsSuccess():
-			group := infoOf(res).CallingGroup
-			a.remember(x.Context, user, change{Call: &call{ID: req.CallID(), Group: group, Identity: contact(res)}})
+			group := request.Info(res).CallingGroup
+			// The account needs what only the answer has: the group and its session identity.
+			accepted := req.Clone()
+			accepted.Body, accepted.Decoded = res.Body, res.Decoded
+			accepted.Headers.Set("Content-Type", res.Headers.Get("Content-Type"))
+			accepted.Headers.Set("Contact", res.Headers.Get("Contact"))
+			a.remember(x.Context, user, accepted)
 			if but := caveats(res); but != "" {
 				text = "Call " + tag(group) + " has started." + but
 			}
 		case res.Status >= 300 && res.Status != 487 && res.Status != 422:
 			text = "No call: " + cause(res)
 		}
-		x.Respond(plain(res, sdpOf(res)))
+		x.Respond(plain(res, request.SDP(res)))
 		if text != "" {
 			a.tell(x.Context, user, text)
 		}
@@ -100,17 +106,17 @@ func (a *Adapter) place(user string, x *sip.Exchange, body *mc.Body) {
 // passUp passes on a phone's request inside a call.
 func (a *Adapter) passUp(user string, x *sip.Exchange) {
 	req := x.Request.Clone()
-	req.SetBody(mc.TypeSDP, withFloor(sdpOf(req), nil))
+	req.SetBody(mc.TypeSDP, withFloor(request.SDP(req), nil))
 	if req.Method == "BYE" {
-		a.remember(x.Context, user, change{CallEnded: req.CallID()})
+		a.remember(x.Context, user, x.Request)
 	}
-	a.submit(user, x.Relay(x.Context, req, func(res *sip.Message) { x.Respond(plain(res, sdpOf(res))) }))
+	a.submit(user, x.Relay(x.Context, req, func(res *sip.Message) { x.Respond(plain(res, request.SDP(res))) }))
 }
 
 // passDown passes the server's request inside a call to the phone.
 func (a *Adapter) passDown(user string, x *sip.Exchange, body *mc.Body) {
 	if x.Request.Method == "BYE" {
-		a.remember(x.Context, user, change{CallEnded: x.Request.CallID()})
+		a.remember(x.Context, user, x.Request)
 	}
 	if x.Request.Method == "INVITE" && body.Info.InEmergency() { // a phone shows nothing of a re-INVITE
 		a.tell(x.Context, user, "Call "+tag(body.Info.CallingGroup)+" is an EMERGENCY call.")
@@ -131,18 +137,8 @@ func plain(m *sip.Message, description []byte) *sip.Message {
 
 // answerUp leaves a phone's response with only its SDP, so that it cannot speak as an MC client.
 func answerUp(res *sip.Message, offer []byte) *sip.Message {
-	res.SetBody(mc.TypeSDP, withFloor(sdpOf(res), offer))
+	res.SetBody(mc.TypeSDP, withFloor(request.SDP(res), offer))
 	return res
-}
-
-func sdpOf(m *sip.Message) []byte {
-	parts, _ := mc.Split(m)
-	for _, part := range parts {
-		if part.Type == mc.TypeSDP {
-			return part.Data
-		}
-	}
-	return nil
 }
 
 func contact(m *sip.Message) string {

@@ -51,14 +51,6 @@ func final(done func(res *sip.Message)) func(*sip.Message) {
 	}
 }
 
-// infoOf returns the info body of a response, which is empty if there is none.
-func infoOf(res *sip.Message) *mc.Info {
-	if body, err := mc.Parse(res); err == nil && body.Info != nil {
-		return body.Info
-	}
-	return &mc.Info{}
-}
-
 // outcome answers x with the status and warnings of res, the response to a request made on its behalf.
 func outcome(x *sip.Exchange, res *sip.Message) {
 	out := sip.NewResponse(x.Request, res.Status)

@@ -9,6 +9,7 @@ import (
 
 	"github.com/mcfed/mcfed/federation"
 	"github.com/mcfed/mcfed/gateway/internal/owner"
+	"github.com/mcfed/mcfed/gateway/internal/request"
 	"github.com/mcfed/mcfed/sip"
 	"github.com/mcfed/mcfed/sip/mc"
 )
@@ -19,6 +20,8 @@ type effect func(ctx context.Context)
 // command carries out a text. The MESSAGE is accepted whatever it says, and the result is a text.
 func (u *account) command(t *owner.Turn, x *sip.Exchange) {
 	o, err := parse(string(x.Request.Body))
+	asking := u.asking
+	t.OnRollback(func() { u.asking = asking })
 	var do effect
 	if err == nil {
 		do, err = u.obey(t, o)
@@ -67,27 +70,29 @@ func (u *account) say(text string) effect {
 	return func(ctx context.Context) { u.adapter.tell(ctx, u.user, text) }
 }
 
-// request submits req and tells the user the result. accepted returns the text for a success.
-func (u *account) request(req *sip.Message, failure string, on target, accepted func(context.Context, *mc.Info) string) effect {
+// ask submits req and tells the user the result. For a success, accepted returns the text and what to remember.
+func (u *account) ask(req *sip.Message, failure string, on target, accepted func(*mc.Info) (string, change)) effect {
 	a := u.adapter
+	u.asking++
 	return func(ctx context.Context) {
 		a.ask(ctx, u.user, req, func(res *sip.Message) {
 			if res.IsSuccess() {
-				if text := accepted(ctx, infoOf(res)); text != "" {
+				text, news := accepted(request.Info(res))
+				u.commandAnswered(news)
+				if text != "" {
 					a.tell(ctx, u.user, text+caveats(res))
 				}
 				return
 			}
-			// What the server no longer knows has ended unheard.
-			if w := mc.WarningOf(res); w == mc.WarnUnknownGroup || w == mc.WarnNoSuchCall {
-				switch on.kind {
-				case federation.Alert:
-					a.remember(ctx, u.user, change{AlertEnded: on.group})
-				case federation.Call:
-					a.remember(ctx, u.user, change{CallEnded: on.callID})
-				case federation.Data: // its link finds out
-				}
+			// What the server no longer knows has ended unheard. A data session finds out by its connection.
+			var news change
+			gone := mc.WarningOf(res) == mc.WarnUnknownGroup || mc.WarningOf(res) == mc.WarnNoSuchCall
+			if gone && on.kind == federation.Alert {
+				news.AlertEnded = on.group
+			} else if gone && on.kind == federation.Call {
+				news.CallEnded = on.callID
 			}
+			u.commandAnswered(news)
 			a.tell(ctx, u.user, failure+": "+cause(res))
 		})
 	}
@@ -100,9 +105,9 @@ func (u *account) raise(o order) (effect, error) {
 	}
 	body := audience(who)
 	body.Info.Alert, body.Info.AdditionalInfo = mc.True, note
-	return u.request(u.adapter.newMessage(u.user, body), "NO ALERT was raised", target{}, func(ctx context.Context, info *mc.Info) string {
-		u.adapter.remember(ctx, u.user, change{Alert: &alert{Group: info.CallingGroup, Initiator: u.user}})
-		return fmt.Sprintf("Alert %s is raised for: %s\nYou can now send: call, data, modify WHO, cancel", tag(info.CallingGroup), brief(who, maxCriteria))
+	return u.ask(u.adapter.newMessage(u.user, body), "NO ALERT was raised", target{}, func(info *mc.Info) (string, change) {
+		return fmt.Sprintf("Alert %s is raised for: %s\nYou can now send: call, data, modify WHO, cancel", tag(info.CallingGroup), brief(who, maxCriteria)),
+			change{Alert: &alert{Group: info.CallingGroup, Initiator: u.user}}
 	}), nil
 }
 
@@ -121,8 +126,8 @@ func (u *account) modify(o order) (effect, error) {
 	} else {
 		info.Ext.Command = mc.CommandModify
 	}
-	return u.request(u.adapter.newMessage(u.user, &mc.Body{Info: info}), "Not changed", on, func(context.Context, *mc.Info) string {
-		return fmt.Sprintf("The %s is now for: %s", on, brief(who, maxCriteria))
+	return u.ask(u.adapter.newMessage(u.user, &mc.Body{Info: info}), "Not changed", on, func(*mc.Info) (string, change) {
+		return fmt.Sprintf("The %s is now for: %s", on, brief(who, maxCriteria)), change{}
 	}), nil
 }
 
@@ -135,9 +140,8 @@ func (u *account) cancel(o order) (effect, error) {
 	if on.initiator != u.user {
 		info.OriginatedBy = on.initiator
 	}
-	return u.request(u.adapter.newMessage(u.user, &mc.Body{Info: info}), "Not cancelled", on, func(ctx context.Context, _ *mc.Info) string {
-		u.adapter.remember(ctx, u.user, change{AlertEnded: on.group})
-		return fmt.Sprintf("You have cancelled %s.", on)
+	return u.ask(u.adapter.newMessage(u.user, &mc.Body{Info: info}), "Not cancelled", on, func(*mc.Info) (string, change) {
+		return fmt.Sprintf("You have cancelled %s.", on), change{AlertEnded: on.group}
 	}), nil
 }
 
@@ -182,8 +186,8 @@ func (u *account) start(o order) (effect, error) {
 	} else {
 		body.SDP = u.adapter.codecWish()
 	}
-	return u.request(u.adapter.newMessage(u.user, body), failure, target{}, func(_ context.Context, answer *mc.Info) string {
-		return fmt.Sprintf(success, tag(cmp.Or(answer.CallingGroup, info.RequestURI)))
+	return u.ask(u.adapter.newMessage(u.user, body), failure, target{}, func(answer *mc.Info) (string, change) {
+		return fmt.Sprintf(success, tag(cmp.Or(answer.CallingGroup, info.RequestURI))), change{}
 	}), nil
 }
 
@@ -193,8 +197,8 @@ func (u *account) end(o order) (effect, error) {
 		return nil, err
 	}
 	info := &mc.Info{Service: on.service, RequestURI: on.group, Ext: mc.Ext{Command: mc.CommandRelease}}
-	return u.request(u.adapter.newMessage(u.user, &mc.Body{Info: info}), "Not ended", on, func(context.Context, *mc.Info) string {
-		return fmt.Sprintf("You have ended %s for all.", on)
+	return u.ask(u.adapter.newMessage(u.user, &mc.Body{Info: info}), "Not ended", on, func(*mc.Info) (string, change) {
+		return fmt.Sprintf("You have ended %s for all.", on), change{}
 	}), nil
 }
 
@@ -211,7 +215,7 @@ func (u *account) who(o order) (effect, error) {
 	req.Headers.Set("Expires", "0")
 	req.Headers.Set("Accept", mc.TypeConference)
 	(&mc.Body{Info: &mc.Info{Service: on.service, RequestURI: on.group}}).Attach(req)
-	return u.request(req, "No list", on, func(context.Context, *mc.Info) string { return "" }), nil
+	return u.ask(req, "No list", on, func(*mc.Info) (string, change) { return "", change{} }), nil
 }
 
 func (u *account) position(o order) (effect, error) {
@@ -219,8 +223,8 @@ func (u *account) position(o order) (effect, error) {
 	if err != nil {
 		return nil, err
 	}
-	return u.request(u.adapter.newMessage(u.user, &mc.Body{Location: p}), "Your position was not taken", target{}, func(context.Context, *mc.Info) string {
-		return "Your position is now " + geo(p)
+	return u.ask(u.adapter.newMessage(u.user, &mc.Body{Location: p}), "Your position was not taken", target{}, func(*mc.Info) (string, change) {
+		return "Your position is now " + geo(p), change{}
 	}), nil
 }
 
@@ -252,8 +256,6 @@ func (u *account) dialAlert(t *owner.Turn, x *sip.Exchange) {
 			a.misdialled(u.user, x, err.Error())
 			return
 		}
-		req := x.Request.Clone()
-		req.Headers.Del(jobHeader)
-		a.place(u.user, x.Relay(x.Context, req, nil), &mc.Body{Info: &mc.Info{RequestURI: on.group, AlertGroup: mc.True}})
+		a.place(u.user, x, &mc.Body{Info: &mc.Info{RequestURI: on.group, AlertGroup: mc.True}})
 	})
 }

@@ -42,12 +42,29 @@ type session struct {
 	Channel  channel `json:"channel"`
 }
 
-// change is news for a user's memory from whichever node saw it.
+// change is news for a user's memory. At most one field is set.
 type change struct {
-	Alert      *alert `json:"alert,omitempty"`
-	AlertEnded string `json:"alert_ended,omitempty"` // a group
-	Call       *call  `json:"call,omitempty"`
-	CallEnded  string `json:"call_ended,omitempty"` // a Call-ID
+	Alert      *alert
+	AlertEnded string // a group
+	Call       *call
+	CallEnded  string // a Call-ID
+}
+
+// changeBy returns what an alert notice, an accepted INVITE or a BYE means for a user.
+func changeBy(user string, req *sip.Message, info *mc.Info) change {
+	switch group := info.CallingGroup; {
+	case req.Method == "BYE":
+		return change{CallEnded: req.CallID()}
+	case req.Method == "INVITE":
+		return change{Call: &call{ID: req.CallID(), Group: group, Identity: contact(req)}}
+	case info.Alert == mc.False:
+		return change{AlertEnded: group}
+	case info.AlertReceived != mc.Absent:
+		return change{Alert: &alert{Group: group, Service: info.Service, Initiator: user}}
+	case info.Alert == mc.True:
+		return change{Alert: &alert{Group: group, Service: info.Service, Initiator: info.CallingUser}}
+	}
+	return change{}
 }
 
 // apply reports whether c was news.

@@ -5,6 +5,7 @@ import (
 	"net/url"
 	"strings"
 
+	"github.com/mcfed/mcfed/gateway/internal/request"
 	"github.com/mcfed/mcfed/sip"
 	"github.com/mcfed/mcfed/sip/mc"
 )
@@ -17,7 +18,7 @@ func (a *Adapter) message(user string, x *sip.Exchange) {
 		x.Reply(200)
 		return
 	}
-	body, err := mc.Parse(req)
+	body, err := request.Body(req)
 	switch {
 	case err != nil:
 		x.Respond(mc.Refuse(req, a.domain(), err))
@@ -35,7 +36,7 @@ func (a *Adapter) message(user string, x *sip.Exchange) {
 		a.locate(user, x, body, func() {
 			command := req.Clone()
 			command.SetBody(mc.TypeText, []byte(body.Text))
-			a.dispatch(user, jobCommand, x.Relay(x.Context, command, func(res *sip.Message) {
+			a.dispatch(user, sip.Sender{User: user}, x.Relay(x.Context, command, func(res *sip.Message) {
 				if x.Respond(res); res.Status >= 300 {
 					a.tell(x.Context, user, `"`+brief(body.Text, 30)+`" may NOT have been carried out: `+cause(res))
 				}
@@ -51,7 +52,7 @@ func (a *Adapter) publish(user string, x *sip.Exchange) {
 		x.Reply(489)
 		return
 	}
-	body, err := mc.Parse(req)
+	body, err := request.Body(req)
 	if err != nil {
 		x.Respond(mc.Refuse(req, a.domain(), err))
 		return

@@ -23,15 +23,13 @@ func (a *Adapter) notice(user string, x *sip.Exchange, body *mc.Body) {
 		text = fmt.Sprintf("Alert %s was not changed.", tag(group))
 	case info.Type == mc.ModifyAlertResult:
 		// The reply to the command has told the user.
-	case info.AlertReceived != mc.Absent && info.Alert == mc.False:
-		a.remember(x.Context, user, change{AlertEnded: group})
 	case info.AlertReceived != mc.Absent:
-		a.remember(x.Context, user, change{Alert: &alert{Group: group, Service: info.Service, Initiator: user}})
+		a.remember(x.Context, user, x.Request)
 	case info.Alert == mc.True:
-		a.remember(x.Context, user, change{Alert: &alert{Group: group, Service: info.Service, Initiator: info.CallingUser}})
+		a.remember(x.Context, user, x.Request)
 		text, urgent = fmt.Sprintf("EMERGENCY ALERT %s from %s%s", tag(group), sender(info), circumstances(body)), true
 	case info.Alert == mc.False:
-		a.remember(x.Context, user, change{AlertEnded: group})
+		a.remember(x.Context, user, x.Request)
 		// The initiator's cancel and a leave look the same to a member.
 		text, urgent = fmt.Sprintf("Alert %s from %s is cancelled, or no longer concerns you.", tag(group), sender(info)), true
 		if info.OriginatedBy != "" {

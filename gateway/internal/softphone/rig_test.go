@@ -184,7 +184,7 @@ func (r *rig) submitted(method string) (*sip.Exchange, *mc.Body) {
 	x := next(r.t, r.up)
 	body, err := mc.Parse(x.Request)
 	r.ok(err)
-	if x.Request.Method != method || x.Request.Headers.Has(jobHeader) {
+	if x.Request.Method != method {
 		r.t.Fatalf("want %s, got:\n%s", method, x.Request)
 	}
 	return x, body

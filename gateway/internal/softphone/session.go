@@ -11,6 +11,7 @@ import (
 	"github.com/mcfed/mcfed/federation"
 	"github.com/mcfed/mcfed/gateway/internal/owner"
 	"github.com/mcfed/mcfed/gateway/internal/ports"
+	"github.com/mcfed/mcfed/gateway/internal/request"
 	"github.com/mcfed/mcfed/sip"
 	"github.com/mcfed/mcfed/sip/mc"
 	"github.com/mcfed/mcfed/sip/sds"
@@ -19,22 +20,19 @@ import (
 // sessionTag starts the adapter's tag in a data session, so any node tells its requests from a phone's.
 const sessionTag = "sds-"
 
-func endsHere(req *sip.Message, body *mc.Body) bool {
+func endsHere(req *sip.Message, in request.Request) bool {
 	if to := req.ToTag(); to != "" {
 		return strings.HasPrefix(to, sessionTag)
 	}
-	return req.Method == "INVITE" && body.Info.Service == mc.Data
+	return req.Method == "INVITE" && in.Procedure.Service == mc.Data
 }
 
 // serveSession takes the server's request in a data session (TS 23.282 7.17).
-func (u *account) serveSession(t *owner.Turn, x *sip.Exchange) {
+func (u *account) serveSession(t *owner.Turn, x *sip.Exchange, body *mc.Body) {
 	req := x.Request
-	body, err := mc.Parse(req)
 	s := u.session(req.CallID())
 	status := 200
 	switch {
-	case err != nil:
-		status = 400
 	case req.ToTag() == "":
 		u.invited(t, x, body)
 		return
@@ -250,7 +248,7 @@ func (u *account) offer(t *owner.Turn, s *session, tries int) {
 			cseq, _ := req.CSeq()
 			ack := s.Dialog.Ack(cseq)
 			t.After(func() { u.adapter.ask(context.Background(), u.user, ack, nil) })
-			u.settle(t, s, sdpOf(res))
+			u.settle(t, s, request.SDP(res))
 		case tries > 1 && (res.Status == 491 || res.Status == 408 || res.Status >= 500):
 			u.adapter.after(time.Second+sip.GlareDelay(false), func() {
 				u.onSession(id, func(t *owner.Turn, u *account, s *session) { u.offer(t, s, tries-1) })

@@ -78,15 +78,6 @@ func NameOf(uri string) string {
 	return ""
 }
 
-// Sender returns the domain that the border or the participating function vouches for.
-func Sender(req *sip.Message) string {
-	a, err := req.Address("P-Asserted-Identity")
-	if err != nil {
-		return ""
-	}
-	return a.URI.Host
-}
-
 // Refuse returns a refusal.
 func Refuse(status, warning int, format string, args ...any) *federation.Refusal {
 	return &federation.Refusal{Status: status, Warning: warning, Text: fmt.Sprintf(format, args...)}

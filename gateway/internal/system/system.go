@@ -11,6 +11,7 @@ import (
 	"github.com/mcfed/mcfed/config"
 	"github.com/mcfed/mcfed/federation"
 	"github.com/mcfed/mcfed/federation/agreement"
+	"github.com/mcfed/mcfed/gateway/internal/request"
 	"github.com/mcfed/mcfed/gateway/internal/telemetry"
 	"github.com/mcfed/mcfed/sip"
 	"github.com/mcfed/mcfed/sip/mc"
@@ -154,9 +155,6 @@ func Request(method, uri, psi string, body *mc.Body) *sip.Message {
 
 // Responded returns the event for another system's final response.
 func Responded(domain string, attempt federation.Token, res *sip.Message) federation.Responded {
-	e := federation.Responded{System: domain, Attempt: attempt, Status: res.Status, Warning: mc.WarningOf(res)}
-	if body, err := mc.Parse(res); err == nil && body.Info != nil {
-		e.Revision, e.Seq = body.Info.Ext.Revision, body.Info.Ext.Seq
-	}
-	return e
+	ext := request.Info(res).Ext
+	return federation.Responded{System: domain, Attempt: attempt, Status: res.Status, Warning: mc.WarningOf(res), Revision: ext.Revision, Seq: ext.Seq}
 }

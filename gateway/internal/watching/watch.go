@@ -9,6 +9,7 @@ import (
 
 	"github.com/mcfed/mcfed/federation"
 	"github.com/mcfed/mcfed/gateway/internal/owner"
+	"github.com/mcfed/mcfed/gateway/internal/request"
 	"github.com/mcfed/mcfed/gateway/internal/system"
 	"github.com/mcfed/mcfed/gateway/internal/telemetry"
 	"github.com/mcfed/mcfed/sip"
@@ -31,20 +32,20 @@ type state struct {
 
 // Serve answers the primary. A Watch replies in the step that takes the request.
 func (w *watch) Serve(t *owner.Turn, x *sip.Exchange) {
-	body, err := mc.Parse(x.Request)
-	if err != nil || body.Info == nil {
+	in, _ := request.Read(x.Request)
+	body, p := in.Body, in.Procedure
+	if body.Info == nil {
 		t.Unchanged()
 		x.Reply(400)
 		return
 	}
-	p := mc.Classify(x.Request, body)
 	ctx, span := w.system.Telemetry.Start(x.Context, w.step(p.Name))
 	w.Trail.Follow(ctx)
 	t.OnRollback(func() {
 		span.End(503, 0)
 		w.post(func(t *owner.Turn) { w.react(t, "store failed", federation.Refresh{}) })
 	})
-	w.carryOut(ctx, t, w.Rules.Step(w.system.Env(), eventOf(system.Sender(x.Request), p, body)), func(r federation.Reply) {
+	w.carryOut(ctx, t, w.Rules.Step(w.system.Env(), eventOf(in.System, p, body)), func(r federation.Reply) {
 		res := w.system.Refusal(x.Request, p.Service, &federation.Refusal{Status: r.Status, Warning: r.Warning, Text: r.Text})
 		info := &mc.Info{Service: p.Service, Ext: mc.Ext{Revision: r.Revision, Seq: r.Seq}}
 		if asked := body.Info; asked.Ext.Modify { // TS 23.379 10.19.2.21a
@@ -62,13 +63,13 @@ func (w *watch) Serve(t *owner.Turn, x *sip.Exchange) {
 }
 
 func eventOf(primary string, p mc.Procedure, body *mc.Body) federation.Event {
-	const request = "request"
+	const id = "request"
 	info := body.Info
 	if info.Type == mc.StopDetermining {
-		return federation.Stopped{Request: request, System: primary, Revision: info.Ext.Revision}
+		return federation.Stopped{Request: id, System: primary, Revision: info.Ext.Revision}
 	}
 	asked := federation.Asked{
-		Request: request, System: primary, Kind: federation.Kind(p.Kind), Service: federation.Service(cmp.Or(p.Service, mc.PTT)),
+		Request: id, System: primary, Kind: federation.Kind(p.Kind), Service: federation.Service(cmp.Or(p.Service, mc.PTT)),
 		Criteria: info.Criteria, Revision: info.Ext.Revision, Seq: info.Ext.Seq, Lease: time.Duration(info.Ext.Lease) * time.Second,
 		Modify: info.Ext.Modify, By: federation.Actor{ID: system.ID(info.CallingUser), Alias: info.Alias},
 	}

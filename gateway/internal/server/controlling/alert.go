@@ -9,7 +9,7 @@ import (
 )
 
 // raise starts an alert (A1).
-func (t *turn) raise(r *request) *federation.Refusal {
+func (t *turn) raise(r *incoming) *federation.Refusal {
 	list, refusal := r.list()
 	if refusal != nil {
 		return refusal
@@ -27,13 +27,13 @@ func (t *turn) raise(r *request) *federation.Refusal {
 }
 
 // raisedBefore answers a repeat of the request that raised the alert.
-func (t *turn) raisedBefore(r *request) {
+func (t *turn) raisedBefore(r *incoming) {
 	summary := t.Rules.Summary()
 	t.answer(r, t.acceptance(r, federation.Reply{Criteria: r.info.Criteria, Results: summary.Results, Waiting: summary.Waiting}, nil), nil)
 }
 
 // cancel ends an alert (A7).
-func (t *turn) cancel(r *request) *federation.Refusal {
+func (t *turn) cancel(r *incoming) *federation.Refusal {
 	t.ask(r, federation.Cancel{
 		Request: r.id, By: r.by, ClientID: r.info.ClientID, OriginatedBy: system.ID(r.info.OriginatedBy),
 		EndEmergency: r.info.Emergency == mc.False || r.info.PlainEmergency == mc.False,

@@ -152,7 +152,7 @@ func (t *turn) party(tag, user string, priority int, flow sip.Flow) media.Party 
 func (t *turn) partyOf(l *leg) media.Party { return t.party(l.LocalTag, l.User, l.Priority, l.Flow) }
 
 // admitMedia gives the sender of an INVITE a place in the conference, and returns the SDP for its 200.
-func (t *turn) admitMedia(r *request) ([]byte, *federation.Refusal) {
+func (t *turn) admitMedia(r *incoming) ([]byte, *federation.Refusal) {
 	priority := t.env.Priority(r.by.ID, maxFloorPriority)
 	return t.negotiateMedia(r.setUp, t.party(r.tag, r.by.ID, priority, r.x.Request.Source), r.body.SDP)
 }

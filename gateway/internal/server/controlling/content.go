@@ -23,7 +23,7 @@ const (
 	maxAdditionalInfo = 16 << 10
 )
 
-func (r *request) opaque() ([]byte, *federation.Refusal) {
+func (r *incoming) opaque() ([]byte, *federation.Refusal) {
 	o := opaque{Elements: r.info.Unknown, Parts: slices.DeleteFunc(slices.Clone(r.body.Other), mc.Part.IsLocation)}
 	if len(o.Elements)+len(o.Parts) == 0 {
 		return nil, nil
@@ -42,7 +42,7 @@ func addOpaque(body *mc.Body, data []byte) {
 	}
 }
 
-func (r *request) location() *criteria.Point {
+func (r *incoming) location() *criteria.Point {
 	if p := r.body.Position(); p != nil {
 		return &criteria.Point{Lat: p.Lat, Lon: p.Lon}
 	}
@@ -57,7 +57,7 @@ func locationOf(p *criteria.Point, emergency bool) *mc.Location {
 }
 
 // entries returns the users that the request's list adds, and those that it removes.
-func (r *request) entries() (add, remove []federation.Entry) {
+func (r *incoming) entries() (add, remove []federation.Entry) {
 	for _, e := range r.body.List {
 		entry := federation.Entry{
 			ID: system.ID(e.URI), StayIn: federation.Flag(e.StayIn), ManuallyRemove: federation.Flag(e.ManuallyRemove), AckRequired: e.AckRequired,
@@ -72,7 +72,7 @@ func (r *request) entries() (add, remove []federation.Entry) {
 }
 
 // list returns the users of a new group.
-func (r *request) list() ([]federation.Entry, *federation.Refusal) {
+func (r *incoming) list() ([]federation.Entry, *federation.Refusal) {
 	add, remove := r.entries()
 	if len(remove) > 0 {
 		return nil, system.Refuse(403, mc.WarnInvalidCombination, "%s cannot be removed from a group that is only now being made", remove[0].ID)

@@ -14,6 +14,7 @@ import (
 	"github.com/mcfed/mcfed/federation"
 	"github.com/mcfed/mcfed/gateway/internal/media"
 	"github.com/mcfed/mcfed/gateway/internal/owner"
+	"github.com/mcfed/mcfed/gateway/internal/request"
 	"github.com/mcfed/mcfed/gateway/internal/system"
 	"github.com/mcfed/mcfed/sip"
 	"github.com/mcfed/mcfed/sip/mc"
@@ -44,16 +45,17 @@ func New(o Options) *Function {
 	return f
 }
 
-// Handle takes a request for a group to its owner. The body is that of the request.
-func (f *Function) Handle(x *sip.Exchange, body *mc.Body) {
-	req, p := x.Request, mc.Classify(x.Request, body)
+// Handle takes a request for a group to its owner.
+func (f *Function) Handle(x *sip.Exchange) {
+	in, _ := request.Read(x.Request) // one that cannot be read was refused on the way in
+	req, p := x.Request, in.Procedure
 	x.Urgent = x.Urgent || p.Emergency
 	var key string
 	if tag := req.ToTag(); tag != "" {
 		_, key, _ = strings.Cut(tag, ".")
 	} else if _, sessionKey, ok := sessionOf(req.URI); ok {
 		key = sessionKey
-	} else if group := system.ID(p.Group); system.MakesGroup(p, body) {
+	} else if group := system.ID(p.Group); system.MakesGroup(p, in.Body) {
 		f.create(x, group)
 		return
 	} else if f.System.IsLocal(group) {
@@ -105,10 +107,9 @@ func (f *Function) firstFree(x *sip.Exchange, keys []string) {
 func originOf(req *sip.Message) string {
 	h := sha256.New()
 	h.Write([]byte(req.Headers.Get("From") + "\n" + req.CallID() + "\n"))
-	if parts, err := mc.Split(req); err == nil {
-		for _, part := range parts {
-			h.Write(part.Data)
-		}
+	body, _ := request.Body(req)
+	for _, part := range body.Raw {
+		h.Write(part.Data)
 	}
 	return hex.EncodeToString(h.Sum(nil)[:6])
 }

@@ -13,7 +13,7 @@ import (
 const allowedMethods = "INVITE, ACK, CANCEL, BYE, UPDATE, INFO, OPTIONS"
 
 // inDialog takes a request on a leg or a subscription.
-func (t *turn) inDialog(r *request, tag string) *federation.Refusal {
+func (t *turn) inDialog(r *incoming, tag string) *federation.Refusal {
 	req := r.x.Request
 	if s := t.Subscriptions[tag]; s != nil && t.belongsTo(r, &s.Dialog, s.User) {
 		return t.resubscribe(r, s)
@@ -49,15 +49,15 @@ func (t *turn) inDialog(r *request, tag string) *federation.Refusal {
 }
 
 // belongsTo reports whether the request is in a dialog and from its user, or from that user's system.
-func (t *turn) belongsTo(r *request, d *sip.Dialog, user string) bool {
+func (t *turn) belongsTo(r *incoming, d *sip.Dialog, user string) bool {
 	req := r.x.Request
 	if !d.Matches(req) || r.sender != system.DomainOf(user) {
 		return false
 	}
-	return !t.System.IsLocal(user) || req.Headers.Get("P-Asserted-Identity") == "<"+user+">"
+	return !t.System.IsLocal(user) || req.Sender.User == user
 }
 
-func (t *turn) acknowledged(r *request, l *leg) {
+func (t *turn) acknowledged(r *incoming, l *leg) {
 	if t.Unchanged(); !l.awaitsAnswer {
 		return
 	}
@@ -76,7 +76,7 @@ func (t *turn) acknowledged(r *request, l *leg) {
 }
 
 // left takes a BYE: its user leaves, or releases the communication for everyone (C9).
-func (t *turn) left(r *request, l *leg) {
+func (t *turn) left(r *incoming, l *leg) {
 	// A user who has hung up is gone, whatever the store says.
 	t.undo = append(t.undo, func() { t.post(r.ctx, func(t *turn) { t.drop(r.tag) }) })
 	t.removeLeg(l)
@@ -95,7 +95,7 @@ func (t *turn) left(r *request, l *leg) {
 }
 
 // updated takes a re-INVITE or UPDATE: a refresh, new media or a modification.
-func (t *turn) updated(r *request, l *leg, sameTarget bool) *federation.Refusal {
+func (t *turn) updated(r *incoming, l *leg, sameTarget bool) *federation.Refusal {
 	req := r.x.Request
 	if req.Method == "INVITE" || r.body.SDP != nil {
 		if l.inviting {
@@ -148,7 +148,7 @@ func (t *turn) checkUrgency(l *leg, info *mc.Info) *federation.Refusal {
 // last on this leg are taken out: a refresh repeats the body, and must not undo another
 // user's change. Only with a position, for near, do the group's present ones count anew,
 // and earlier ones only from a user who may modify, in what is no refresh (RFC 4028 7.4).
-func (t *turn) modifies(r *request, l *leg) bool {
+func (t *turn) modifies(r *incoming, l *leg) bool {
 	info := r.info
 	if info.Criteria != "" && system.Digest(info.Criteria) == l.Criteria {
 		present := t.Rules.Summary().Criteria
@@ -171,7 +171,7 @@ func sameText(a, b string) bool {
 }
 
 // refreshed accepts a re-INVITE or UPDATE.
-func (t *turn) refreshed(r *request, reply federation.Reply, timer sip.SessionTimer) {
+func (t *turn) refreshed(r *incoming, reply federation.Reply, timer sip.SessionTimer) {
 	req, l := r.x.Request, t.Legs[r.tag]
 	if l == nil {
 		// The modification has removed its own requester, or they have left meanwhile (RFC 3261 15.1.2).

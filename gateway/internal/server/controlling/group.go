@@ -18,7 +18,7 @@ type group struct {
 	key, id string
 
 	// The rest is in flight, and ends with the node. The rules redo what they need of it.
-	requests    map[string]*request // that await the rules' reply
+	requests    map[string]*incoming // that await the rules' reply
 	invitations map[federation.Token]*invitation
 	conferences map[federation.Kind]*media.Conference
 	tags        map[federation.Token]string // of Legs
@@ -34,7 +34,7 @@ type group struct {
 func (f *Function) newGroup(key string) *group {
 	g := &group{
 		Function: f, key: key, id: "sip:" + key + "@" + f.System.Domain,
-		requests: map[string]*request{}, invitations: map[federation.Token]*invitation{},
+		requests: map[string]*incoming{}, invitations: map[federation.Token]*invitation{},
 		conferences: map[federation.Kind]*media.Conference{}, timers: map[string]*time.Timer{}, feeds: map[string]*feed{},
 		missed: map[string]bool{}, losses: map[string]int{},
 	}

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/mcfed/mcfed/federation"
+	"github.com/mcfed/mcfed/gateway/internal/request"
 	"github.com/mcfed/mcfed/gateway/internal/system"
 	"github.com/mcfed/mcfed/sip"
 	"github.com/mcfed/mcfed/sip/mc"
@@ -90,7 +91,7 @@ func (t *turn) invited(i *invitation, req, res *sip.Message) {
 			Timer: t.answeredTimer(res), Priority: i.priority, Urgency: i.Communication.Urgency, Criteria: system.Digest(i.Criteria),
 		}
 		t.ack(l, req)
-		body, err := mc.Parse(res)
+		body, err := request.Body(res)
 		if err == nil && i.withdrawn == "" {
 			err = t.acceptMedia(l, res, body.SDP)
 		}

@@ -92,7 +92,7 @@ func (t *turn) lose(l *leg, why string) {
 }
 
 // awaitAck ends a leg if the 2xx to r is never acknowledged (RFC 3261 13.3.1.4).
-func (t *turn) awaitAck(r *request, l *leg) {
+func (t *turn) awaitAck(r *incoming, l *leg) {
 	g, tag := t.group, l.LocalTag
 	t.After(func() {
 		r.x.OnNoAck(func() {

@@ -7,7 +7,7 @@ import (
 )
 
 // modify changes the group's criteria (A6, C2) or a communication's participants (C9, D7).
-func (t *turn) modify(r *request, kind federation.Kind, accepted func(*turn, federation.Reply)) *federation.Refusal {
+func (t *turn) modify(r *incoming, kind federation.Kind, accepted func(*turn, federation.Reply)) *federation.Refusal {
 	add, remove := r.entries()
 	r.modifies = true
 	t.ask(r, federation.Modify{
@@ -18,7 +18,7 @@ func (t *turn) modify(r *request, kind federation.Kind, accepted func(*turn, fed
 }
 
 // command acts for a user who has no leg in the group, such as one at a console.
-func (t *turn) command(r *request) *federation.Refusal {
+func (t *turn) command(r *incoming) *federation.Refusal {
 	kind := kindOf(r.service())
 	if t.Rules.Communication(kind) == nil {
 		kind = "" // whichever the group has

@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"github.com/mcfed/mcfed/federation"
+	"github.com/mcfed/mcfed/gateway/internal/request"
 	"github.com/mcfed/mcfed/gateway/internal/system"
 	"github.com/mcfed/mcfed/sip"
 	"github.com/mcfed/mcfed/sip/mc"
@@ -94,7 +95,7 @@ func (t *turn) noticeForMany(notices []federation.Notice) {
 // acknowledgements returns the list in a partner's 2xx to a notice, by user.
 func acknowledgements(res *sip.Message) map[string]mc.Entry {
 	entries := map[string]mc.Entry{}
-	if answer, err := mc.Parse(res); err == nil && res.IsSuccess() {
+	if answer, err := request.Body(res); err == nil && res.IsSuccess() {
 		for _, entry := range answer.List {
 			entries[entry.URI] = entry
 		}

@@ -47,7 +47,7 @@ func (t *turn) toSystem(domain string, attempt federation.Token, urgent bool, bo
 }
 
 // reported takes a partner's userlist, or its add or remove user notification (C3, C4).
-func (t *turn) reported(r *request) *federation.Refusal {
+func (t *turn) reported(r *incoming) *federation.Refusal {
 	e := federation.Reported{
 		Request: r.id, System: r.sender, Type: reportTypes[r.info.Type], Criteria: r.info.Criteria,
 		Revision: r.info.Ext.Revision, Seq: r.info.Ext.Seq, Cause: federation.Cause(r.info.Ext.Cause),

@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/mcfed/mcfed/federation"
+	"github.com/mcfed/mcfed/gateway/internal/request"
 	"github.com/mcfed/mcfed/sip"
 	"github.com/mcfed/mcfed/sip/mc"
 )
@@ -130,7 +131,7 @@ func (t *turn) refresh(l *leg, req *sip.Message, procedure string) {
 
 // reoffered takes the answer to a re-INVITE that told of an urgency, and reports whether the leg goes on.
 func (t *turn) reoffered(l *leg, res *sip.Message, told federation.Urgency) bool {
-	body, err := mc.Parse(res)
+	body, err := request.Body(res)
 	if err == nil {
 		err = t.acceptMedia(l, res, body.SDP)
 	}

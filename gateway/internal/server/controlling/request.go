@@ -8,20 +8,21 @@ import (
 
 	"github.com/mcfed/mcfed/federation"
 	"github.com/mcfed/mcfed/gateway/internal/owner"
+	"github.com/mcfed/mcfed/gateway/internal/request"
 	"github.com/mcfed/mcfed/gateway/internal/system"
 	"github.com/mcfed/mcfed/gateway/internal/telemetry"
 	"github.com/mcfed/mcfed/sip"
 	"github.com/mcfed/mcfed/sip/mc"
 )
 
-// request is a received request, until its final response.
-type request struct {
+// incoming is a received request, until its final response.
+type incoming struct {
 	id        string
 	x         *sip.Exchange
 	body      *mc.Body
 	info      *mc.Info // never nil
 	procedure mc.Procedure
-	sender    string // a domain
+	sender    string // the domain that was proved
 	by        federation.Actor
 	ctx       context.Context
 	span      *telemetry.Span
@@ -39,23 +40,19 @@ type request struct {
 
 var noSuchDialog = system.Refuse(481, 0, "no such dialog")
 
-func (r *request) service() mc.Service { return cmp.Or(r.procedure.Service, mc.PTT) }
+func (r *incoming) service() mc.Service { return cmp.Or(r.procedure.Service, mc.PTT) }
 
-func (r *request) respond(res *sip.Message) {
+func (r *incoming) respond(res *sip.Message) {
 	r.span.EndWith(res)
 	r.x.Respond(res)
 }
 
 // Serve takes a request from a local user or from a partner.
 func (g *group) Serve(ot *owner.Turn, x *sip.Exchange) {
-	body, err := mc.Parse(x.Request)
-	if err != nil {
-		body = new(mc.Body) // that of a BYE, since any other was refused on the way in
-	}
+	in, _ := request.Read(x.Request) // one that cannot be read was refused on the way in
 	g.counter++
-	r := &request{
-		id: strconv.FormatUint(g.counter, 36), x: x, body: body, info: cmp.Or(body.Info, new(mc.Info)),
-		procedure: mc.Classify(x.Request, body), sender: system.Sender(x.Request), ctx: x.Context,
+	r := &incoming{
+		id: strconv.FormatUint(g.counter, 36), x: x, body: in.Body, info: new(*in.Info), procedure: in.Procedure, sender: in.System, ctx: x.Context,
 	}
 	r.by = federation.Actor{ID: system.ID(r.info.CallingUser), Alias: r.info.Alias}
 	if x.Request.Method != "ACK" {
@@ -79,7 +76,7 @@ func (g *group) Serve(ot *owner.Turn, x *sip.Exchange) {
 }
 
 // serve returns a refusal only if it has changed nothing.
-func (t *turn) serve(r *request) *federation.Refusal {
+func (t *turn) serve(r *incoming) *federation.Refusal {
 	req, info := r.x.Request, r.info
 	if tag := req.ToTag(); tag != "" {
 		return t.inDialog(r, tag)
@@ -121,7 +118,7 @@ func (t *turn) serve(r *request) *federation.Refusal {
 
 // ask puts a request to the rules, which may reply in a later turn. Without accepted,
 // their 200 is passed on with the group's ID and criteria.
-func (t *turn) ask(r *request, e federation.Event, accepted func(*turn, federation.Reply)) {
+func (t *turn) ask(r *incoming, e federation.Event, accepted func(*turn, federation.Reply)) {
 	r.accepted, t.requests[r.id] = accepted, r
 	t.undo = append(t.undo, func() { delete(t.requests, r.id) })
 	t.apply(e)
@@ -147,13 +144,13 @@ func (t *turn) reply(reply federation.Reply) {
 	}
 }
 
-func (t *turn) refuse(r *request, refusal *federation.Refusal) {
+func (t *turn) refuse(r *incoming, refusal *federation.Refusal) {
 	t.answer(r, t.refusal(r, federation.Reply{
 		Status: refusal.Status, Warning: refusal.Warning, Text: refusal.Text, Denied: refusal.Denied, Alert: t.Rules.Summary().Alert != nil,
 	}), nil)
 }
 
-func (t *turn) refusal(r *request, reply federation.Reply) *sip.Message {
+func (t *turn) refusal(r *incoming, reply federation.Reply) *sip.Message {
 	res := t.System.Refusal(r.x.Request, r.service(), &federation.Refusal{Status: reply.Status, Warning: reply.Warning, Text: reply.Text})
 	if r.procedure.Kind == mc.KindOther || reportTypes[r.info.Type] != "" {
 		return res
@@ -171,7 +168,7 @@ func (t *turn) refusal(r *request, reply federation.Reply) *sip.Message {
 }
 
 // acceptance returns the 200 to a request, with a body that shape may add to.
-func (t *turn) acceptance(r *request, reply federation.Reply, shape func(*mc.Body)) *sip.Message {
+func (t *turn) acceptance(r *incoming, reply federation.Reply, shape func(*mc.Body)) *sip.Message {
 	res := sip.NewResponse(r.x.Request, 200)
 	if reply.Warning != 0 || reply.Text != "" {
 		mc.AddWarning(res, t.System.Domain, r.service(), reply.Warning, reply.Text)
@@ -211,7 +208,7 @@ func (t *turn) warnOfPartners(res *sip.Message, service mc.Service, reply federa
 
 // answer has a final response sent once the turn is stored. A 2xx whose state is not
 // stored becomes 503, and failed, if set, then undoes what it would have confirmed.
-func (t *turn) answer(r *request, res *sip.Message, failed func(*turn)) {
+func (t *turn) answer(r *incoming, res *sip.Message, failed func(*turn)) {
 	g := t.group
 	t.Then(func(stored bool) {
 		if !stored && res.IsSuccess() && failed != nil {

@@ -13,7 +13,7 @@ import (
 const shortestSession = 90 * time.Second
 
 // negotiateTimer returns the session timer for an INVITE or UPDATE, or refuses it.
-func (t *turn) negotiateTimer(r *request) (sip.SessionTimer, bool) {
+func (t *turn) negotiateTimer(r *incoming) (sip.SessionTimer, bool) {
 	preferred := t.System.Settings().Local.SessionExpires
 	timer, refusal := sip.NegotiateSessionTimer(r.x.Request, preferred, min(preferred, shortestSession))
 	if refusal != nil {
@@ -24,7 +24,7 @@ func (t *turn) negotiateTimer(r *request) (sip.SessionTimer, bool) {
 }
 
 // join takes an INVITE that sets up a communication (C1, D1), or joins one again (C9).
-func (t *turn) join(r *request, makesGroup bool) *federation.Refusal {
+func (t *turn) join(r *incoming, makesGroup bool) *federation.Refusal {
 	kind := kindOf(r.service())
 	rejoins := !makesGroup && (r.info.AlertGroup != mc.True || system.IsSession(r.x.Request.URI))
 	switch {
@@ -55,7 +55,7 @@ func (t *turn) join(r *request, makesGroup bool) *federation.Refusal {
 }
 
 // start sets up a communication. With no timer the request is no INVITE, and makes no leg.
-func (t *turn) start(r *request, kind federation.Kind, timer *sip.SessionTimer) (refusal *federation.Refusal) {
+func (t *turn) start(r *incoming, kind federation.Kind, timer *sip.SessionTimer) (refusal *federation.Refusal) {
 	info := r.info
 	e := federation.Start{
 		Request: r.id, Kind: kind, By: r.by, OnAlert: info.AlertGroup == mc.True, Criteria: info.Criteria, Legless: timer == nil,
@@ -116,7 +116,7 @@ func (t *turn) requestReturn(o federation.Return) {
 }
 
 // joined makes the leg of a user whose INVITE the rules have accepted.
-func (t *turn) joined(r *request, reply federation.Reply, timer sip.SessionTimer, sdp []byte) {
+func (t *turn) joined(r *incoming, reply federation.Reply, timer sip.SessionTimer, sdp []byte) {
 	req, c := r.x.Request, reply.Communication
 	res := t.acceptance(r, reply, func(b *mc.Body) {
 		b.SDP = sdp

@@ -22,7 +22,7 @@ type subscription struct {
 	Ended bool `json:"ended,omitempty"`
 }
 
-func (t *turn) subscribe(r *request) *federation.Refusal {
+func (t *turn) subscribe(r *incoming) *federation.Refusal {
 	req, kind := r.x.Request, kindOf(r.service())
 	if event, _ := sip.SplitParams(req.Headers.Get("Event")); event != "conference" {
 		return system.Refuse(489, 0, "the event of a session is conference")
@@ -60,7 +60,7 @@ func (t *turn) makeRoom(s *subscription) {
 	}
 }
 
-func (t *turn) resubscribe(r *request, s *subscription) *federation.Refusal {
+func (t *turn) resubscribe(r *incoming, s *subscription) *federation.Refusal {
 	if r.x.Request.Method != "SUBSCRIBE" {
 		return system.Refuse(405, 0, "the method in a subscription is SUBSCRIBE")
 	}
@@ -76,7 +76,7 @@ func (t *turn) resubscribe(r *request, s *subscription) *federation.Refusal {
 }
 
 // grant sets how long a subscription lasts, and returns the 200 that says so.
-func (t *turn) grant(r *request, s *subscription) (*sip.Message, *federation.Refusal) {
+func (t *turn) grant(r *incoming, s *subscription) (*sip.Message, *federation.Refusal) {
 	lifetime, ok := system.Expires(r.x.Request.Headers.Get("Expires"), system.Forever)
 	if !ok {
 		return nil, system.Refuse(400, 0, "Expires must be a number of seconds")

@@ -9,7 +9,7 @@ import (
 
 // authorise checks a user's permissions before their request goes to another system's
 // group, whose primary knows nothing of them (R9).
-func (r *request) authorise() *federation.Refusal {
+func (r *submission) authorise() *federation.Refusal {
 	req, info := r.x.Request, cmp.Or(r.body.Info, new(mc.Info))
 	by := federation.Actor{ID: r.user, Alias: info.Alias}
 	check := func(need federation.Permission) *federation.Refusal { return r.System.Directory.Authorise(by, need) }
@@ -60,7 +60,7 @@ func (r *request) authorise() *federation.Refusal {
 }
 
 // need returns the permissions that the request needs.
-func (r *request) need(info *mc.Info) federation.Permission {
+func (r *submission) need(info *mc.Info) federation.Permission {
 	switch req := r.x.Request; {
 	case req.Method == "SUBSCRIBE" && req.ToTag() == "":
 		return federation.MayParticipants

@@ -6,14 +6,15 @@ import (
 
 	"github.com/mcfed/mcfed/federation"
 	"github.com/mcfed/mcfed/federation/criteria"
+	"github.com/mcfed/mcfed/gateway/internal/request"
 	"github.com/mcfed/mcfed/gateway/internal/system"
 	"github.com/mcfed/mcfed/gateway/internal/telemetry"
 	"github.com/mcfed/mcfed/sip"
 	"github.com/mcfed/mcfed/sip/mc"
 )
 
-// request is a user's request on its way in.
-type request struct {
+// submission is a user's request on its way in.
+type submission struct {
 	*Function
 	user      string
 	x         *sip.Exchange // its Request is this function's own copy
@@ -27,12 +28,12 @@ type request struct {
 
 // Submit handles a request, in MC form, of a user who has been authenticated.
 func (f *Function) Submit(user string, x *sip.Exchange) {
-	body, err := mc.Parse(x.Request)
-	if err != nil && x.Request.Method != "BYE" { // a call must be able to end, if without its body
+	in, err := request.Read(x.Request)
+	if err != nil {
 		x.Respond(mc.Refuse(x.Request, f.System.Domain, err))
 		return
 	}
-	r := &request{Function: f, user: user, body: cmp.Or(body, new(mc.Body))}
+	r := &submission{Function: f, user: user, body: request.Copy(in.Body)}
 	if info := r.body.Info; info != nil && x.Request.ToTag() == "" {
 		// Only a controlling function names a calling group.
 		info.RequestURI, info.CallingGroup = system.ID(cmp.Or(info.RequestURI, info.CallingGroup)), ""
@@ -61,11 +62,11 @@ func (f *Function) Submit(user string, x *sip.Exchange) {
 }
 
 // isTraced leaves out what is no incident. A move that changes a group is traced from there.
-func (r *request) isTraced(req *sip.Message) bool {
+func (r *submission) isTraced(req *sip.Message) bool {
 	return req.Method != "ACK" && req.Method != "PUBLISH" && r.procedure.Name != mc.NameLocationReport
 }
 
-func (r *request) answered(res *sip.Message, span *telemetry.Span) {
+func (r *submission) answered(res *sip.Message, span *telemetry.Span) {
 	if res.IsSuccess() {
 		if p := r.body.Position(); p != nil {
 			// The position was checked on the way in; this fails only for a user whom a reload has removed.
@@ -75,15 +76,15 @@ func (r *request) answered(res *sip.Message, span *telemetry.Span) {
 			mc.AddWarning(res, r.System.Domain, r.procedure.Service, r.denied.Warning, r.denied.Text)
 		}
 		if r.procedure.Kind != mc.KindOther && r.x.Request.ToTag() == "" {
-			if body, err := mc.Parse(res); err == nil && body.Info != nil && body.Info.CallingGroup != "" {
-				span.SetGroup(body.Info.CallingGroup)
+			if group := request.Info(res).CallingGroup; group != "" {
+				span.SetGroup(group)
 			}
 		}
 	}
 	span.EndWith(res)
 }
 
-func (r *request) route() *federation.Refusal {
+func (r *submission) route() *federation.Refusal {
 	req := r.x.Request
 	if p := r.body.Position(); p != nil {
 		if err := (criteria.Point{Lat: p.Lat, Lon: p.Lon}).Check(); err != nil {
@@ -117,7 +118,7 @@ func (r *request) route() *federation.Refusal {
 }
 
 // checkServed refuses what is no part of a user's procedures in an ad hoc group.
-func (r *request) checkServed() *federation.Refusal {
+func (r *submission) checkServed() *federation.Refusal {
 	req := r.x.Request
 	switch {
 	case req.Method == "SUBSCRIBE" && eventOf(req) != "conference":
@@ -133,17 +134,17 @@ func (r *request) checkServed() *federation.Refusal {
 	return nil
 }
 
-func (r *request) toControlling() *federation.Refusal {
+func (r *submission) toControlling() *federation.Refusal {
 	if refusal := r.vouch(); refusal != nil {
 		return refusal
 	}
 	r.x.Request.Headers.Set("P-Asserted-Identity", "<"+r.user+">")
-	r.attach()
-	r.ToControlling(r.x, r.body)
+	request.Attach(r.x.Request, r.body)
+	r.ToControlling(r.x)
 	return nil
 }
 
-func (r *request) toPartner() *federation.Refusal {
+func (r *submission) toPartner() *federation.Refusal {
 	if refusal := r.vouch(); refusal != nil {
 		return refusal
 	}
@@ -151,14 +152,15 @@ func (r *request) toPartner() *federation.Refusal {
 		return refusal
 	}
 	r.x.Request.Headers.Set("P-Asserted-Identity", "<"+r.System.Participating(r.procedure.Service)+">")
-	r.attach()
+	request.Attach(r.x.Request, r.body)
 	r.ToPartner.Handle(r.x)
 	return nil
 }
 
 // vouch makes the request name its true sender, and nothing that only a server may say.
-func (r *request) vouch() *federation.Refusal {
+func (r *submission) vouch() *federation.Refusal {
 	req := r.x.Request
+	req.Sender = sip.Sender{User: r.user}
 	req.Headers.Del("Resource-Priority")
 	if req.ToTag() == "" {
 		req.Headers.Set("From", "<"+r.user+">;tag="+cmp.Or(req.FromTag(), "0"))
@@ -195,8 +197,6 @@ func (f *Function) aliasURI(alias string) string {
 	}
 	return system.UserID(alias, f.System.Domain)
 }
-
-func (r *request) attach() { r.body.Attach(r.x.Request) }
 
 func eventOf(req *sip.Message) string {
 	event, _ := sip.SplitParams(req.Headers.Get("Event"))

@@ -18,7 +18,6 @@ import (
 	"github.com/mcfed/mcfed/gateway/internal/system"
 	"github.com/mcfed/mcfed/sip"
 	"github.com/mcfed/mcfed/sip/digest"
-	"github.com/mcfed/mcfed/sip/mc"
 )
 
 // Phones translates for the users whose client has no MC support.
@@ -33,7 +32,7 @@ type Options struct {
 	Registry *directory.Registry
 	Cluster  *cluster.Cluster
 	// ToControlling takes a request for one of this system's groups, or for a new one.
-	ToControlling func(x *sip.Exchange, body *mc.Body)
+	ToControlling func(x *sip.Exchange)
 	// ToPartner takes a request for another system's group.
 	ToPartner sip.Handler
 	Tap       func(sent bool, flow sip.Flow, m *sip.Message)

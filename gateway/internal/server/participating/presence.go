@@ -32,7 +32,7 @@ type aliasSubscription struct {
 	owed    bool
 }
 
-func (r *request) subscribePresence() *federation.Refusal {
+func (r *submission) subscribePresence() *federation.Refusal {
 	req := r.x.Request
 	if target := cmp.Or(r.body.Info, new(mc.Info)).RequestURI; target != "" && system.ID(target) != r.user {
 		return system.Refuse(403, mc.WarnNotAllowed, "user authorisation: %s may subscribe only to their own aliases", r.user)
@@ -52,7 +52,7 @@ func (r *request) subscribePresence() *federation.Refusal {
 	return nil
 }
 
-func (p *presence) subscribe(r *request, res *sip.Message, lifetime time.Duration) bool {
+func (p *presence) subscribe(r *submission, res *sip.Message, lifetime time.Duration) bool {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	req, all := r.x.Request, p.byUser[r.user]

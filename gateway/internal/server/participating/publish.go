@@ -16,7 +16,7 @@ import (
 const forever = "4294967295"
 
 // publish takes a service authorisation (TS 24.379 7.3), functional aliases (9A.2) or a position.
-func (r *request) publish() *federation.Refusal {
+func (r *submission) publish() *federation.Refusal {
 	req, p := r.x.Request, r.body.Presence
 	withdrawn := req.Headers.Get("Expires") == "0"
 	switch event := eventOf(req); {
@@ -47,7 +47,7 @@ func published(req *sip.Message) *sip.Message {
 
 // activate makes active those of the wanted aliases that the user may hold. The 200 is
 // only a receipt: a presence subscription tells the result.
-func (r *request) activate(p *mc.Presence, withdrawn bool) *federation.Refusal {
+func (r *submission) activate(p *mc.Presence, withdrawn bool) *federation.Refusal {
 	const maxAliases = 1000
 	if len(p.Aliases) > maxAliases {
 		return system.Refuse(413, 0, "at most %d functional aliases can be asked for", maxAliases)
@@ -72,7 +72,7 @@ func (r *request) activate(p *mc.Presence, withdrawn bool) *federation.Refusal {
 }
 
 // authoriseService verifies the access token, if there is an identity server to verify it with.
-func (r *request) authoriseService(withdrawn bool) {
+func (r *submission) authoriseService(withdrawn bool) {
 	req, oidc := r.x.Request, r.System.Settings().Local.OIDC
 	if oidc.Issuer == "" || withdrawn {
 		r.x.Respond(published(req))

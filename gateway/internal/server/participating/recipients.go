@@ -4,6 +4,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/mcfed/mcfed/gateway/internal/request"
 	"github.com/mcfed/mcfed/gateway/internal/system"
 	"github.com/mcfed/mcfed/sip"
 	"github.com/mcfed/mcfed/sip/mc"
@@ -43,7 +44,8 @@ func (f *Function) toRecipients(x *sip.Exchange, p mc.Procedure, body *mc.Body) 
 		info.RequestURI = system.ID(entry.URI)
 		req := sip.NewRequest("MESSAGE", x.Request.URI, x.Request.Headers.Get("From"), x.Request.URI)
 		req.Headers.Copy(x.Request.Headers, "P-Asserted-Identity", "P-Asserted-Service", "Accept-Contact", "Resource-Priority")
-		single.Attach(req)
+		req.Sender = x.Request.Sender
+		request.Attach(req, &single)
 		one := sip.NewExchange(x.Context, req, func(res *sip.Message) {
 			if res.Status >= 200 && s.count(mc.Entry{URI: entry.URI, Participants: f.mayKnowParticipants(system.ID(entry.URI))}, res.IsSuccess()) {
 				s.answer()

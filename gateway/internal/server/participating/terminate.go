@@ -4,6 +4,7 @@ import (
 	"cmp"
 
 	"github.com/mcfed/mcfed/federation"
+	"github.com/mcfed/mcfed/gateway/internal/request"
 	"github.com/mcfed/mcfed/gateway/internal/system"
 	"github.com/mcfed/mcfed/gateway/internal/telemetry"
 	"github.com/mcfed/mcfed/sip"
@@ -11,13 +12,13 @@ import (
 )
 
 // FromPartner takes another system's request for a local user (D10).
-func (f *Function) FromPartner(x *sip.Exchange, body *mc.Body) {
-	req, p := x.Request, mc.Classify(x.Request, body)
-	switch info := cmp.Or(body.Info, new(mc.Info)); {
+func (f *Function) FromPartner(x *sip.Exchange, in request.Request) {
+	req, p := x.Request, in.Procedure
+	switch info := in.Info; {
 	case req.ToTag() != "":
 		f.ToUser(system.ID(req.URI), p, x)
 	case info.Ext.Recipients:
-		f.toRecipients(x, p, body)
+		f.toRecipients(x, p, in.Body)
 	default:
 		user := system.ID(cmp.Or(info.RequestURI, info.CalledParty, req.URI))
 		if p.Name == mc.NameAlert && f.mayKnowParticipants(user) {
@@ -60,7 +61,7 @@ func (f *Function) toMember(user string, p mc.Procedure, x *sip.Exchange) {
 // checkDisclosed keeps a partner from the users whom the agreement hides, and from
 // learning who they are: a hidden user and an unknown one get the same answer.
 func (f *Function) checkDisclosed(req *sip.Message, id string) *federation.Refusal {
-	partner := f.System.Settings().Partner(system.Sender(req))
+	partner := f.System.Settings().Partner(request.Sender(req))
 	if partner == nil || partner.DiscloseCriteria == nil {
 		return nil
 	}
@@ -112,12 +113,12 @@ func (f *Function) vouchForAnswer(user string, service mc.Service, res *sip.Mess
 		return
 	}
 	var kept mc.Body
-	if body, err := mc.Parse(res); err == nil {
+	if body, err := request.Body(res); err == nil {
 		if kept.SDP = body.SDP; body.Info != nil && body.Info.Alias != "" {
 			if alias := f.aliasURI(body.Info.Alias); f.System.Directory.HasAlias(user, alias) {
 				kept.Info = &mc.Info{Service: cmp.Or(service, body.Info.Service), Alias: alias}
 			}
 		}
 	}
-	kept.Attach(res)
+	request.Attach(res, &kept)
 }
