@@ -57,18 +57,27 @@ func (c checker) areas(path *string) {
 	for _, name := range f.names {
 		if err := c.config.Vocabulary.AddArea(name, f.polygons[strings.ToLower(name)]...); err != nil {
 			c.report.fail(f.file, 0, "area %q: %v", name, err)
-		} else if err := fitsMessage(c.config.Vocabulary, name); err != nil {
-			c.report.warn(f.file, 0, "area %q works for this system's users, but partners cannot be asked about it: %v", name, err)
+		} else if warning := sharingWarning(c.config.Vocabulary, name); warning != "" {
+			c.report.warn(f.file, 0, "area %q %s", name, warning)
 		}
 	}
 }
 
-func fitsMessage(v *criteria.Vocabulary, area string) error {
+// sharingWarning says how an area differs for partners, or returns "". The area keeps the
+// simpler outline that this works out, so the first alert in it does not wait for one.
+func sharingWarning(v *criteria.Vocabulary, area string) string {
 	c, err := criteria.Parse("area:"+criteria.Quote(area), v, nil)
-	if err == nil {
-		_, err = c.Expand(nil)
+	if err != nil {
+		return fmt.Sprintf("cannot be used in criteria: %v", err)
 	}
-	return err
+	shared, err := c.Share(nil, false)
+	if err != nil {
+		return fmt.Sprintf("works for this system's users, but partners cannot be asked about it: %v", err)
+	}
+	if exact, _ := c.Expand(nil); exact != shared {
+		return "is too detailed to send, so partners get a simpler outline around it: their users just outside it may be included too"
+	}
+	return ""
 }
 
 // read takes one GeoJSON text, or a sequence of them (RFC 8142).

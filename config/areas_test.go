@@ -77,5 +77,5 @@ func TestAnAreaTooDetailedForPartnersIsReported(t *testing.T) {
 		p := criteria.Point{Lat: 46.5, Lon: 8.6}.Offset(float64(i)*360/(criteria.MaxPoints+1), 5000)
 		ring = append(ring, fmt.Sprintf("[%v, %v]", p.Lon, p.Lat))
 	}
-	newFolder(t).replace("areas.geojson", squareRing, strings.Join(ring, ",")).warned(`area "Göschenen" … partners cannot be asked`)
+	newFolder(t).replace("areas.geojson", squareRing, strings.Join(ring, ",")).warned(`area "Göschenen" … partners get a simpler outline`)
 }

@@ -37,10 +37,11 @@ type Subject struct {
 type Criteria struct {
 	root    *node // an opAll of the terms
 	spatial bool  // whether any shape is in it
+	shared  *sharedTexts
 }
 
 func newCriteria(root *node) *Criteria {
-	c := &Criteria{root: root}
+	c := &Criteria{root: root, shared: new(sharedTexts)}
 	root.eachShape(func(*shape) { c.spatial = true })
 	return c
 }

@@ -278,12 +278,13 @@ func TestNamedSystems(t *testing.T) {
 	if err := errors.Join(v.AddLabel("them", "system:south.example"), v.AddLabel("others", "!them")); err != nil {
 		t.Fatal(err)
 	}
-	for text, want := range map[string]bool{
-		"system:SOUTH.example": true, "role:a|system:south.example., org:b": true, "them": true, "!others": true,
-		"role:a": false, "system:west.example": false, "!system:south.example": false, "!them": false, "others": false,
+	for text, want := range map[string]string{
+		"system:West.example|them, role:a|system:SOUTH.example.": "south.example west.example",
+		"them": "south.example", "!others": "south.example",
+		"role:a": "", "!system:south.example": "", "!them": "", "others": "",
 	} {
-		if got := slices.Contains(parse(t, text, v).NamedSystems(), "south.example"); got != want {
-			t.Errorf("%s: got %v", text, got)
+		if got := strings.Join(parse(t, text, v).NamedSystems(), " "); got != want {
+			t.Errorf("%s: got %q", text, got)
 		}
 	}
 }

@@ -7,15 +7,21 @@ import (
 	"strings"
 )
 
+var errTooLong = errors.New("spelled out for a partner, the criteria are too long; use fewer alternatives, or a shared label")
+
 // Expand returns the criteria as a partner can read them: near, areas and the labels that are not
 // shared are spelled out in the other kinds of term. The error, an *Error, names the term that
-// takes the text past the limits of Parse.
+// takes the text past the limits of Parse. Share simplifies shapes instead.
 func (c *Criteria) Expand(shared []string) (string, error) {
 	if c == nil {
 		return "", nil
 	}
+	return c.root.spellOut(shared)
+}
+
+func (n *node) spellOut(shared []string) (string, error) {
 	var all form
-	for _, term := range c.root.children {
+	for _, term := range n.children {
 		f, err := term.expand(false, shared)
 		if all = all.and(f); err == nil {
 			err = all.size.check()
@@ -24,17 +30,21 @@ func (c *Criteria) Expand(shared []string) (string, error) {
 			return "", termError(term.String(), err)
 		}
 	}
-	terms := make([]string, len(all.terms))
-	for i, alternatives := range all.terms {
-		terms[i] = strings.Join(alternatives, "|")
-	}
-	return strings.Join(terms, ", "), nil
+	return all.String(), nil
 }
 
 // form is what the language can say: terms that must all hold, each a list of alternatives (conjunctive normal form).
 type form struct {
 	terms [][]string
 	size  size
+}
+
+func (f form) String() string {
+	terms := make([]string, len(f.terms))
+	for i, alternatives := range f.terms {
+		terms[i] = strings.Join(alternatives, "|")
+	}
+	return strings.Join(terms, ", ")
 }
 
 // size counts what Parse limits. Each alternative's bytes include two for a separator.
@@ -51,7 +61,7 @@ func (s size) check() error {
 	case s.points > MaxPoints:
 		return fmt.Errorf("spelled out for a partner, the shapes have more than %d points; simplify them", MaxPoints)
 	case s.alternatives > MaxTerms || s.bytes > MaxLength:
-		return errors.New("spelled out for a partner, the criteria are too long; use fewer alternatives, or a shared label")
+		return errTooLong
 	}
 	return nil
 }
@@ -77,6 +87,12 @@ func (n *node) expand(negated bool, shared []string) (form, error) {
 	case n.children == nil || n.isShared(shared):
 		return n.alternative(negated), nil
 	case n.kind == KindArea && !negated:
+		// Comparing each hole with each polygon is slow, so an area that cannot fit is refused first.
+		var least size
+		n.eachShape(func(s *shape) { least = least.plus(size{points: len(s.points), alternatives: 1}) })
+		if err := least.check(); err != nil {
+			return form{}, err
+		}
 		return withoutProducts(n.children[0].children).expand(false, shared)
 	}
 	var out form

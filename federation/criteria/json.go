@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 )
 
@@ -98,15 +99,5 @@ func restoreNamed(text string) *node {
 
 // isUnionOfPolygons reports whether n has the form that Vocabulary.AddArea gives an area.
 func (n *node) isUnionOfPolygons() bool {
-	for _, polygon := range n.children {
-		if polygon.op != opAll || polygon.children[0].shape == nil {
-			return false
-		}
-		for _, hole := range polygon.children[1:] {
-			if hole.op != opNot || hole.children[0].shape == nil {
-				return false
-			}
-		}
-	}
-	return n.op == opAny
+	return n.op == opAny && !slices.ContainsFunc(n.children, func(polygon *node) bool { return !polygon.isPolygon() })
 }

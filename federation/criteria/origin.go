@@ -38,7 +38,7 @@ func hideInAlternative(written string, origin Point) string {
 	}
 	// One or two circles are within every limit, and make a single term.
 	coarse, _ := onGrid(near.children[0].shape, negated).expand(negated, nil)
-	return strings.Replace(written, trimmed, strings.Join(coarse.terms[0], "|"), 1)
+	return strings.Replace(written, trimmed, coarse.String(), 1)
 }
 
 // withoutOrigin returns n with the circle of each near: term moved onto the grid.
@@ -68,7 +68,7 @@ func onGrid(circle *shape, negated bool) *node {
 		toCorner = max(toCorner, metres(centre.vector().Distance(cell.Vertex(corner))))
 	}
 	if !negated {
-		return newCircle(centre, min(math.Ceil(circle.radius+toCorner+1), math.Floor(greatestDistance*1000)/1000))
+		return newCircle(centre, math.Ceil(circle.radius+toCorner+1))
 	}
 	if radius := math.Floor(circle.radius - toCorner - 1); radius > 0 {
 		return newCircle(centre, radius)
@@ -76,9 +76,9 @@ func onGrid(circle *shape, negated bool) *node {
 	return nowhere(centre)
 }
 
-// newCircle returns the term for a circle whose centre is known to be valid.
+// newCircle returns the term for a circle whose centre is known to be valid. The radius stops at the whole Earth.
 func newCircle(centre Point, radius float64) *node {
-	s, _ := newShape(KindCircle, []Point{centre}, radius)
+	s, _ := newShape(KindCircle, []Point{centre}, min(radius, math.Floor(greatestDistance*1000)/1000))
 	return s.term()
 }
 

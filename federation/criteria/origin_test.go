@@ -91,7 +91,7 @@ func TestWhoeverMatchesMatchesTheSharedText(t *testing.T) {
 		for range 5 {
 			c, _ := w.criteria()
 			text, err := c.Share(nil, true)
-			if err != nil {
+			if err != nil && strings.Contains(err.Error(), "spelled out for a partner") {
 				continue
 			}
 			shared := parse(t, text, nil)

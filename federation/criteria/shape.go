@@ -31,6 +31,10 @@ type shape struct {
 	line   *line
 	// outside is a place that a polygon does not contain.
 	outside s2.Point
+	// mayCrossItself is set for a polygon so jagged that the search for a crossing gave up.
+	mayCrossItself bool
+
+	outwards, inwards simplerForms
 }
 
 // newShape makes a circle, corridor or polygon.
@@ -41,7 +45,7 @@ func newShape(kind Kind, points []Point, radius float64) (*shape, error) {
 		if err := p.Check(); err != nil {
 			return nil, err
 		}
-		p = Point{math.Round(p.Lat*stepsPerDegree) / stepsPerDegree, math.Round(p.Lon*stepsPerDegree) / stepsPerDegree}
+		p = p.rounded()
 		if v := p.vector(); len(vertices) == 0 || v != vertices[len(vertices)-1] {
 			s.points, vertices = append(s.points, p), append(vertices, v)
 		}
@@ -50,6 +54,10 @@ func newShape(kind Kind, points []Point, radius float64) (*shape, error) {
 		return s, s.enclose(vertices)
 	}
 	return s, s.surround(vertices)
+}
+
+func (p Point) rounded() Point {
+	return Point{math.Round(p.Lat*stepsPerDegree) / stepsPerDegree, math.Round(p.Lon*stepsPerDegree) / stepsPerDegree}
 }
 
 func (s *shape) surround(vertices []s2.Point) error {
@@ -81,7 +89,8 @@ func (s *shape) enclose(vertices []s2.Point) error {
 		return errors.New("the polygon spans half the Earth, so its inside is not clear; split it, or check the order of lat and lon")
 	}
 	s.outside = s2.PointOnRay(centre, s2.Ortho(centre), radius+min(radius, s1.Degree/2))
-	edge, _ := s.line.crossing(s.line) // an unsure answer does no harm: the even-odd rule applies
+	edge, sure := s.line.crossing(s.line) // an unsure answer does no harm: the even-odd rule applies
+	s.mayCrossItself = !sure
 	if edge >= 0 {
 		return fmt.Errorf("the edge from %v crosses another; list the corners in order around the outline", s.points[edge])
 	}
