@@ -18,6 +18,9 @@ func (n *Node) startAdmin() (*admin.Server, error) {
 	if n.server != nil {
 		o.Local = n.server
 	}
+	if o.Config.Store.URL == "" {
+		o.Backup = n.store.Backup
+	}
 	n.cluster.OnChange(func() { n.telemetry.Changed(telemetry.TopicNode, "") })
 	return admin.Start(o)
 }

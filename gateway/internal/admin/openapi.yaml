@@ -55,6 +55,14 @@ paths:
       responses:
         "200": {description: A stream without end, content: {text/event-stream: {schema: {$ref: "#/components/schemas/Event"}}}}
         default: {$ref: "#/components/responses/Error"}
+  /backup:
+    get:
+      operationId: getBackup
+      summary: A consistent copy of a single node's state
+      description: Needs the operator's token, as the copy holds positions and a secret key. With store.url the answer is 409.
+      responses:
+        "200": {description: The file to restore as store/records.db, content: {application/octet-stream: {schema: {type: string, format: binary}}}}
+        default: {$ref: "#/components/responses/Error"}
   /users:
     get:
       operationId: listUsers

@@ -31,6 +31,7 @@ func (s *Server) operations() []route {
 		{"GET", "/partners", api.Reader, answer(s.partners)},
 		{"GET", "/areas", api.Reader, answer(s.areas)},
 		{"GET", "/events", api.Reader, s.events},
+		{"GET", "/backup", api.Operator, s.backup},
 		{"GET", "/users", api.Reader, s.builtIn(answer(s.users))},
 		{"GET", "/users/{id}", api.Reader, s.builtIn(answer(s.user))},
 		{"POST", "/positions", api.Operator, s.builtIn(accept(s.move))},

@@ -37,6 +37,8 @@ type Options struct {
 	Cluster   Cluster
 	// Local is nil when the node fronts the operator's own MC server.
 	Local Local
+	// Backup is that of the store. It is nil when the state is in NATS.
+	Backup func(begin func(size int64) io.Writer) error
 	// Console serves every path that nothing else does. It may be nil.
 	Console http.Handler
 }

@@ -39,8 +39,8 @@ func TestEveryOperationNeedsAToken(t *testing.T) {
 		if op.path == "/events" {
 			continue
 		}
-		changes := op.method != "GET" && op.path != "/preview"
-		if status, _ := n.raw(op.method, path, readToken, "{}"); (status == 403) != changes || status == 401 {
+		operatorOnly := op.method != "GET" && op.path != "/preview" || op.path == "/backup"
+		if status, _ := n.raw(op.method, path, readToken, "{}"); (status == 403) != operatorOnly || status == 401 {
 			t.Errorf("%s %s with the read-only token: %d", op.method, path, status)
 		}
 	}

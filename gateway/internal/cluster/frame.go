@@ -82,8 +82,11 @@ type outgoing struct {
 	failed func(error)
 }
 
-func (c *Cluster) connect() error {
-	c.bus, c.outbox = c.store.Bus(), make(chan outgoing, outboxSize)
+func (c *Cluster) connect() (err error) {
+	if c.bus, err = c.store.Bus(); err != nil {
+		return err
+	}
+	c.outbox = make(chan outgoing, outboxSize)
 	for _, address := range []string{everyone, c.name} {
 		stop, err := c.bus.Listen(address, c.receive)
 		if err != nil {

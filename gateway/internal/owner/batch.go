@@ -70,6 +70,7 @@ func (c *cell) runTurns(b *batch, items []item) error {
 				return err
 			}
 			b.before = c.state
+			c.parts.mark()
 		}
 		b.turns = append(b.turns, Turn{x: it.x})
 		t := &b.turns[len(b.turns)-1]
@@ -91,12 +92,15 @@ func (c *cell) runTurns(b *batch, items []item) error {
 	return nil
 }
 
-// snapshot brings c.state up to date. It needs c.mu.
+// snapshot brings c.state and c.parts up to date. It needs c.mu.
 func (c *cell) snapshot() error {
 	if !c.stale {
 		return nil
 	}
 	state, err := c.entity.Snapshot()
+	if parted, ok := c.entity.(Parted); ok && err == nil {
+		err = parted.SnapshotParts(&c.parts)
+	}
 	if err == nil {
 		c.state, c.stale = state, false
 	}
@@ -109,7 +113,8 @@ func (c *cell) survive(b *batch, cause error) {
 	undone := b.turns[b.firm:]
 	if len(undone) > 0 {
 		err := c.guard(func() error {
-			if err := c.entity.Restore(b.before); err != nil {
+			c.parts.revert()
+			if err := restore(c.entity, b.before, c.parts.all); err != nil {
 				return err
 			}
 			for i := len(undone) - 1; i >= 0; i-- {
@@ -130,7 +135,7 @@ func (c *cell) survive(b *batch, cause error) {
 		c.conclude(&b.turns[i], true, false)
 	}
 	c.fail(undone, causeStore, cause.Error())
-	if b.done && c.revision == 0 && !c.unsure {
+	if b.done && c.stored.Revision == 0 && !c.unsure {
 		c.stop()
 		return
 	}

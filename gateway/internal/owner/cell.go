@@ -7,6 +7,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/mcfed/mcfed/gateway/internal/store"
 	"github.com/mcfed/mcfed/sip"
 )
 
@@ -39,12 +40,13 @@ type cell struct {
 	dormant bool       // restored, and not yet resumed
 
 	// The rest belongs to the goroutine.
-	revision uint64 // of the record, or 0
-	state    []byte // the last snapshot
-	stale    bool   // turns have changed the entity since
-	dirty    bool   // the record may differ from the entity
-	unsure   bool   // a write that failed may have been made all the same
-	deleting bool   // and one of those was a deletion
+	stored   store.Record // as last read or written, but for its content; the revision is 0 if there is none
+	state    []byte       // the last snapshot
+	parts    Parts
+	stale    bool // turns have changed the entity since
+	dirty    bool // the record may differ from the entity
+	unsure   bool // a write that failed may have been made all the same
+	deleting bool // and one of those was a deletion
 	epoch    uint64
 	retry    *time.Timer
 }
@@ -88,7 +90,7 @@ func (c *cell) step(items []item) int {
 	case node != "":
 		return c.turnAway(items, func(it item) { c.kind.forward(node, c.key, it) })
 	case c.entity == nil: // it was Done as soon as it resumed
-		c.install(c.kind.blank(c.key), 0, nil)
+		c.install(c.kind.blank(c.key), store.Record{Key: c.key}, nil)
 	}
 	return c.play(items)
 }
@@ -155,11 +157,12 @@ func (c *cell) abort(b *batch, err error) {
 	c.kind.rt.sweepSoon()
 }
 
-func (c *cell) install(e Entity, revision uint64, state []byte) {
+func (c *cell) install(e Entity, stored store.Record, state []byte) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	c.dormant = revision != 0
-	c.entity, c.revision, c.state, c.epoch = e, revision, state, c.kind.rt.currentEpoch()
+	c.dormant = stored.Revision != 0
+	c.entity, c.state, c.parts, c.epoch = e, state, Parts{all: stored.Parts}, c.kind.rt.currentEpoch()
+	c.stored, c.stored.Value, c.stored.Parts = stored, nil, nil
 	c.kind.resident.Add(1)
 }
 
@@ -175,7 +178,8 @@ func (c *cell) stop() {
 		c.retry.Stop()
 		c.retry = nil
 	}
-	c.revision, c.state, c.stale, c.dirty, c.unsure, c.deleting = 0, nil, false, false, false, false
+	c.stored, c.state, c.parts = store.Record{}, nil, Parts{}
+	c.stale, c.dirty, c.unsure, c.deleting = false, false, false, false
 	c.kind.resident.Add(-1)
 }
 

@@ -73,21 +73,23 @@ func (f *faulty) Get(ctx context.Context, kind, key string) (store.Record, error
 	return f.Store.Get(ctx, kind, key)
 }
 
-func (f *faulty) Put(ctx context.Context, kind, key string, value []byte, revision uint64) (uint64, error) {
+func (f *faulty) Update(ctx context.Context, kind string, r *store.Record, changed []string) error {
 	f.puts.Add(1)
 	f.gate.RLock()
 	defer f.gate.RUnlock()
 	if f.down.Load() {
-		return 0, errFault
+		return errFault
 	}
 	if f.blocked.Load() {
-		return 0, store.ErrConflict
+		return store.ErrConflict
 	}
-	next, err := f.Store.Put(ctx, kind, key, value, revision)
+	next := *r
+	err := f.Store.Update(ctx, kind, &next, changed)
 	if err == nil && f.mute.CompareAndSwap(true, false) {
-		return 0, errFault
+		return errFault
 	}
-	return next, err
+	*r = next
+	return err
 }
 
 func (f *faulty) Delete(ctx context.Context, kind, key string, revision uint64) error {

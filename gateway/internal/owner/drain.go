@@ -75,7 +75,7 @@ func (c *cell) handOver(heir, patient bool) bool {
 	if c.flush(); c.entity == nil || !heir || c.dirty {
 		return !c.dirty
 	}
-	busy := c.revision == 0 // what was never stored is still being set up
+	busy := c.stored.Revision == 0 // what was never stored is still being set up
 	c.inspect(func(e Entity) {
 		if b, ok := e.(Busy); ok {
 			busy = busy || b.Busy()
@@ -84,7 +84,7 @@ func (c *cell) handOver(heir, patient bool) bool {
 	if busy && patient {
 		return false
 	}
-	if c.revision != 0 {
+	if c.stored.Revision != 0 {
 		c.stale = true // to include what turns did not think worth a write
 		if err := c.saveFor("", false); err != nil {
 			c.verify()

@@ -23,7 +23,7 @@ type record struct {
 
 const claimedMark = " claimed"
 
-// encodeBuffers spares each write of a large group a fresh megabyte.
+// encodeBuffers spares each write an allocation.
 var encodeBuffers = sync.Pool{New: func() any { return new([]byte) }}
 
 func (r record) appendTo(data []byte) []byte {
@@ -56,12 +56,26 @@ func (c *cell) read() (record, error) {
 	return decode(c.kind.name, stored)
 }
 
+// load returns the stored form of r, with the parts that e needs. It returns ErrConflict if the
+// record has changed since r was read.
+func (c *cell) load(e Entity, r record) (store.Record, error) {
+	if _, parted := e.(Parted); !parted {
+		return store.Record{Key: c.key, Revision: r.revision}, nil
+	}
+	rt := c.kind.rt
+	stored, err := rt.store.GetWhole(rt.life, c.kind.name, c.key)
+	if errors.Is(err, store.ErrNotFound) || err == nil && stored.Revision != r.revision {
+		err = store.ErrConflict
+	}
+	return stored, err
+}
+
 // errUnsettled is a conflict that the record does not show: a write that timed out still awaits its quorum.
 var errUnsettled = errors.New("store: an earlier write is still under way")
 
 // save stores the entity as this node's, or deletes its record.
 func (c *cell) save(done bool) error {
-	if done && c.revision == 0 && !c.unsure {
+	if done && c.stored.Revision == 0 && !c.unsure {
 		c.dirty = false
 		return nil
 	}
@@ -98,15 +112,17 @@ func (c *cell) saveFor(owner string, done bool) error {
 func (c *cell) write(r record, done bool) error {
 	rt, begun := c.kind.rt, time.Now()
 	if done {
-		return rt.store.Delete(rt.life, c.kind.name, c.key, c.revision)
+		return rt.store.Delete(rt.life, c.kind.name, c.key, c.stored.Revision)
 	}
 	r.writer, r.state = rt.id, c.state
 	buf := encodeBuffers.Get().(*[]byte)
 	defer encodeBuffers.Put(buf)
 	*buf = r.appendTo((*buf)[:0])
-	revision, err := rt.store.Put(rt.life, c.kind.name, c.key, *buf, c.revision)
+	c.stored.Value, c.stored.Parts = *buf, c.parts.all
+	err := rt.store.Update(rt.life, c.kind.name, &c.stored, c.parts.changed())
+	c.stored.Value, c.stored.Parts = nil, nil
 	if err == nil {
-		c.revision = revision
+		c.parts.saved()
 		rt.meters.write(time.Since(begun))
 	}
 	return err
@@ -118,11 +134,11 @@ func (c *cell) reconcile() error {
 	switch {
 	case err != nil:
 		return err
-	case r.revision == c.revision || r.writer == c.kind.rt.id:
+	case r.revision == c.stored.Revision || r.writer == c.kind.rt.id:
 	case r.revision == 0 && c.deleting: // not another owner's deletion, as far as can be told
 	default:
 		return store.ErrConflict
 	}
-	c.revision = r.revision
+	c.stored.Revision = r.revision
 	return nil
 }

@@ -45,7 +45,8 @@ type Busy interface{ Busy() bool }
 // Records is what a Runtime needs of a [store.Store].
 type Records interface {
 	Get(ctx context.Context, kind, key string) (store.Record, error)
-	Put(ctx context.Context, kind, key string, value []byte, revision uint64) (uint64, error)
+	GetWhole(ctx context.Context, kind, key string) (store.Record, error)
+	Update(ctx context.Context, kind string, r *store.Record, changed []string) error
 	Delete(ctx context.Context, kind, key string, revision uint64) error
 	List(ctx context.Context, kind string, f func(store.Record) error) error
 	Healthy() error

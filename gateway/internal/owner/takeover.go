@@ -55,10 +55,14 @@ func (c *cell) resume(r record) error {
 	rt := c.kind.rt
 	e, self := c.kind.blank(c.key), rt.cluster.Name()
 	moved := r.owner != self || r.claimed
-	if err := c.guard(func() error { return e.Restore(r.state) }); err != nil {
+	stored, err := c.load(e, r)
+	if err != nil {
+		return err
+	}
+	if err := c.guard(func() error { return restore(e, r.state, stored.Parts) }); err != nil {
 		return fmt.Errorf("%s %q: %w: %w", c.kind.name, c.key, store.ErrUnreadable, err)
 	}
-	c.install(e, r.revision, r.state)
+	c.install(e, stored, r.state)
 	if r.owner != self && !rt.cluster.Alone() {
 		if err := c.write(record{owner: self, claimed: true}, false); err != nil {
 			c.stop()

@@ -2,6 +2,7 @@ package store
 
 import (
 	"encoding/base64"
+	"errors"
 	"fmt"
 	"sync"
 
@@ -14,29 +15,35 @@ const pieceHeader = "Mcfed-Piece"
 // Bus carries messages between the nodes that share a store. They arrive at most once, and those of
 // one sender in order.
 type Bus struct {
-	store   *Store
+	bucket  *bucket
 	sending sync.Mutex
 }
 
-// Bus returns a bus on the store's connection. A node needs one.
-func (s *Store) Bus() *Bus { return &Bus{store: s} }
+// Bus returns a bus on the store's connection to NATS. A node needs one.
+func (s *Store) Bus() (*Bus, error) {
+	b, shared := s.backend.(*bucket)
+	if !shared {
+		return nil, errors.New("nodes cannot share the store under data_dir; set store.url")
+	}
+	return &Bus{bucket: b}, nil
+}
 
 func (b *Bus) subject(address string) string {
-	return "mcfed." + b.store.bucket + ".k" + base64.RawURLEncoding.EncodeToString([]byte(address))
+	return "mcfed." + b.bucket.name + ".k" + base64.RawURLEncoding.EncodeToString([]byte(address))
 }
 
 // Send sends data of any size to those who listen at an address. It may wait for a stalled connection.
 func (b *Bus) Send(address string, data []byte) error {
 	b.sending.Lock()
 	defer b.sending.Unlock()
-	size := b.store.largestMessage()
+	size := b.bucket.largestMessage()
 	if len(data) <= size {
-		return b.store.conn.Publish(b.subject(address), data)
+		return b.bucket.conn.Publish(b.subject(address), data)
 	}
 	for i, count := 0, (len(data)+size-1)/size; i < count; i++ {
-		header := nats.Header{pieceHeader: {fmt.Sprint(b.store.id, " ", i, " ", count)}}
+		header := nats.Header{pieceHeader: {fmt.Sprint(b.bucket.id, " ", i, " ", count)}}
 		piece := data[i*size : min((i+1)*size, len(data))]
-		if err := b.store.conn.PublishMsg(&nats.Msg{Subject: b.subject(address), Header: header, Data: piece}); err != nil {
+		if err := b.bucket.conn.PublishMsg(&nats.Msg{Subject: b.subject(address), Header: header, Data: piece}); err != nil {
 			return err
 		}
 	}
@@ -50,7 +57,7 @@ func (b *Bus) Listen(address string, f func(data []byte)) (stop func(), err erro
 		next int
 	}
 	partials := map[string]partial{}
-	sub, err := b.store.conn.Subscribe(b.subject(address), func(m *nats.Msg) {
+	sub, err := b.bucket.conn.Subscribe(b.subject(address), func(m *nats.Msg) {
 		piece := m.Header.Get(pieceHeader)
 		if piece == "" {
 			f(m.Data)

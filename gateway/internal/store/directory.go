@@ -1,18 +1,20 @@
 package store
 
 import (
+	"context"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"io/fs"
+	"log/slog"
 	"os"
 	"path/filepath"
 	"sync/atomic"
 	"syscall"
 )
 
-// reserve is the disk space that writes leave free, so that JetStream can still compact its files
-// and never meets a full disk itself. On a very small disk it is a tenth.
+// reserve is the disk space that writes leave free, so that a full disk shows in /readyz before a
+// write fails half way. On a very small disk it is a tenth.
 const reserve = 16 << 20
 
 // lockDirectory creates the data directory and takes it for this process. The lock is on the
@@ -35,16 +37,17 @@ func lockDirectory(path string) (*os.File, error) {
 	return nil, fmt.Errorf("%s cannot be locked (%w); put data_dir on a local disk", path, err)
 }
 
-// directory is the folder of the embedded store.
+// directory is the folder of a single node's store.
 type directory struct {
 	path string
 	free atomic.Uint64 // bytes, when room last looked
 }
 
-// manifest is the file that says what the folder holds. It is written once the bucket exists.
+// manifest is the file that says what the folder holds, and that every version reads first. It is
+// written once the records are whole, so writing it is the one step that completes a migration.
 type manifest struct {
 	Format int `json:"format"`
-	// Blocks gives the size of each file of messages, from a clean stop until the next start.
+	// Blocks gives the size of each file of format 1, if the last stop was clean.
 	Blocks map[string]int64 `json:"blocks,omitempty"`
 }
 
@@ -53,103 +56,108 @@ func newDirectory(dataDir string) *directory {
 }
 
 func (d *directory) manifestPath() string { return filepath.Join(d.path, "manifest.json") }
+func (d *directory) recordsPath() string  { return filepath.Join(d.path, "records.db") }
 
-func (d *directory) streamPath() string {
-	return filepath.Join(d.path, "jetstream", "$G", "streams", "KV_"+embeddedBucket)
+// prepare leaves the folder with a sound file of records in this format. It changes nothing that it refuses.
+func (d *directory) prepare(ctx context.Context, log *slog.Logger) error {
+	m, err := d.readManifest()
+	if err != nil {
+		return err
+	}
+	_, noRecords := os.Stat(d.recordsPath())
+	sizes, _ := d.blockSizes()
+	switch {
+	case m.Format == format, m.Format == 0 && !errors.Is(noRecords, fs.ErrNotExist): // a backup has no manifest
+		err = d.verify(d.recordsPath(), nil)
+	case m.Format == 1, len(sizes) > 1 || sizes["1.blk"] > 0: // nor has a first start that crashed
+		var records []oldRecord
+		if records, err = d.readFormat1(m.Blocks); err == nil {
+			log.Info("migrating the store", "folder", d.path, "from", 1, "to", format, "records", len(records))
+			err = d.create(ctx, records)
+		}
+	default:
+		err = d.create(ctx, nil)
+	}
+	if err == nil && m.Format != format {
+		err = d.writeManifest()
+	}
+	if err != nil {
+		return err
+	}
+	return os.RemoveAll(d.format1Path())
 }
 
-// prepare checks the folder before JetStream sees it, since that would repair it by dropping records.
-func (d *directory) prepare() error {
+// readManifest returns format 0 if there is none.
+func (d *directory) readManifest() (m manifest, err error) {
 	text, err := os.ReadFile(d.manifestPath())
 	if errors.Is(err, fs.ErrNotExist) {
-		return d.prepareNew()
+		return m, nil
 	} else if err != nil {
-		return fmt.Errorf("%w; let user %d read and write all of data_dir", err, os.Getuid())
+		return m, withAccessCure(err)
 	}
-	var m manifest
 	switch err := json.Unmarshal(text, &m); {
 	case m.Format > format:
-		return fmt.Errorf("%s has format %d, and this version reads up to %d; run the newer mcfed that wrote it, or restore a backup from before the upgrade",
-			d.manifestPath(), m.Format, format)
+		return m, newerFormat(d.manifestPath(), uint64(m.Format))
 	case err != nil || m.Format < 1:
-		return d.damaged(d.manifestPath(), "it does not give a format")
+		return m, d.damaged(d.manifestPath(), "it does not give a format")
 	}
-	if err := d.verifyStream(m.Blocks); err != nil || m.Blocks == nil {
-		return err
-	}
-	// Shrinking the manifest in place needs no free space, so that a node can start on a full disk.
-	if err := d.write(manifest{Format: format}); !errors.Is(err, syscall.ENOSPC) {
-		return err
-	}
-	return d.overwrite(manifest{Format: format}, len(text))
+	return m, nil
 }
 
-// prepareNew accepts an empty folder, or what a crash during the very first start has left.
-func (d *directory) prepareNew() error {
-	if sizes, _ := d.blockSizes(); len(sizes) > 1 || sizes["1.blk"] > 0 {
-		return d.verify()
-	}
-	if err := os.RemoveAll(d.streamPath()); err != nil {
-		return err
-	}
-	if err := os.MkdirAll(d.path, 0o700); err != nil {
-		return fmt.Errorf("data_dir: %w; name a folder that user %d may write", err, os.Getuid())
-	}
-	return nil
+func (d *directory) writeManifest() error {
+	text, _ := json.Marshal(manifest{Format: format})
+	return d.replace(d.manifestPath(), func(temporary string) error {
+		f, err := os.OpenFile(temporary, os.O_WRONLY|os.O_CREATE, 0o600)
+		if err != nil {
+			return err
+		}
+		_, err = f.Write(append(text, '\n'))
+		return errors.Join(err, f.Sync(), f.Close())
+	})
 }
 
-func (d *directory) verify() error { return d.verifyStream(nil) }
+// replace has write make a synced file under another name, and then puts that in the place of path.
+func (d *directory) replace(path string, write func(temporary string) error) error {
+	temporary := path + ".new"
+	err := errors.Join(os.MkdirAll(d.path, 0o700), os.RemoveAll(temporary))
+	if err == nil {
+		err = write(temporary)
+	}
+	if err == nil {
+		err = os.Rename(temporary, path)
+	}
+	if err != nil {
+		os.Remove(temporary)
+		return withAccessCure(fmt.Errorf("%s cannot be written: %w", path, err))
+	}
+	return errors.Join(syncFolder(d.path), syncFolder(filepath.Dir(d.path)))
+}
+
+func syncFolder(path string) error {
+	folder, err := os.Open(path)
+	if err != nil {
+		return err
+	}
+	return errors.Join(folder.Sync(), folder.Close())
+}
+
+func withAccessCure(err error) error {
+	switch {
+	case errors.Is(err, fs.ErrPermission):
+		return fmt.Errorf("%w; let user %d read and write all of data_dir", err, os.Getuid())
+	case errors.Is(err, syscall.ENOSPC):
+		return fmt.Errorf("%w; nothing was lost. Free some space, and start again", err)
+	}
+	return err
+}
+
+func newerFormat(path string, found uint64) error {
+	return fmt.Errorf("%s has format %d, and this version reads up to %d; run the newer mcfed that wrote it, or restore a backup from before the upgrade",
+		path, found, format)
+}
 
 func (d *directory) damaged(path, cause string) error {
 	return fmt.Errorf("%s is damaged: %s; nothing was changed. Restore a backup, or move %s away to start with no state", path, cause, d.path)
-}
-
-// establish notes that the folder holds a bucket, whose absence is damage from then on.
-func (d *directory) establish() error {
-	if _, err := os.Stat(d.manifestPath()); err == nil {
-		return nil
-	}
-	return d.write(manifest{Format: format})
-}
-
-// seal notes a clean stop, after which no file may be shorter or missing.
-func (d *directory) seal() error {
-	sizes, err := d.blockSizes()
-	if err != nil || d.room(0) != nil {
-		return err
-	}
-	return d.write(manifest{Format: format, Blocks: sizes})
-}
-
-func (d *directory) write(m manifest) error {
-	text, _ := json.Marshal(m)
-	temporary := d.manifestPath() + ".new"
-	if err := writeSynced(temporary, os.O_CREATE|os.O_TRUNC, append(text, '\n')); err != nil {
-		os.Remove(temporary)
-		return err
-	}
-	if err := os.Rename(temporary, d.manifestPath()); err != nil {
-		return err
-	}
-	dir, err := os.Open(d.path)
-	if err != nil {
-		return err
-	}
-	return errors.Join(dir.Sync(), dir.Close())
-}
-
-func (d *directory) overwrite(m manifest, size int) error {
-	text, _ := json.Marshal(m)
-	return writeSynced(d.manifestPath(), 0, fmt.Appendf(nil, "%-*s", size, text))
-}
-
-func writeSynced(path string, flags int, data []byte) error {
-	f, err := os.OpenFile(path, os.O_WRONLY|flags, 0o600)
-	if err != nil {
-		return err
-	}
-	_, err = f.Write(data)
-	return errors.Join(err, f.Sync(), f.Close())
 }
 
 // ample reports whether so much was free a moment ago that a write need not look again.

@@ -17,7 +17,7 @@ import (
 // writerVariable turns the test binary into a process that writes to a directory until it is killed.
 const writerVariable = "STORE_TEST_WRITE_TO"
 
-// writeUntilKilled has enough writers for batches, and enough data for files to fill and be compacted.
+// writeUntilKilled has enough writers to share commits, and enough data for the file to grow.
 // It prints each write once it is acknowledged.
 func writeUntilKilled(dir string) error {
 	ctx := context.Background()
@@ -26,7 +26,7 @@ func writeUntilKilled(dir string) error {
 		return err
 	}
 	faults := make(chan error)
-	for i := range 3 * minBatch {
+	for i := range 72 {
 		go func() {
 			key, value := strconv.Itoa(i), make([]byte, 8+i*i*4)
 			rand.Read(value)
@@ -73,7 +73,7 @@ func TestAcknowledgedWritesSurviveAKill(t *testing.T) {
 			t.Fatalf("the writer ended by itself: %v", err)
 		}
 	}
-	stored := contents(t, open(t, dir))
+	stored := contents(t, open(t, Options{DataDir: dir}))
 	for key, count := range acknowledged {
 		if value := []byte(stored[key]); len(value) < 8 || binary.BigEndian.Uint64(value) < count {
 			t.Errorf("write %d of %s was lost", count, key)

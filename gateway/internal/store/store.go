@@ -1,6 +1,6 @@
-// Package store keeps a system's durable records in a NATS JetStream key-value bucket, and carries
-// messages between the nodes that share it. The server is embedded, with no listening port, or a
-// NATS cluster; all but opening is the same for both. It must not know what a record means.
+// Package store keeps a system's durable records: in a bbolt file for a single node, or in a NATS
+// JetStream bucket for nodes that share them. It also carries messages between those nodes. It must
+// not know what a record means.
 package store
 
 import (
@@ -12,10 +12,6 @@ import (
 	"log/slog"
 	"os"
 	"sync"
-	"time"
-
-	"github.com/nats-io/nats.go"
-	"github.com/nats-io/nats.go/jetstream"
 
 	"github.com/mcfed/mcfed/config"
 )
@@ -38,90 +34,58 @@ type Options struct {
 	Logger   *slog.Logger // nil logs nothing
 }
 
+// backend is where the records are: a file or a bucket. The methods of Store say what each must do.
+type backend interface {
+	get(ctx context.Context, kind, key string, withParts bool) (Record, error)
+	update(ctx context.Context, kind string, r *Record, changed []string) error
+	delete(ctx context.Context, kind, key string, revision uint64) error
+	list(ctx context.Context, kind string, f func(Record) error) error
+	// follow gives w every record of a kind, calls its caughtUp, and goes on with changes until something fails.
+	follow(ctx context.Context, kind string, w *watch) error
+	// close returns once requests in progress cannot touch the records any more.
+	close() error
+}
+
 // Store is one node's access to the records. Its methods may be called from any goroutine.
 type Store struct {
-	log      *slog.Logger
-	id       string // of this process, among those that share the bucket
-	bucket   string
-	timeout  time.Duration // of one request
-	lock     *os.File
-	embedded *embedded // nil with store.url
-	conn     *nats.Conn
-	js       jetstream.JetStream
-	stream   jetstream.Stream
-	secret   []byte
-
-	committer committer
-	health    health
-	split     sync.Map // subject -> parts, for the records known to be kept in parts
-
-	life    context.Context
-	end     context.CancelFunc
-	running sync.WaitGroup
+	*condition
+	backend backend
+	secret  []byte
+	lock    *os.File
 	closing sync.Once
 }
 
-// Open locks the data directory and connects to the store. It waits for a NATS cluster that is not
-// up yet, until ctx ends.
-func Open(ctx context.Context, o Options) (*Store, error) {
-	s := &Store{
-		log:    cmp.Or(o.Logger, slog.New(slog.DiscardHandler)),
-		id:     rand.Text(),
-		bucket: cmp.Or(o.Settings.Bucket, embeddedBucket),
-		health: health{check: make(chan struct{}, 1)},
-	}
-	var err error
-	if s.lock, err = lockDirectory(o.DataDir); err != nil {
-		return nil, err
-	}
-	s.life, s.end = context.WithCancel(context.Background())
-	if o.Settings.URL == "" {
-		err = s.openEmbedded(ctx, o.DataDir)
-	} else {
-		err = s.openRemote(ctx, o.Settings)
-	}
-	if err != nil {
-		s.release()
-		s.lock.Close()
-		return nil, err
-	}
-	s.running.Go(s.monitor)
-	s.running.Go(s.collectParts)
-	return s, nil
+// The record that holds the secret.
+const (
+	secretKind = "_system"
+	secretKey  = "secret"
+)
+
+func newSecret() []byte {
+	secret := make([]byte, 32)
+	rand.Read(secret)
+	return secret
 }
 
-// attach finds or creates the bucket and the secret.
-func (s *Store) attach(ctx context.Context, replicas int) (err error) {
-	ctx, cancel := context.WithTimeout(ctx, 2*s.timeout)
-	defer cancel()
-	if s.js, err = jetstream.New(s.conn); err != nil {
-		return err
+// Open locks the data directory and opens the store, which it first migrates if that has an earlier
+// format. It waits for a NATS cluster that is not up yet, until ctx ends.
+func Open(ctx context.Context, o Options) (*Store, error) {
+	lock, err := lockDirectory(o.DataDir)
+	if err != nil {
+		return nil, err
 	}
-	s.stream, err = s.js.Stream(ctx, "KV_"+s.bucket)
-	if errors.Is(err, jetstream.ErrStreamNotFound) {
-		// The bucket is made as a stream, as the key-value API would let followers answer reads.
-		s.stream, err = s.js.CreateStream(ctx, jetstream.StreamConfig{
-			Name: "KV_" + s.bucket, Subjects: []string{s.prefix() + ">"}, Description: "mcfed",
-			Storage: jetstream.FileStorage, Replicas: replicas, Discard: jetstream.DiscardNew,
-			MaxMsgsPerSubject: 1, AllowMsgTTL: true, AllowAtomicPublish: s.embedded != nil,
-			AllowRollup: true, DenyDelete: true,
-		})
+	s := &Store{condition: newCondition(cmp.Or(o.Logger, slog.New(slog.DiscardHandler))), lock: lock}
+	if o.Settings.URL == "" {
+		s.backend, s.secret, err = openFile(ctx, s.condition, o.DataDir)
+	} else {
+		s.backend, s.secret, err = openBucket(ctx, s.condition, o.Settings)
 	}
 	if err != nil {
-		return err
+		s.stop()
+		lock.Close()
+		return nil, err
 	}
-	for {
-		r, err := s.Get(ctx, "_system", "secret")
-		if !errors.Is(err, ErrNotFound) {
-			s.secret = r.Value
-			return err
-		}
-		secret := make([]byte, 32)
-		rand.Read(secret)
-		if _, err := s.Put(ctx, "_system", "secret", secret, 0); err != nil && !errors.Is(err, ErrConflict) {
-			return fmt.Errorf("first write: %w", err)
-		}
-	}
+	return s, nil
 }
 
 // Secret returns 32 random bytes that are the same on every node and after every restart.
@@ -130,45 +94,89 @@ func (s *Store) Secret() []byte { return s.secret }
 // Close ends watches and frees the data directory.
 func (s *Store) Close() (err error) {
 	s.closing.Do(func() {
-		s.release()
-		if s.embedded != nil {
-			err = s.embedded.directory.seal()
-		}
+		s.stop()
+		err = s.backend.close()
+		s.running.Wait()
 		s.lock.Close()
 	})
 	return err
 }
 
-func (s *Store) release() {
-	s.health.mu.Lock() // so that spawn starts nothing from here on
-	s.end()
-	s.health.mu.Unlock()
-	if s.conn != nil {
-		s.conn.Close()
-	}
-	s.running.Wait()
-	if s.embedded != nil {
-		s.embedded.stop()
-	}
+// longestKey keeps a subject within the line that a NATS server reads, or it would hang up.
+// longestName keeps a key with the name of a part within what bbolt takes.
+const (
+	longestKey  = 2000
+	longestName = 30000
+)
+
+// Get returns the newest record of a key, without its parts. A kind is one word, and a key any text.
+func (s *Store) Get(ctx context.Context, kind, key string) (Record, error) {
+	return s.get(ctx, kind, key, false)
 }
 
-// spawn runs f in a goroutine for which Close waits.
-func (s *Store) spawn(f func()) {
-	s.health.mu.Lock()
-	defer s.health.mu.Unlock()
-	if s.life.Err() == nil {
-		s.running.Go(f)
-	}
+// GetWhole is Get with the parts, which are all of one revision.
+func (s *Store) GetWhole(ctx context.Context, kind, key string) (Record, error) {
+	return s.get(ctx, kind, key, true)
 }
 
-// pause waits for d, and reports false if ctx ended first.
-func pause(ctx context.Context, d time.Duration) bool {
-	timer := time.NewTimer(d)
-	defer timer.Stop()
-	select {
-	case <-timer.C:
-		return true
-	case <-ctx.Done():
-		return false
+func (s *Store) get(ctx context.Context, kind, key string, withParts bool) (Record, error) {
+	if len(key) > longestKey {
+		return Record{}, ErrNotFound
 	}
+	if err := s.readable(); err != nil {
+		return Record{}, err
+	}
+	return s.backend.get(ctx, kind, key, withParts)
+}
+
+// Put is Update for a record without parts. It returns the new revision.
+func (s *Store) Put(ctx context.Context, kind, key string, value []byte, revision uint64) (uint64, error) {
+	r := Record{Key: key, Value: value, Revision: revision}
+	if err := s.Update(ctx, kind, &r, nil); err != nil {
+		return 0, err
+	}
+	return r.Revision, nil
+}
+
+// Update stores r if the stored record is at r's revision, or does not exist and that is 0. changed
+// names, once each, the parts that r has gained, altered or lost since that revision. The write is
+// atomic, and its size depends on those and the value alone. Once it is on disk, r has the new revision.
+//
+// After an error other than ErrConflict the write may have happened all the same. A record with
+// parts must be new or come from GetWhole. Update keeps nothing of r.
+func (s *Store) Update(ctx context.Context, kind string, r *Record, changed []string) error {
+	if len(r.Key) > longestKey {
+		return fmt.Errorf("a key of %d bytes is longer than the limit of %d", len(r.Key), longestKey)
+	}
+	if r.Revision == 0 {
+		changed = r.partNames()
+	}
+	for _, name := range changed {
+		if len(name) > longestName {
+			return fmt.Errorf("a part's name of %d bytes is longer than the limit of %d", len(name), longestName)
+		}
+	}
+	if err := s.Healthy(); err != nil {
+		return err
+	}
+	return s.backend.update(ctx, kind, r, changed)
+}
+
+// Delete removes a record and its parts, if it is at the given revision.
+func (s *Store) Delete(ctx context.Context, kind, key string, revision uint64) error {
+	if len(key) > longestKey {
+		return ErrConflict
+	}
+	if err := s.Healthy(); err != nil {
+		return err
+	}
+	return s.backend.delete(ctx, kind, key, revision)
+}
+
+// List calls f for each record of a kind, without its parts, until f fails. f may use the store.
+func (s *Store) List(ctx context.Context, kind string, f func(Record) error) error {
+	if err := s.readable(); err != nil {
+		return err
+	}
+	return s.backend.list(ctx, kind, f)
 }

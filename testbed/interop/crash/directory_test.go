@@ -97,14 +97,15 @@ func TestADirectoryInUseOrDamagedIsRefused(t *testing.T) {
 	must(t, north.Ready())
 	must(t, north.Stop())
 
-	blocks, _ := filepath.Glob(filepath.Join(data, "store/jetstream/*/streams/*/msgs/1.blk"))
-	block, err := os.ReadFile(blocks[0])
+	path := filepath.Join(data, "store", "records.db")
+	sound, err := os.ReadFile(path)
 	must(t, err)
-	block[len(block)/2]++
-	must(t, os.WriteFile(blocks[0], block, 0o600))
-	refusesToStart(t, north, blocks[0]+" is damaged")
-	if after, _ := os.ReadFile(blocks[0]); !bytes.Equal(after, block) {
-		t.Error("the damaged file was changed")
+	for _, damaged := range [][]byte{bytes.ReplaceAll(sound, []byte("sip:control"), []byte("sip:kontrol")), sound[:len(sound)/2]} {
+		must(t, os.WriteFile(path, damaged, 0o600))
+		refusesToStart(t, north, path+" is damaged")
+		if after, _ := os.ReadFile(path); !bytes.Equal(after, damaged) {
+			t.Error("the damaged file was changed")
+		}
 	}
 }
 

@@ -8,25 +8,15 @@ import (
 	"testing"
 	"time"
 
-	"github.com/nats-io/nats-server/v2/server"
-
 	"github.com/mcfed/mcfed/config"
 	"github.com/mcfed/mcfed/gateway/internal/store"
+	"github.com/mcfed/mcfed/gateway/internal/store/natstest"
 )
 
 // Server starts a NATS server that ends with the test, and returns its host and port.
 func Server(t testing.TB) string {
 	t.Helper()
-	srv, err := server.NewServer(&server.Options{Host: "127.0.0.1", Port: -1, JetStream: true, StoreDir: t.TempDir(), NoSigs: true, NoLog: true})
-	if err != nil {
-		t.Fatal(err)
-	}
-	srv.Start()
-	t.Cleanup(func() { srv.Shutdown(); srv.WaitForShutdown() })
-	if !srv.ReadyForConnections(time.Minute) {
-		t.Fatal("the NATS server did not start")
-	}
-	return srv.Addr().String()
+	return natstest.Start(t, t.TempDir()).Addr().String()
 }
 
 // Open returns a store on the given server, and the link between them.

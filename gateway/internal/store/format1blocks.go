@@ -9,6 +9,7 @@ import (
 	"fmt"
 	"hash"
 	"io/fs"
+	"maps"
 	"os"
 	"path/filepath"
 	"strconv"
@@ -17,14 +18,28 @@ import (
 	"github.com/minio/highwayhash"
 )
 
+// A folder of format 1 is the file store of nats-server 2.15. It is read here and not by that
+// server, which would repair a damaged file by dropping records, and after a crash takes an old
+// value for the last when the marker of its deletion has expired.
+//
 // A message in one of JetStream's block files is its length (4 bytes), sequence number (8), time (8),
 // subject length (2), subject, headers after their length (4) if the top bit of the length is set,
-// data, and checksum (8). JetStream offers no way to check a file without repairing it.
+// data, and checksum (8).
 const (
 	messageHead = 22
 	checksumLen = 8
 	hasHeaders  = 1 << 31
+	// A sequence number with one of its two top bits set says that the message of that number was removed.
+	removedBits = 3 << 62
+
+	format1Bucket = "mcfed"
 )
+
+func (d *directory) format1Path() string { return filepath.Join(d.path, "jetstream") }
+
+func (d *directory) streamPath() string {
+	return filepath.Join(d.format1Path(), "$G", "streams", "KV_"+format1Bucket)
+}
 
 func (d *directory) blockSizes() (map[string]int64, error) {
 	entries, err := os.ReadDir(filepath.Join(d.streamPath(), "msgs"))
@@ -37,18 +52,19 @@ func (d *directory) blockSizes() (map[string]int64, error) {
 	return sizes, err
 }
 
-// verifyStream only reads. sealed gives the sizes of the blocks if the last stop was clean.
-func (d *directory) verifyStream(sealed map[string]int64) error {
+// readFormat1 checks the folder and returns its records. sealed gives the sizes of the blocks if the
+// last stop was clean.
+func (d *directory) readFormat1(sealed map[string]int64) ([]oldRecord, error) {
 	stream, folder := filepath.Base(d.streamPath()), filepath.Join(d.streamPath(), "msgs")
 	if err := d.verifyDescription(stream); err != nil {
-		return err
+		return nil, err
 	}
 	sizes, _ := d.blockSizes()
 	for name, size := range sealed {
 		if found, ok := sizes[name]; !ok {
-			return d.damaged(filepath.Join(folder, name), "it is missing")
+			return nil, d.damaged(filepath.Join(folder, name), "it is missing")
 		} else if found != size {
-			return d.damaged(filepath.Join(folder, name), fmt.Sprintf("it has %d bytes, and had %d at the last stop", found, size))
+			return nil, d.damaged(filepath.Join(folder, name), fmt.Sprintf("it has %d bytes, and had %d at the last stop", found, size))
 		}
 	}
 	newest, total := 0, int64(0)
@@ -56,20 +72,37 @@ func (d *directory) verifyStream(sealed map[string]int64) error {
 		newest, total = max(newest, blockNumber(name)), total+size
 	}
 	if total == 0 {
-		return d.damaged(folder, "it holds no records")
+		return nil, d.damaged(folder, "it holds no records")
 	}
+	// A marker counts even if it has expired: it is still the last that was said of its record.
+	old := format1{namespace: namespaceOf(format1Bucket, 1), latest: map[string]*message{}}
+	removed := readIndex(filepath.Join(folder, "index.db"), stream)
 	for name := range sizes {
 		path, number := filepath.Join(folder, name), blockNumber(name)
 		block, err := d.read(path)
 		if err != nil {
-			return err
+			return nil, err
 		}
 		sum := checksum(stream + "-" + strconv.Itoa(number))
-		if at := firstFault(block, sum); at < len(block) && (sealed != nil || number != newest || !isTorn(block, at, sum)) {
-			return d.damaged(path, fmt.Sprintf("the record at byte %d fails its checksum", at))
+		at := eachMessage(block, sum, func(m *message) {
+			if m.Sequence&removedBits != 0 || removed.listedIn(number, m.Sequence) {
+				removed.sequences.Insert(m.Sequence &^ removedBits)
+			}
+			if m.Sequence&removedBits == 0 {
+				old.add(m)
+			}
+		})
+		if at < len(block) && (sealed != nil || number != newest || !isTorn(block, at, sum)) {
+			return nil, d.damaged(path, fmt.Sprintf("the record at byte %d fails its checksum", at))
 		}
 	}
-	return nil
+	// The last message that is left of a subject was removed only if a later one, now gone, deleted the record.
+	maps.DeleteFunc(old.latest, func(_ string, m *message) bool { return removed.sequences.Exists(m.Sequence) })
+	records, err := old.records()
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", folder, err)
+	}
+	return records, nil
 }
 
 func (d *directory) verifyDescription(stream string) error {
@@ -95,7 +128,7 @@ func (d *directory) read(path string) ([]byte, error) {
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil, d.damaged(path, "it is missing")
 	} else if err != nil {
-		return nil, fmt.Errorf("%w; let user %d read and write all of data_dir", err, os.Getuid())
+		return nil, withAccessCure(err)
 	}
 	return data, nil
 }
@@ -111,12 +144,29 @@ func checksum(name string) hash.Hash {
 	return sum
 }
 
-// firstFault returns where the sound messages at the start of a block end.
-func firstFault(block []byte, sum hash.Hash) (at int) {
+// eachMessage calls f for the sound messages at the start of a block, and returns where they end.
+func eachMessage(block []byte, sum hash.Hash, f func(*message)) (at int) {
 	for n := soundMessage(block, sum); n > 0; n = soundMessage(block[at:], sum) {
+		f(parseMessage(block[at : at+n]))
 		at += n
 	}
 	return at
+}
+
+// parseMessage reads a sound message. Of its headers it keeps only whether it is a marker.
+func parseMessage(b []byte) *message {
+	subjectEnd := messageHead + int(binary.LittleEndian.Uint16(b[20:]))
+	m := &message{Sequence: binary.LittleEndian.Uint64(b[4:]), Subject: string(b[messageHead:subjectEnd])}
+	data := b[subjectEnd : len(b)-checksumLen]
+	if binary.LittleEndian.Uint32(b)&hasHeaders != 0 {
+		headersEnd := min(4+int(binary.LittleEndian.Uint32(data)), len(data))
+		if bytes.Contains(data[4:headersEnd], []byte("\r\n"+operationHeader+":")) {
+			m.Header = marker(m.Subject).Header
+		}
+		data = data[headersEnd:]
+	}
+	m.Data = bytes.Clone(data) // so that the block need not stay in memory
+	return m
 }
 
 // isTorn reports whether a fault is a last write that a crash cut short, and so was never acknowledged.

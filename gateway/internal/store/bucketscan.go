@@ -1,0 +1,116 @@
+package store
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"github.com/nats-io/nats.go"
+	"github.com/nats-io/nats.go/jetstream"
+)
+
+// scanHeartbeat is how often an idle scan hears from its server. Two missed ones end it.
+const scanHeartbeat = time.Second
+
+var (
+	errScanGap = errors.New("a message was lost on its way from the store")
+	// errScanDone is how the function of a scan ends it early.
+	errScanDone = errors.New("the scan has found enough")
+)
+
+// selection is the messages that a scan reads.
+type selection struct {
+	subjects    string // may have wildcards
+	from        uint64 // the first sequence number
+	headersOnly bool
+}
+
+// scan calls f for each selected message, the oldest first. If caughtUp is set, it then calls that
+// and goes on with new messages until something fails.
+func (b *bucket) scan(ctx context.Context, which selection, caughtUp func(), f func(*message) error) error {
+	consumer, err := b.newConsumer(ctx, which)
+	if err != nil {
+		return err
+	}
+	info := consumer.CachedInfo()
+	defer b.dropConsumer(info.Name)
+	pending, behind := info.NumPending, true
+	if pending == 0 && caughtUp == nil {
+		return nil
+	}
+	messages, err := consumer.Messages(jetstream.PullMaxMessagesWithBytesLimit(1000, 8<<20), jetstream.PullExpiry(10*scanHeartbeat),
+		jetstream.PullHeartbeat(scanHeartbeat), jetstream.WithMessagesErrOnMissingHeartbeat(true))
+	if err != nil {
+		return err
+	}
+	defer messages.Stop()
+	defer context.AfterFunc(ctx, messages.Stop)()
+	reconnects := b.conn.Stats().Reconnects
+	for received := uint64(0); ; {
+		if behind && pending == 0 {
+			if behind = false; caughtUp == nil {
+				return nil
+			}
+			caughtUp()
+		}
+		m, err := messages.Next(jetstream.NextMaxWait(3 * scanHeartbeat))
+		if errors.Is(err, nats.ErrTimeout) {
+			// What was pending may have been removed, and what was sent may have been lost.
+			if info, err = b.consumerInfo(ctx, consumer); err != nil {
+				return err
+			}
+			if b.conn.Stats().Reconnects != reconnects {
+				return errScanGap
+			}
+			if info.Delivered.Consumer == received {
+				pending = info.NumPending
+				continue
+			}
+			m, err = messages.Next(jetstream.NextMaxWait(requestTimeout))
+		}
+		if err != nil {
+			return errors.Join(ctx.Err(), err)
+		}
+		meta, err := m.Metadata()
+		if received++; err != nil || meta.Sequence.Consumer != received {
+			return errScanGap
+		}
+		err = f(&message{Subject: m.Subject(), Sequence: meta.Sequence.Stream, Header: m.Headers(), Data: m.Data(), Time: meta.Timestamp})
+		if errors.Is(err, errScanDone) {
+			return nil
+		} else if err != nil {
+			return err
+		}
+		pending = meta.NumPending
+	}
+}
+
+func (b *bucket) newConsumer(ctx context.Context, which selection) (jetstream.Consumer, error) {
+	if err := b.readable(); err != nil {
+		return nil, err
+	}
+	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
+	defer cancel()
+	settings := jetstream.ConsumerConfig{
+		FilterSubject: which.subjects, HeadersOnly: which.headersOnly, AckPolicy: jetstream.AckNonePolicy,
+		MemoryStorage: true, Replicas: 1, InactiveThreshold: 30 * time.Second,
+	}
+	if which.from > 0 {
+		settings.DeliverPolicy, settings.OptStartSeq = jetstream.DeliverByStartSequencePolicy, which.from
+	}
+	return b.stream.CreateConsumer(ctx, settings)
+}
+
+func (b *bucket) consumerInfo(ctx context.Context, c jetstream.Consumer) (*jetstream.ConsumerInfo, error) {
+	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
+	defer cancel()
+	return c.Info(ctx)
+}
+
+func (b *bucket) dropConsumer(name string) {
+	b.spawn(func() {
+		ctx, cancel := context.WithTimeout(b.life, requestTimeout)
+		defer cancel()
+		_ = b.stream.DeleteConsumer(ctx, name) // or the server will, once it is idle
+	})
+}
