@@ -30,6 +30,11 @@ type Local struct {
 	CA string `mapstructure:"ca"`
 	// OIDC verifies the access token in a service authorisation, when its issuer is set.
 	OIDC OIDC `mapstructure:"oidc"`
+	// ChallengeAll has the built-in server challenge every request, also on a connection that the user
+	// has registered on. It is for a hop that cannot be told from a device, such as an SBC.
+	ChallengeAll bool `mapstructure:"challenge_all"`
+	// Location says how the built-in server has MC clients report their positions.
+	Location Location `mapstructure:"location"`
 	// MaxRegistration is the longest that the built-in server keeps a registration without a refresh.
 	MaxRegistration time.Duration `mapstructure:"max_registration"`
 	// MaxDevices is how many devices one user may register. One more replaces the one that expires first.
@@ -58,6 +63,7 @@ func (l *Local) BuiltIn() bool { return l.Server.IsZero() }
 
 func (l *Local) defaults() {
 	l.OIDC.Claim = "mcptt_id"
+	l.Location.defaults()
 	l.MaxRegistration, l.MaxDevices, l.SessionExpires = time.Hour, 8, 5*time.Minute
 }
 
@@ -84,6 +90,7 @@ func (l *Local) check(c checker) {
 	if l.Cert == "" && l.Key == "" && usesTLS(l.Listen...) && c.config.Interconnect.Cert == "" {
 		c.at("cert").errorf("is missing, and a tls:// listener needs it; set cert and key")
 	}
+	l.Location.check(c.at("location"))
 	l.OIDC.check(c.at("oidc"))
 	c.at("max_registration").atLeast(l.MaxRegistration, time.Second)
 	c.at("max_devices").between(l.MaxDevices, 1, 100)

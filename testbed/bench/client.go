@@ -1,6 +1,7 @@
 package main
 
 import (
+	"bytes"
 	"context"
 	"fmt"
 	"net/netip"
@@ -59,7 +60,7 @@ func (c *client) ask(req *sip.Message, s *lab.System) *sip.Message {
 func (c *client) register(s *lab.System, name string) error {
 	id := "sip:" + name + "@" + s.Domain
 	req := sip.NewRequest("REGISTER", "sip:"+s.Domain, id, id)
-	req.Headers.Add("Contact", "<sip:"+name+"@client.invalid;transport=tcp>"+mc.ContactParams(mc.PTT, mc.Data))
+	req.Headers.Add("Contact", "<sip:"+name+"@127.0.0.1:9;transport=tcp>"+mc.ContactParams(mc.PTT, mc.Data))
 	req.Headers.Add("Expires", "3600")
 	req, err := (&digest.Client{User: name, Password: lab.Password}).Retry(req, c.ask(req, s))
 	if err != nil {
@@ -97,7 +98,8 @@ type delivery struct {
 	request *sip.Message
 }
 
-// tally notes when an expected number of requests has reached the clients. ACKs do not count.
+// tally notes when an expected number of requests has reached the clients. ACKs and
+// location configurations do not count.
 type tally struct {
 	mu         sync.Mutex
 	deliveries []delivery
@@ -109,13 +111,17 @@ type tally struct {
 func (t *tally) count(c *client, req *sip.Message) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	if req.Method == "ACK" {
+	if req.Method == "ACK" || isLocationPrompt(req) {
 		return
 	}
 	if t.deliveries = append(t.deliveries, delivery{c, req}); len(t.deliveries) == t.want {
 		t.last = time.Now()
 		close(t.complete)
 	}
+}
+
+func isLocationPrompt(req *sip.Message) bool {
+	return req.Method == "MESSAGE" && (bytes.Contains(req.Body, []byte("<Configuration ")) || bytes.Contains(req.Body, []byte("<Request ")))
 }
 
 // time calls act, and returns how long it was until the last of n requests arrived, with them all.

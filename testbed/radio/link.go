@@ -137,31 +137,29 @@ func (r *Radio) announce(ctx context.Context, flow sip.Flow) error {
 	r.mu.Lock()
 	aliases := r.aliases
 	r.mu.Unlock()
-	var requests []*sip.Message
+	var requests []outgoing
 	if !r.opts.RegisterOnly {
-		requests = append(requests, r.authorisation())
+		requests = append(requests, outgoing{req: r.authorisation(), flow: flow, onResponse: func(_, _ *sip.Message) {
+			r.update(func() { r.reporting.authorised = true })
+		}})
 	}
 	if aliases != nil {
-		requests = append(requests, r.aliasPublication(aliases))
+		requests = append(requests, outgoing{req: r.aliasPublication(aliases), flow: flow})
 	}
-	for _, req := range requests {
-		if _, err := r.do(ctx, outgoing{req: req, flow: flow}); err != nil {
+	for _, request := range requests {
+		if _, err := r.do(ctx, request); err != nil {
 			return err
 		}
 	}
-	// A report of a Move may overtake this one, so it is repeated until it is still true.
-	for told := (*mc.Location)(nil); ; {
-		r.mu.Lock()
-		position := r.position
-		r.mu.Unlock()
-		if position == told {
-			return nil
+	r.update(func() {
+		if r.opts.Unprompted {
+			r.reporting.told = nil
 		}
-		if _, err := r.do(ctx, outgoing{req: r.locationReport(position), flow: flow}); err != nil {
-			return err
+		if r.reporting.expectedBy.IsZero() {
+			r.reporting.expectedBy = time.Now().Add(configurationWait)
 		}
-		told = position
-	}
+	})
+	return r.reportIfMoved(ctx, flow)
 }
 
 func (r *Radio) refreshInterval(res *sip.Message) time.Duration {

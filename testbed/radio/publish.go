@@ -42,26 +42,3 @@ func (r *Radio) aliasPublication(aliases []string) *sip.Message {
 	}
 	return r.publication("presence", &mc.Body{Info: &mc.Info{RequestURI: r.ID()}, Presence: p})
 }
-
-// Move reports a new position (TS 24.379 13.3). If that fails, the radio is there
-// all the same, and reports it when it next has a new link.
-func (r *Radio) Move(ctx context.Context, lat, lon float64) error {
-	p := &mc.Location{Lat: lat, Lon: lon}
-	r.update(func() { r.position = p })
-	_, err := r.Do(ctx, r.locationReport(p))
-	return err
-}
-
-// Position returns where the radio is, if it knows.
-func (r *Radio) Position() (p mc.Location, known bool) {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	if r.position == nil {
-		return p, false
-	}
-	return *r.position, true
-}
-
-func (r *Radio) locationReport(p *mc.Location) *sip.Message {
-	return r.NewRequest("MESSAGE", mc.PTT, &mc.Body{Location: p})
-}

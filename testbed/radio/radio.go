@@ -45,8 +45,12 @@ type Options struct {
 	// SessionInterval is the Session-Expires to ask for. The default is 30 minutes.
 	SessionInterval time.Duration
 
-	Position  *mc.Location // reported after registering
-	Behaviour Behaviour
+	// Position is where the radio starts. It is reported once the server has configured the radio, or asks.
+	Position *mc.Location
+	// Unprompted has the radio report its position on each new link and each move, for a server that
+	// sends no location configuration.
+	Unprompted bool
+	Behaviour  Behaviour
 	// Media makes sessions carry voice with floor control, and short data. Without
 	// it the radio negotiates media but sends and reads none, so a server may drop it
 	// from a data session.
@@ -105,6 +109,7 @@ type Radio struct {
 	link      link
 	behaviour Behaviour
 	position  *mc.Location
+	reporting reporting
 	aliases   []string // nil until SetAliases
 	alerts    []*Alert
 	sessions  []*Session
@@ -112,7 +117,7 @@ type Radio struct {
 }
 
 // Start connects a radio, registers it, authorises the service and reports its
-// position. ctx bounds only the start.
+// position as soon as the server has configured that. ctx bounds only the start.
 func Start(ctx context.Context, o Options) (*Radio, error) {
 	id, err := sip.ParseURI(o.ID)
 	if err != nil || id.User == "" || id.Host == "" {
@@ -169,6 +174,7 @@ func (r *Radio) Close() {
 		s.finish(SwitchedOff)
 	}
 	r.update(func() {
+		r.reporting.stopTimer()
 		if r.sink != nil {
 			r.sink.Close()
 		}
@@ -250,6 +256,8 @@ func (r *Radio) handle(x *sip.Exchange) {
 		r.inDialog(x, body)
 	case req.Method == "INVITE":
 		r.invited(x, body)
+	case req.Method == "MESSAGE" && body.LocationPrompt() != nil:
+		r.prompted(x, body.LocationPrompt())
 	case req.Method == "MESSAGE":
 		r.message(x, body)
 	case req.Method == "OPTIONS":

@@ -69,7 +69,9 @@ func patient(t *testing.T) context.Context {
 
 func TestMovesToTheNextServerAndTellsItEverything(t *testing.T) {
 	ctx, first, second := patient(t), newServer(t, "tcp"), newServer(t, "tcp")
-	r, err := Start(ctx, options(first, second))
+	o := options(first, second)
+	o.Unprompted = true
+	r, err := Start(ctx, o)
 	if err != nil {
 		t.Fatal(err)
 	}

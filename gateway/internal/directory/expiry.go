@@ -43,7 +43,7 @@ func (r *Registry) expire(s *shard) {
 		if len(u.record.Devices) == 0 {
 			continue
 		}
-		if due := firstToExpire(u.record.Devices).Expires; due <= now {
+		if due := u.record.nextExpiry(); due <= now {
 			expired = append(expired, u.ID)
 		} else {
 			r.expireBy(s, due)
@@ -51,6 +51,11 @@ func (r *Registry) expire(s *shard) {
 	}
 	r.mu.Unlock()
 	for _, id := range expired {
-		r.update(id, func(u *user) []federation.Poke { return r.adopt(u, u.record.live()) })
+		r.update(id, func(u *user) []federation.Poke {
+			if u == nil {
+				return nil
+			}
+			return r.adopt(u, u.record.live())
+		})
 	}
 }

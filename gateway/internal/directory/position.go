@@ -1,218 +1,142 @@
 package directory
 
 import (
-	"context"
-	"encoding/json"
+	"cmp"
 	"errors"
 	"fmt"
-	"maps"
 	"slices"
-	"strconv"
 	"time"
 
 	"github.com/mcfed/mcfed/federation"
-	"github.com/mcfed/mcfed/federation/criteria"
-	"github.com/mcfed/mcfed/gateway/internal/store"
 	"github.com/mcfed/mcfed/gateway/internal/telemetry"
 )
 
-// Positions change too often to be stored one by one. They go to the other nodes at
-// once, and to the store in shards. A checkpoint follows the last after a pause that
-// grows with its cost: a small system loses next to nothing in a crash, and a large
-// one spends a bounded share of its time.
-const (
-	positionsKind = "positions"
-	shardCount    = 256 // part of the stored format
-
-	shortestPause  = 100 * time.Millisecond
-	longestPause   = 10 * time.Second
-	pauseFactor    = 20
-	checkpointTime = 5 * time.Second
-
-	positionsPerBroadcast = 2000
-)
-
-type position struct {
-	criteria.Point
-	// At orders the reports that different nodes received, in Unix microseconds. Zero is never.
-	At int64 `json:"at"`
-}
-
-type shard struct {
-	users    []*user
-	revision uint64
-	dirty    bool
-	expiry   expiry
-}
-
-// Move records positions by user ID. If one is refused, none is recorded.
-func (r *Registry) Move(points map[string]criteria.Point) error {
-	now := time.Now().UnixMicro()
-	reports := make(map[string]position, len(points))
+// Locate records fixes by user ID (R12). A time that is zero or in the future counts as now.
+// It returns the users whose fix is not taken because a newer one is known. After an error,
+// none is recorded.
+func (r *Registry) Locate(fixes map[string]federation.Fix) (outdated []string, err error) {
+	now, taken := time.Now(), make(map[string]federation.Fix, len(fixes))
+	var pokes []federation.Poke
 	r.mu.Lock()
-	for id, p := range points {
-		u, err := r.users[id], p.Check()
-		if u == nil {
+	for id, fix := range fixes {
+		if err = fix.Point.Check(); r.users[id] == nil {
 			err = errors.New("is not in the users file")
 		}
 		if err != nil {
 			r.mu.Unlock()
-			return fmt.Errorf("%s: %w", id, err)
+			return nil, fmt.Errorf("%s: %w", id, err)
 		}
-		reports[id] = position{Point: p, At: max(now, u.position.At+1)}
 	}
-	for id := range reports {
-		r.shards[shardOf(id)].dirty = true
+	for id, fix := range fixes {
+		fix.Time = orderedTime(fix.Time, now, r.Directory.Fixes(id))
+		if more, ok := r.place(r.users[id], fix); ok {
+			pokes, taken[id] = append(pokes, more...), fix
+			r.shards[shardOf(id)].dirty = true
+		} else {
+			outdated = append(outdated, id)
+		}
 	}
-	pokes := r.place(reports)
 	r.mu.Unlock()
 	r.Poke(changeMove, pokes)
 	r.askCheckpoint()
 	if !r.Cluster.Alone() {
-		r.broadcast(reports)
+		r.broadcast(taken)
 	}
-	return nil
+	return outdated, nil
 }
 
-func (r *Registry) broadcast(reports map[string]position) {
-	for ids := range slices.Chunk(slices.Collect(maps.Keys(reports)), positionsPerBroadcast) {
-		part := make(map[string]position, len(ids))
-		for _, id := range ids {
-			part[id] = reports[id]
-		}
-		if data, err := json.Marshal(part); err == nil {
-			r.Cluster.Broadcast(positionsKind, data)
+// orderedTime returns the time under which a fix that arrives now is kept. Where its own time does
+// not tell whether it is newer than a known fix, it is, and gets a time that says so to every node.
+// That is so for equal times, and for a time in whole seconds beside any other in that second.
+// The known fixes are oldest first.
+func orderedTime(t, now time.Time, known []federation.Fix) time.Time {
+	doubt := time.Microsecond
+	switch {
+	case t.IsZero() || t.After(now):
+		t, doubt = now, time.Hour // Another node's clock may be ahead of this one.
+	case t.Nanosecond() == 0:
+		doubt = time.Second
+	}
+	t = t.Truncate(time.Microsecond)
+	for _, fix := range known {
+		if !fix.Time.Before(t) && fix.Time.Sub(t) < doubt {
+			t = fix.Time.Add(time.Microsecond)
 		}
 	}
+	return t
 }
 
-// place applies the reports that are news. It needs r.mu.
-func (r *Registry) place(reports map[string]position) (pokes []federation.Poke) {
-	for id, p := range reports {
-		if u := r.users[id]; u != nil && p.At > u.position.At {
-			u.position = p
-			pokes = append(pokes, r.Directory.Move(id, p.Point)...)
-			r.Telemetry.Changed(telemetry.TopicUser, id)
-		}
+// place hands a fix to the directory. It needs r.mu.
+func (r *Registry) place(u *user, fix federation.Fix) (pokes []federation.Poke, taken bool) {
+	if pokes, taken = r.Directory.Locate(u.ID, fix); !taken {
+		return nil, false
 	}
+	if time.Since(fix.Time) > r.location.MaxAge && !fix.Time.Before(r.oldBefore) {
+		pokes = append(pokes, r.tellAge(time.Second)...)
+	}
+	r.planRequests(u, fix)
+	r.Telemetry.Changed(telemetry.TopicUser, u.ID)
+	return pokes, true
+}
+
+// learn takes a fix that some node has recorded, unless this one knows it or a better one. It needs r.mu.
+func (r *Registry) learn(id string, fix federation.Fix) []federation.Poke {
+	outranks := func(known federation.Fix) bool { return known.Device == fix.Device && compareFixes(known, fix) >= 0 }
+	u := r.users[id]
+	if u == nil {
+		if kept := r.unknownUser(id); !slices.ContainsFunc(kept.fixes, outranks) {
+			kept.keep(fix)
+		}
+		return nil
+	}
+	if slices.ContainsFunc(r.Directory.Fixes(id), outranks) {
+		return nil
+	}
+	pokes, _ := r.place(u, fix)
 	return pokes
 }
 
-func (r *Registry) merge(data []byte) {
-	var reports map[string]position
-	if err := json.Unmarshal(data, &reports); err != nil {
-		r.Telemetry.Logger().Error("stored positions cannot be read; they return with the next reports", "error", err)
-		return
-	}
-	r.mu.Lock()
-	pokes := r.place(reports)
-	r.mu.Unlock()
-	r.Poke(changeMove, pokes)
+// compareFixes orders fixes by time. Two nodes may record different ones with the same time, so
+// the place decides then, which it does alike on every node.
+func compareFixes(a, b federation.Fix) int {
+	return cmp.Or(a.Time.Compare(b.Time), cmp.Compare(a.Point.Lat, b.Point.Lat), cmp.Compare(a.Point.Lon, b.Point.Lon))
 }
 
-// takeShard applies a checkpoint, which also makes up for any broadcast that was lost.
-func (r *Registry) takeShard(stored store.Record) {
-	n, err := strconv.Atoi(stored.Key)
-	if err != nil || n < 0 || n >= shardCount {
-		return
-	}
-	r.mu.RLock()
-	known := r.shards[n].revision
-	r.mu.RUnlock()
-	if stored.Revision > known && stored.Value != nil {
-		r.merge(stored.Value)
-	}
-	// Only now, or the next checkpoint could replace the shard without its news.
-	r.advance(n, stored.Revision)
+// An unknown user's fixes are kept for a day, which is ample for a reload. After that it is a
+// user who was removed, and whose position should leave the store.
+const (
+	keepUnknownFor   = 24 * time.Hour
+	mostUnknownFixes = 101 // the largest max_devices, and one from the API
+)
+
+func (u *unknownUser) keep(fix federation.Fix) {
+	u.fixes = append(slices.DeleteFunc(u.fixes, func(known federation.Fix) bool { return known.Device == fix.Device }), fix)
+	slices.SortFunc(u.fixes, compareFixes)
+	u.fixes = u.fixes[max(0, len(u.fixes)-mostUnknownFixes):]
 }
 
-func (r *Registry) advance(n int, revision uint64) {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	r.shards[n].revision = max(r.shards[n].revision, revision)
-}
-
-func (r *Registry) askCheckpoint() {
-	select {
-	case r.moved <- struct{}{}:
-	default:
-	}
-}
-
-func (r *Registry) keepCheckpoints(ctx context.Context) {
-	defer r.checkpoint()
-	for {
-		select {
-		case <-ctx.Done():
-			return
-		case <-r.moved:
-		}
-		began := time.Now()
-		r.checkpoint()
-		select {
-		case <-ctx.Done():
-			return
-		case <-time.After(min(max(pauseFactor*time.Since(began), shortestPause), longestPause)):
-		}
-	}
-}
-
-// checkpoint stores the shards that have changed. The store itself logs why it cannot.
-func (r *Registry) checkpoint() {
-	for n := range shardCount {
-		err := r.storeShard(n)
-		for conflicts := 0; errors.Is(err, store.ErrConflict) && conflicts < maxConflicts; conflicts++ {
-			err = r.storeShard(n)
-		}
-		if err != nil {
-			r.askCheckpoint()
-			return
-		}
-	}
-}
-
-func (r *Registry) collect(n int) (map[string]position, uint64) {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	s := &r.shards[n]
-	if !s.dirty {
-		return nil, 0
-	}
-	s.dirty = false
-	reports := map[string]position{}
-	for _, u := range s.users {
-		if u.position.At != 0 {
-			reports[u.ID] = u.position
-		}
-	}
-	return reports, s.revision
-}
-
-// storeShard writes a shard if it has changed. After a conflict it takes in what the
-// other node wrote, since a node that is stopping no longer follows the store.
-func (r *Registry) storeShard(n int) error {
-	reports, revision := r.collect(n)
-	if reports == nil {
+// recentFixes returns the fixes, unless even the newest is too old to keep.
+func (u *unknownUser) recentFixes() []federation.Fix {
+	if len(u.fixes) == 0 || time.Since(u.fixes[len(u.fixes)-1].Time) > keepUnknownFor {
 		return nil
 	}
-	ctx, cancel := context.WithTimeout(context.Background(), checkpointTime)
-	defer cancel()
-	key := strconv.Itoa(n)
-	data, err := json.Marshal(reports)
-	if err == nil {
-		revision, err = r.Store.Put(ctx, positionsKind, key, data, revision)
-	}
-	if err == nil {
-		r.advance(n, revision)
+	return u.fixes
+}
+
+// age tells the directory which fixes have grown old, unless it was told within the pause.
+func (r *Registry) age(pause time.Duration) {
+	r.mu.Lock()
+	pokes := r.tellAge(pause)
+	r.mu.Unlock()
+	r.Poke(changeAge, pokes)
+}
+
+// tellAge has the directory look at every user, which is why it takes a pause. It needs r.mu.
+func (r *Registry) tellAge(pause time.Duration) []federation.Poke {
+	before := time.Now().Add(-r.location.MaxAge)
+	if before.Sub(r.oldBefore) < pause {
 		return nil
 	}
-	r.mu.Lock()
-	r.shards[n].dirty = true
-	r.mu.Unlock()
-	if errors.Is(err, store.ErrConflict) {
-		if stored, err := r.Store.Get(ctx, positionsKind, key); err == nil {
-			r.takeShard(stored)
-		}
-	}
-	return err
+	r.oldBefore = before
+	return r.Directory.Age(before)
 }

@@ -26,7 +26,8 @@ var ErrNotRegistered = errors.New("the user is not registered")
 type record struct {
 	Devices []Device `json:"devices,omitempty"`
 	// Aliases are those that the user has asked for. Nil means all that they may hold.
-	Aliases []string `json:"aliases,omitzero"`
+	Aliases      []string      `json:"aliases,omitzero"`
+	Publications []Publication `json:"publications,omitempty"`
 }
 
 // live returns a copy of the record without what has expired.
@@ -36,44 +37,22 @@ func (rec record) live() record {
 	if len(rec.Devices) == 0 {
 		return record{}
 	}
+	if slices.ContainsFunc(rec.Publications, func(p Publication) bool { return p.Kind == KindAliases && p.Expires <= now }) {
+		rec.Aliases = []string{}
+	}
+	rec.Publications = slices.DeleteFunc(slices.Clone(rec.Publications), func(p Publication) bool {
+		return p.Expires <= now || p.Kind == KindSettings && p.Device != "" && IndexOf(rec.Devices, p.Device) < 0
+	})
 	return rec
 }
 
-func firstToExpire(devices []Device) Device {
-	return slices.MinFunc(devices, func(a, b Device) int { return cmp.Compare(a.Expires, b.Expires) })
-}
-
-// Bind stores the devices of a user, each in place of any with its ID; one that has
-// expired is thereby removed. With replace, all others are removed too. Past the
-// limit, those that expire first make room. It returns the user's devices.
-func (r *Registry) Bind(ctx context.Context, id string, devices []Device, replace bool, limit int) ([]Device, error) {
-	rec, err := r.write(ctx, id, func(rec *record) error {
-		if replace {
-			rec.Devices = nil
-		}
-		for _, d := range devices {
-			rec.Devices = slices.DeleteFunc(rec.Devices, func(old Device) bool { return old.ID == d.ID })
-			for d.Expires > time.Now().UnixMilli() && len(rec.Devices) >= limit {
-				i := slices.Index(rec.Devices, firstToExpire(rec.Devices))
-				rec.Devices = slices.Delete(rec.Devices, i, i+1)
-			}
-			rec.Devices = append(rec.Devices, d)
-		}
-		return nil
-	})
-	return rec.Devices, err
-}
-
-// SetAliases stores which of their functional aliases a registered user wants active.
-func (r *Registry) SetAliases(ctx context.Context, id string, wanted []string) error {
-	_, err := r.write(ctx, id, func(rec *record) error {
-		if len(rec.Devices) == 0 {
-			return ErrNotRegistered
-		}
-		rec.Aliases = append([]string{}, wanted...)
-		return nil
-	})
-	return err
+// nextExpiry returns when a record with devices next changes by itself, in Unix milliseconds.
+func (rec record) nextExpiry() int64 {
+	due := firstToExpire(rec.Devices).Expires
+	for _, p := range rec.Publications {
+		due = min(due, p.Expires)
+	}
+	return due
 }
 
 // write changes a user's record. It takes effect only once it is stored.
@@ -96,9 +75,7 @@ func (r *Registry) write(ctx context.Context, id string, change func(*record) er
 			return rec, nil
 		}
 		if errors.Is(err, store.ErrConflict) && conflicts < maxConflicts {
-			var stored store.Record
-			if stored, err = r.Store.Get(ctx, registrationKind, id); err == nil {
-				r.take(stored)
+			if err = r.reread(ctx, id); err == nil {
 				continue
 			}
 		}
@@ -106,11 +83,23 @@ func (r *Registry) write(ctx context.Context, id string, change func(*record) er
 	}
 }
 
+// reread takes a user's record from the store, where another node may have just changed it.
+func (r *Registry) reread(ctx context.Context, id string) error {
+	stored, err := r.Store.Get(ctx, registrationKind, id)
+	if err == nil {
+		r.take(stored)
+	}
+	return err
+}
+
 func (r *Registry) recordOf(id string) (record, uint64) {
 	r.mu.RLock()
 	defer r.mu.RUnlock()
 	if u := r.users[id]; u != nil {
 		return u.record.live(), u.revision
+	}
+	if kept := r.shards[shardOf(id)].unknown[id]; kept != nil {
+		return kept.record.live(), kept.revision
 	}
 	return record{}, 0
 }
@@ -127,11 +116,22 @@ func (r *Registry) take(stored store.Record) {
 			rec = record{}
 		}
 	}
+	for i := range rec.Devices {
+		// Earlier versions stored no Since.
+		d := &rec.Devices[i]
+		d.Since = cmp.Or(d.Since, int64(d.Boot))
+	}
 	r.apply(stored.Key, rec, stored.Revision)
 }
 
 func (r *Registry) apply(id string, rec record, revision uint64) {
 	r.update(id, func(u *user) []federation.Poke {
+		if u == nil {
+			if kept := r.unknownUser(id); revision > kept.revision {
+				kept.record, kept.revision = rec.live(), revision
+			}
+			return nil
+		}
 		if revision <= u.revision {
 			return nil
 		}
@@ -140,33 +140,34 @@ func (r *Registry) apply(id string, rec record, revision uint64) {
 	})
 }
 
+// update runs a change under r.mu and tells those who must hear of it. The user is nil if unknown.
 func (r *Registry) update(id string, change func(*user) []federation.Poke) {
-	var pokes []federation.Poke
 	r.mu.Lock()
-	if u := r.users[id]; u != nil {
-		pokes = change(u)
-	}
+	pokes := change(r.users[id])
 	r.mu.Unlock()
 	r.Poke(changeRegistration, pokes)
 	r.OnAliases(id)
 	r.Telemetry.Changed(telemetry.TopicUser, id)
 }
 
-// adopt brings the directory in line with a user's new record. It needs r.mu.
-func (r *Registry) adopt(u *user, rec record) []federation.Poke {
+// adopt brings the directory in line with a user's new record, which nobody else may hold. It needs r.mu.
+func (r *Registry) adopt(u *user, rec record) (pokes []federation.Poke) {
 	old, id := u.record, u.ID
+	r.countConnections(u, old.Devices, rec.Devices)
+	r.planPrompts(u, old.Devices, rec.Devices)
 	u.record = rec
+	if before, after := loggedOn(old.Devices), loggedOn(rec.Devices); !onlyRefreshed(before, after) {
+		devices := make([]federation.Device, len(after))
+		for i, d := range after {
+			devices[i] = federation.Device{ID: d.ID, Since: d.Since}
+		}
+		pokes = r.Directory.SetDevices(id, devices)
+	}
 	if len(rec.Devices) == 0 {
-		return r.Directory.Deregister(id)
+		u.presence = nil
+		return pokes
 	}
-	r.expireBy(&r.shards[shardOf(id)], firstToExpire(rec.Devices).Expires)
-	var pokes []federation.Poke
-	switch {
-	case old.lacks(rec.Devices, func(a, b Device) bool { return a.Boot == b.Boot }):
-		pokes = r.Directory.Restart(id)
-	case old.lacks(rec.Devices, func(a, b Device) bool { return a.ID == b.ID && a.Flow == b.Flow }):
-		pokes = r.Directory.Register(id) // it may have missed something (R5)
-	}
+	r.expireBy(&r.shards[shardOf(id)], rec.nextExpiry())
 	switch {
 	case rec.Aliases != nil:
 		pokes = append(pokes, r.Directory.SetAliases(id, rec.Aliases)...)
@@ -174,11 +175,4 @@ func (r *Registry) adopt(u *user, rec record) []federation.Poke {
 		pokes = append(pokes, r.Directory.SetAliases(id, u.Aliases)...)
 	}
 	return pokes
-}
-
-// lacks reports whether one of the devices is the same as none in the record.
-func (rec record) lacks(devices []Device, same func(a, b Device) bool) bool {
-	return slices.ContainsFunc(devices, func(d Device) bool {
-		return !slices.ContainsFunc(rec.Devices, func(known Device) bool { return same(d, known) })
-	})
 }

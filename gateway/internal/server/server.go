@@ -59,7 +59,8 @@ func New(o Options) *Server {
 	s.registry = directory.New(directory.Options{
 		Directory: s.system.Directory, Store: o.Store, Cluster: o.Cluster, Telemetry: t,
 		Poke: s.poke, OnAliases: func(user string) { s.users.AliasesChanged(user) },
-	}, o.Config.Users)
+		Prompt: func(p directory.Prompt, done func(bool)) { s.users.Prompt(p, done) },
+	}, o.Config)
 	s.users = participating.New(participating.Options{
 		System: s.system, Registry: s.registry, Cluster: o.Cluster, ToPartner: o.Border, Tap: o.Tap,
 		ToControlling: func(x *sip.Exchange) { s.groups.Handle(x) },
@@ -133,7 +134,7 @@ func (s *Server) Reload(cfg *config.Config) {
 	s.system.Reload(cfg)
 	s.phones.Reload(cfg)
 	s.media.Reload(cfg)
-	s.registry.SetUsers(cfg.Users)
+	s.registry.Reload(cfg)
 	s.groups.Refresh()
 	s.watches.Refresh()
 }
@@ -164,7 +165,12 @@ func (s *Server) Act(user string, x *sip.Exchange) { s.users.Submit(user, x) }
 
 // Move records positions by user ID. If one is refused, none is recorded.
 func (s *Server) Move(_ context.Context, points map[string]criteria.Point) error {
-	return s.registry.Move(points)
+	fixes := make(map[string]federation.Fix, len(points))
+	for id, p := range points {
+		fixes[id] = federation.Fix{Point: p}
+	}
+	_, err := s.registry.Locate(fixes)
+	return err
 }
 
 // Groups describes the groups that this node owns.

@@ -30,6 +30,8 @@ func (f *Function) fromClient(x *sip.Exchange) {
 	case f.Cluster.Replaced():
 		f.refuse(x, "", system.Refuse(503, 0, "this node is cut off from the store; use another"))
 		return
+	case req.Method == "ACK" && req.ToTag() == "":
+		return
 	case req.Method == "OPTIONS" && req.ToTag() == "":
 		res := sip.NewResponse(req, 200)
 		res.Headers.Add("Allow", allowedMethods)
@@ -47,16 +49,21 @@ func (f *Function) fromClient(x *sip.Exchange) {
 		f.refuse(x, "", system.Refuse(404, mc.WarnUnknownUser, "%s is not registered", user.ID))
 		return
 	}
+	sender := f.senderOf(req, devices)
+	if isLoggedOff(sender, devices) && req.ToTag() == "" && !isAuthorisation(req) {
+		f.refuse(x, "", system.Refuse(404, mc.WarnUnknownUser, "this device of %s has logged off; publish poc-settings to log on", user.ID))
+		return
+	}
 	inward := req.Clone()
 	for _, name := range append([]string{"Authorization", "Proxy-Authorization", "Route"}, serversOnly...) {
 		inward.Headers.Del(name)
 	}
-	f.standIn(inward, user.ID, devices, f.Cluster.Name())
-	next := x.Relay(x.Context, inward, func(res *sip.Message) {
+	f.standIn(inward, user.ID, sender, f.Cluster.Name())
+	next := x.Relay(sentBy(x.Context, sender, devices), inward, func(res *sip.Message) {
 		f.localise(res, sip.Target{Flow: req.Source})
 		x.Respond(res)
 	})
-	if user.Softphone {
+	if user.Softphone && req.Method != "PUBLISH" {
 		f.Phones.FromPhone(user.ID, next)
 	} else {
 		f.Submit(user.ID, next)
@@ -68,11 +75,9 @@ func (f *Function) fromClient(x *sip.Exchange) {
 func (f *Function) authenticate(x *sip.Exchange) (*config.User, []directory.Device) {
 	req := x.Request
 	from := f.claim(req.Headers.Get("From"))
-	user, devices := f.Registry.User(from)
+	user, devices := f.Registry.Bindings(from)
 	// An ACK cannot be challenged (RFC 3261 22.1). Only its dialog's secret tags let it in.
-	trusted := req.Method == "ACK" || req.Method != "REGISTER" && req.Source.Reliable() &&
-		slices.ContainsFunc(devices, func(d directory.Device) bool { return d.Flow == req.Source && d.Node == f.Cluster.Name() })
-	if !trusted {
+	if req.Method != "ACK" && !f.connectionVouches(req, from) {
 		name, refusal, err := f.digest.Authenticate(req)
 		if errors.Is(err, digest.ErrWrongSecret) {
 			f.countFault("kind", "wrong_password")
@@ -98,6 +103,20 @@ func (f *Function) authenticate(x *sip.Exchange) (*config.User, []directory.Devi
 		}
 	}
 	return user, devices
+}
+
+// connectionVouches reports whether a request needs no challenge because it came on the connection
+// on which the user's device logged in. A proxy's connection carries anybody's requests.
+func (f *Function) connectionVouches(req *sip.Message, user string) bool {
+	return req.Method != "REGISTER" && !f.System.Settings().Local.ChallengeAll && !isProxied(req) && f.Registry.OwnsConnection(user, req.Source)
+}
+
+// isLoggedOff reports whether a request is from a device that has logged off, or can only be.
+func isLoggedOff(sender *directory.Device, devices []directory.Device) bool {
+	if sender != nil {
+		return sender.LoggedOff
+	}
+	return !slices.ContainsFunc(devices, func(d directory.Device) bool { return !d.LoggedOff })
 }
 
 func impostor(user, claimed string) *federation.Refusal {

@@ -1,9 +1,10 @@
 package participating
 
 import (
+	"cmp"
 	"encoding/base64"
 	"encoding/json"
-	"slices"
+	"strconv"
 
 	"github.com/mcfed/mcfed/gateway/internal/directory"
 	"github.com/mcfed/mcfed/gateway/internal/system"
@@ -16,7 +17,8 @@ import (
 const (
 	contactParam = "mcfed-contact"
 	deviceParam  = "mcfed-device"
-	linkParam    = "mcfed-link" // only for a flow that no registration has
+	linkParam    = "mcfed-link"  // only for a flow that no registration has
+	proxyParam   = "mcfed-proxy" // only behind a proxy: the proxyMark of the device when the dialog began
 )
 
 // deviceTopic carries a request to the node that holds the device's connection.
@@ -30,8 +32,9 @@ type link struct {
 
 var paramCoding = base64.RawURLEncoding
 
-// standIn replaces the Contact of a client's message, which arrived at a node.
-func (f *Function) standIn(m *sip.Message, user string, devices []directory.Device, node string) {
+// standIn replaces the Contact of a client's message, which arrived at a node. The device is nil if
+// it is not known which sent it.
+func (f *Function) standIn(m *sip.Message, user string, d *directory.Device, node string) {
 	contact, err := m.Address("Contact")
 	if err != nil {
 		m.Headers.Del("Contact")
@@ -40,14 +43,13 @@ func (f *Function) standIn(m *sip.Message, user string, devices []directory.Devi
 	contact.URI.Headers = ""
 	uri, from := contact.URI.String(), link{m.Source, node}
 	params := sip.Params("").With(contactParam, paramCoding.EncodeToString([]byte(uri)))
-	i := slices.IndexFunc(devices, func(d directory.Device) bool { return d.Contact == uri })
-	if i < 0 {
-		i = slices.IndexFunc(devices, func(d directory.Device) bool { return linkOf(d) == from })
+	if d != nil {
+		params = params.With(deviceParam, d.ID)
+		if mark := proxyMark(*d); mark != "" {
+			params = params.With(proxyParam, mark)
+		}
 	}
-	if i >= 0 {
-		params = params.With(deviceParam, devices[i].ID)
-	}
-	if i < 0 || linkOf(devices[i]) != from {
+	if d == nil || linkOf(*d) != from {
 		if data, err := json.Marshal(from); err == nil {
 			params = params.With(linkParam, paramCoding.EncodeToString(data))
 		}
@@ -57,9 +59,10 @@ func (f *Function) standIn(m *sip.Message, user string, devices []directory.Devi
 
 func linkOf(d directory.Device) link { return link{d.Flow, d.Node} }
 
-// behind undoes standIn: it returns the device that a Request-URI stands for.
-func (f *Function) behind(uri string, devices []directory.Device) (d directory.Device, ok bool) {
-	u, err := sip.ParseURI(uri)
+// behind undoes standIn: it returns the device that a request in a user's dialog is for. Its
+// Proxy is nil if the request is to keep the dialog's route set.
+func (f *Function) behind(user string, req *sip.Message) (d directory.Device, ok bool) {
+	u, err := sip.ParseURI(req.URI)
 	if err != nil {
 		return d, false
 	}
@@ -67,9 +70,16 @@ func (f *Function) behind(uri string, devices []directory.Device) (d directory.D
 	if err != nil || len(contact) == 0 {
 		return d, false
 	}
-	id := u.Params.Get(deviceParam)
-	if i := slices.IndexFunc(devices, func(d directory.Device) bool { return d.ID == id }); i >= 0 {
-		d = devices[i]
+	_, devices := f.Registry.Bindings(user)
+	if registered := deviceWith(devices, u.Params.Get(deviceParam)); registered != nil {
+		if d = *registered; proxyMark(d) != u.Params.Get(proxyParam) {
+			// The dialog's route set and Contact lead to where the device was. Only its registration is of use.
+			d.Proxy = cmp.Or(d.Proxy, new(directory.Proxy))
+			return d, true
+		}
+	}
+	if req.Headers.Has("Route") {
+		d.Proxy = nil
 	}
 	var own link
 	if data, err := paramCoding.DecodeString(u.Params.Get(linkParam)); err == nil && json.Unmarshal(data, &own) == nil && f.usable(own) {
@@ -77,6 +87,15 @@ func (f *Function) behind(uri string, devices []directory.Device) (d directory.D
 	}
 	d.Contact = string(contact)
 	return d, true
+}
+
+// proxyMark changes when a device behind a proxy moves to another address or proxy.
+// It is empty for a device that has registered directly.
+func proxyMark(d directory.Device) string {
+	if d.Proxy == nil {
+		return ""
+	}
+	return strconv.FormatUint(uint64(system.Digest(d.Flow.Remote.Addr().String()+" "+d.Origin().String())), 36)
 }
 
 func (f *Function) usable(l link) bool {
@@ -87,8 +106,15 @@ func (f *Function) usable(l link) bool {
 	return e != nil && e.Alive(l.Flow)
 }
 
-// send takes a request to a device: from the node that it registered at while that lives.
+// send takes a request, which nobody else holds, to a device: from the node that it registered at
+// while that lives.
 func (f *Function) send(d directory.Device, x *sip.Exchange) {
+	if d.Proxy != nil || x.Request.ToTag() == "" {
+		x.Request.Headers.Del("Route")
+	}
+	if d.Proxy != nil && d.Proxy.Path != "" {
+		x.Request.Headers.Add("Route", d.Proxy.Path) // RFC 3327 5.4
+	}
 	if d.Node == "" || d.Node == f.Cluster.Name() || !f.Cluster.Alive(d.Node) {
 		f.transmit(d.Flow, x)
 		return
@@ -120,6 +146,8 @@ func (f *Function) transmit(flow sip.Flow, x *sip.Exchange) {
 	to := sip.Target{Flow: flow, Addresses: []string{x.Request.URI}}
 	if flow.Transport == sip.UDP {
 		to.Addresses[0] = flow.String() // behind a NAT, the Contact is of no use
+	} else if next, err := x.Request.Address("Route"); err == nil {
+		to.Addresses[0] = next.URI.String()
 	}
 	f.localise(x.Request, to)
 	e.Send(x, to)

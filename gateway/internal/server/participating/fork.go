@@ -31,7 +31,7 @@ func (f *Function) Deliver(user string, x *sip.Exchange) {
 	k := &fork{Function: f, user: user, x: x, devices: devices}
 	targets, tag := devices, x.Request.ToTag()
 	if tag != "" {
-		d, ok := f.behind(x.Request.URI, devices)
+		d, ok := f.behind(user, x.Request)
 		if !ok {
 			f.refuse(x, "", system.Refuse(481, 0, "no such dialog"))
 			return
@@ -65,7 +65,7 @@ func (k *fork) answered(d directory.Device, req, res *sip.Message) {
 		if !k.Cluster.Alive(node) {
 			node = k.Cluster.Name()
 		}
-		k.standIn(res, k.user, k.devices, node)
+		k.standIn(res, k.user, deviceWith(k.devices, d.ID), node)
 	}
 	if res.Status < 200 {
 		k.x.Respond(res)

@@ -3,6 +3,7 @@ package participating
 import (
 	"cmp"
 	"strings"
+	"time"
 
 	"github.com/mcfed/mcfed/federation"
 	"github.com/mcfed/mcfed/federation/criteria"
@@ -20,6 +21,7 @@ type submission struct {
 	x         *sip.Exchange // its Request is this function's own copy
 	body      *mc.Body
 	procedure mc.Procedure
+	arrived   time.Time
 	// repeats says that an invitee has sent the body as it was established, with the initiator as its caller.
 	repeats bool
 	// denied is a part of the request that was taken out, for the warning in its 2xx.
@@ -33,7 +35,7 @@ func (f *Function) Submit(user string, x *sip.Exchange) {
 		x.Respond(mc.Refuse(x.Request, f.System.Domain, err))
 		return
 	}
-	r := &submission{Function: f, user: user, body: request.Copy(in.Body)}
+	r := &submission{Function: f, user: user, arrived: time.Now(), body: request.Copy(in.Body)}
 	if info := r.body.Info; info != nil && x.Request.ToTag() == "" {
 		// Only a controlling function names a calling group.
 		info.RequestURI, info.CallingGroup = system.ID(cmp.Or(info.RequestURI, info.CallingGroup)), ""
@@ -68,10 +70,7 @@ func (r *submission) isTraced(req *sip.Message) bool {
 
 func (r *submission) answered(res *sip.Message, span *telemetry.Span) {
 	if res.IsSuccess() {
-		if p := r.body.Position(); p != nil {
-			// The position was checked on the way in; this fails only for a user whom a reload has removed.
-			_ = r.Registry.Move(map[string]criteria.Point{r.user: {Lat: p.Lat, Lon: p.Lon}})
-		}
+		r.locate(res)
 		if r.denied != nil {
 			mc.AddWarning(res, r.System.Domain, r.procedure.Service, r.denied.Warning, r.denied.Text)
 		}

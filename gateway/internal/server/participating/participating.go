@@ -18,6 +18,7 @@ import (
 	"github.com/mcfed/mcfed/gateway/internal/system"
 	"github.com/mcfed/mcfed/sip"
 	"github.com/mcfed/mcfed/sip/digest"
+	"github.com/mcfed/mcfed/sip/mc"
 )
 
 // Phones translates for the users whose client has no MC support.
@@ -123,8 +124,8 @@ func (f *Function) Close() (err error) {
 	return err
 }
 
-// work answers x with the result of a job that may block.
-func (f *Function) work(x *sip.Exchange, job func(ctx context.Context) *sip.Message) {
+// work runs a job that may block, and that answers x.
+func (f *Function) work(x *sip.Exchange, job func(ctx context.Context)) {
 	select {
 	case f.slots <- struct{}{}:
 	default:
@@ -135,8 +136,13 @@ func (f *Function) work(x *sip.Exchange, job func(ctx context.Context) *sip.Mess
 		defer func() { <-f.slots }()
 		ctx, cancel := context.WithTimeout(f.life, workTimeout)
 		defer cancel()
-		x.Respond(job(ctx))
+		job(ctx)
 	})
+}
+
+// warn says in a 2xx what of the request has not taken effect (R14).
+func (f *Function) warn(res *sip.Message, format string, args ...any) {
+	mc.AddWarning(res, f.System.Domain, "", 0, fmt.Sprintf(format, args...))
 }
 
 // notStored returns the response to a request whose effect the store did not take.
