@@ -3,6 +3,7 @@ package softphone
 import (
 	"slices"
 
+	"github.com/mcfed/mcfed/gateway/internal/leg"
 	"github.com/mcfed/mcfed/sip"
 	"github.com/mcfed/mcfed/sip/mc"
 )
@@ -40,6 +41,8 @@ type session struct {
 	// Answered is false until the phone has shown the invitation.
 	Answered bool    `json:"answered,omitempty"`
 	Channel  channel `json:"channel"`
+
+	upkeep leg.Upkeep
 }
 
 // change is news for a user's memory. At most one field is set.

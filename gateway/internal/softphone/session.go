@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/mcfed/mcfed/federation"
+	"github.com/mcfed/mcfed/gateway/internal/leg"
 	"github.com/mcfed/mcfed/gateway/internal/owner"
 	"github.com/mcfed/mcfed/gateway/internal/ports"
 	"github.com/mcfed/mcfed/gateway/internal/request"
@@ -227,41 +228,34 @@ func (u *account) Resume(t *owner.Turn, moved bool) {
 		u.links[s.Dialog.CallID] = l
 		if moved || c.Passive && l.listenAgain(c) != nil {
 			s.Channel = c.relocate(u.adapter.mediaIP())
-			u.offer(t, s, maxOffers)
+			u.offer(t, s, time.Now().Add(offerPatience))
 		} else {
 			t.After(func() { l.use(c) })
 		}
 	}
 }
 
-// maxOffers bounds the re-INVITEs after a move, which may meet the server's own or find it moving too.
-const maxOffers = 10
+// offerPatience bounds the re-INVITEs after a move, which may meet the server's own or find it moving too.
+const offerPatience = 30 * time.Second
 
-func (u *account) offer(t *owner.Turn, s *session, tries int) {
-	id, req := s.Dialog.CallID, s.Dialog.Request("INVITE")
+func (u *account) offer(t *owner.Turn, s *session, until time.Time) {
+	a, id, req := u.adapter, s.Dialog.CallID, s.Dialog.Request("INVITE")
 	mc.PreferService(req, mc.Data)
 	req.SetBody(mc.TypeSDP, s.Channel.SDP)
-	answered := func(t *owner.Turn, u *account, s *session, res *sip.Message) {
-		switch {
-		case res.IsSuccess():
-			s.Dialog.Refresh(res)
-			cseq, _ := req.CSeq()
-			ack := s.Dialog.Ack(cseq)
-			t.After(func() { u.adapter.ask(context.Background(), u.user, ack, nil) })
-			u.settle(t, s, request.SDP(res))
-		case tries > 1 && (res.Status == 491 || res.Status == 408 || res.Status >= 500):
-			u.adapter.after(time.Second+sip.GlareDelay(false), func() {
-				u.onSession(id, func(t *owner.Turn, u *account, s *session) { u.offer(t, s, tries-1) })
-			})
-		default:
-			u.abandon(t, s)
-		}
-	}
-	t.After(func() {
-		u.adapter.ask(context.Background(), u.user, req, func(res *sip.Message) {
-			u.onSession(id, func(t *owner.Turn, u *account, s *session) { answered(t, u, s, res) })
+	answered := func(res *sip.Message) {
+		u.onSession(id, func(t *owner.Turn, u *account, s *session) {
+			switch r := s.upkeep.Answered(&s.Dialog, req, res, leg.Patience{Policy: new(a.config.Load().Groups.Policy()), Until: until}); r.Outcome {
+			case leg.Accepted:
+				t.After(func() { a.ask(context.Background(), u.user, r.Ack, nil) })
+				u.settle(t, s, request.SDP(res))
+			case leg.Retry:
+				a.after(r.Pause, func() { u.onSession(id, func(t *owner.Turn, u *account, s *session) { u.offer(t, s, until) }) })
+			default:
+				u.abandon(t, s)
+			}
 		})
-	})
+	}
+	t.After(func() { a.ask(context.Background(), u.user, req, answered) })
 }
 
 func (u *account) send(o order) (effect, error) {

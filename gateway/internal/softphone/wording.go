@@ -8,6 +8,7 @@ import (
 	"net/url"
 	"strings"
 
+	"github.com/mcfed/mcfed/gateway/internal/leg"
 	"github.com/mcfed/mcfed/sip"
 	"github.com/mcfed/mcfed/sip/mc"
 )
@@ -100,7 +101,7 @@ func cause(res *sip.Message) string {
 		return text
 	}
 	text := brief(cmp.Or(res.Reason, sip.StatusText(res.Status)), 100)
-	if res.Status == 408 || res.Status >= 500 {
+	if leg.Undelivered(res) {
 		return fmt.Sprintf("%s (%d). Try again.", text, res.Status)
 	}
 	return fmt.Sprintf("%s (%d)", text, res.Status)

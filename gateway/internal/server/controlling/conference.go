@@ -22,7 +22,7 @@ func (g *group) spec(c *federation.Communication, offer []byte) media.Spec {
 		Urgency: c.Urgency, Offer: offer,
 		OnLost: func(tag string) {
 			g.post(context.Background(), func(t *turn) {
-				t.withLeg(tag, func(l *leg) { t.timed("media lost", func() { t.mediaLost(l) }) })
+				t.withLeg(tag, func(u upkeep) { t.timed("media lost", u.mediaLost) })
 			})
 		},
 		OnInactive: func() {
@@ -34,18 +34,17 @@ func (g *group) spec(c *federation.Communication, offer []byte) media.Spec {
 }
 
 // mediaLost has a user invited anew, unless their connection keeps failing.
-func (t *turn) mediaLost(l *leg) {
+func (u upkeep) mediaLost() {
 	const why, patience, memory = "the media connection was lost", 3, 5 * time.Minute
-	user := l.User
+	t, user := u.turn, u.l.User
 	t.losses[user]++
 	t.later("losses "+user, memory, func(t *turn) { delete(t.losses, user) })
 	if t.losses[user] < patience {
-		t.lose(l, why)
+		u.lose(why)
 		return
 	}
 	t.System.Telemetry.Logger().WarnContext(t.ctx, "a participant is out until they rejoin", "group", t.id, "user", user, "cause", why)
-	t.bye(l, why)
-	t.drop(l.LocalTag)
+	u.hangUp(why)
 }
 
 func mediaRefusal(err error) *federation.Refusal {
@@ -149,7 +148,9 @@ func (t *turn) party(tag, user string, priority int, flow sip.Flow) media.Party 
 	return p
 }
 
-func (t *turn) partyOf(l *leg) media.Party { return t.party(l.LocalTag, l.User, l.Priority, l.Flow) }
+func (t *turn) partyOf(l *userLeg) media.Party {
+	return t.party(l.LocalTag, l.User, l.Priority, l.Flow)
+}
 
 // admitMedia gives the sender of an INVITE a place in the conference, and returns the SDP for its 200.
 func (t *turn) admitMedia(r *incoming) ([]byte, *federation.Refusal) {
@@ -177,7 +178,7 @@ func (t *turn) offerMedia(kind federation.Kind, p media.Party) ([]byte, *federat
 }
 
 // checkMedia refuses a new offer that could not be answered, and changes nothing.
-func (t *turn) checkMedia(l *leg, offer []byte) *federation.Refusal {
+func (t *turn) checkMedia(l *userLeg, offer []byte) *federation.Refusal {
 	if conference := t.conferences[l.Kind]; conference != nil && offer != nil {
 		return mediaRefusal(conference.Check(l.LocalTag, offer))
 	}
@@ -185,7 +186,7 @@ func (t *turn) checkMedia(l *leg, offer []byte) *federation.Refusal {
 }
 
 // acceptMedia takes the answer that m carries.
-func (t *turn) acceptMedia(l *leg, m *sip.Message, answer []byte) error {
+func (t *turn) acceptMedia(l *userLeg, m *sip.Message, answer []byte) error {
 	conference := t.conferences[l.Kind]
 	if conference == nil {
 		return errNoMedia
@@ -193,7 +194,7 @@ func (t *turn) acceptMedia(l *leg, m *sip.Message, answer []byte) error {
 	return conference.Accept(l.LocalTag, m.Source.Remote.Addr(), answer)
 }
 
-func (t *turn) joinMedia(l *leg) {
+func (t *turn) joinMedia(l *userLeg) {
 	if conference, tag := t.conferences[l.Kind], l.LocalTag; conference != nil {
 		t.After(func() { conference.Join(tag) })
 	}

@@ -1,7 +1,9 @@
 // Package controlling is the function that owns this system's ad hoc groups
 // (TS 24.379 6.3.3, 17.4). It turns SIP into the events of a federation.Group and the
-// group's outputs into SIP, and keeps the dialogs and the media that go with them. It
-// decides no rule, and does not know how a user or a partner is reached.
+// group's outputs into SIP, and keeps the dialogs and the media that go with them. Who
+// takes part is for the federation package to decide. The rules of SIP itself are here: who
+// may use a dialog, which re-INVITE is a modification, and when a leg counts as lost. It does
+// not know how a user or a partner is reached.
 package controlling
 
 import (

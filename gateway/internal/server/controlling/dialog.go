@@ -15,16 +15,16 @@ const allowedMethods = "INVITE, ACK, CANCEL, BYE, UPDATE, INFO, OPTIONS"
 // inDialog takes a request on a leg or a subscription.
 func (t *turn) inDialog(r *incoming, tag string) *federation.Refusal {
 	req := r.x.Request
-	if s := t.Subscriptions[tag]; s != nil && t.belongsTo(r, &s.Dialog, s.User) {
+	if s := t.Subscriptions[tag]; s != nil && r.belongsTo(&s.Dialog, s.User) {
 		return t.resubscribe(r, s)
 	}
-	if f := t.Farewells[tag]; f != nil && req.Method == "BYE" && t.belongsTo(r, &f.Dialog, f.User) {
+	if f := t.Farewells[tag]; f != nil && req.Method == "BYE" && r.belongsTo(&f.Dialog, f.User) {
 		delete(t.Farewells, tag) // the two BYEs have crossed
 		t.answer(r, sip.NewResponse(req, 200), nil)
 		return nil
 	}
 	l := t.Legs[tag]
-	if l == nil || !t.belongsTo(r, &l.Dialog, l.User) {
+	if l == nil || !r.belongsTo(&l.Dialog, l.User) {
 		return noSuchDialog
 	}
 	before := l.Dialog
@@ -32,13 +32,14 @@ func (t *turn) inDialog(r *incoming, tag string) *federation.Refusal {
 		return system.Refuse(500, 0, "%v", err)
 	}
 	r.tag, r.by.ID, r.procedure.Service = tag, l.User, serviceOf(l.Kind)
+	s := legRequest{t.upkeep(l), r}
 	switch req.Method {
 	case "ACK":
-		t.acknowledged(r, l)
+		s.ack()
 	case "BYE":
-		t.left(r, l)
+		s.leave()
 	case "INVITE", "UPDATE":
-		return t.updated(r, l, before.Target == l.Target)
+		return s.update(before.Target == l.Target)
 	case "INFO", "OPTIONS":
 		t.Unchanged()
 		t.answer(r, sip.NewResponse(req, 200), nil)
@@ -49,37 +50,42 @@ func (t *turn) inDialog(r *incoming, tag string) *federation.Refusal {
 }
 
 // belongsTo reports whether the request is in a dialog and from its user, or from that user's system.
-func (t *turn) belongsTo(r *incoming, d *sip.Dialog, user string) bool {
+func (r *incoming) belongsTo(d *sip.Dialog, user string) bool {
 	req := r.x.Request
 	if !d.Matches(req) || r.sender != system.DomainOf(user) {
 		return false
 	}
-	return !t.System.IsLocal(user) || req.Sender.User == user
+	return r.fromPartner || req.Sender.User == user
 }
 
-func (t *turn) acknowledged(r *incoming, l *leg) {
-	if t.Unchanged(); !l.awaitsAnswer {
+// legRequest is a turn's work on a request that has come on a leg.
+type legRequest struct {
+	upkeep
+	r *incoming
+}
+
+func (s legRequest) ack() {
+	s.Unchanged()
+	if !s.l.awaitsAnswer {
 		return
 	}
-	l.awaitsAnswer = false
+	s.l.awaitsAnswer = false
 	// An ACK cannot be refused, so it takes effect whether or not that can be stored.
-	t.post(r.ctx, func(t *turn) {
-		t.withLeg(r.tag, func(l *leg) {
-			if err := t.acceptMedia(l, r.x.Request, r.body.SDP); err != nil {
-				t.bye(l, "the media cannot be used")
-				t.drop(r.tag)
-				return
-			}
-			t.joinMedia(l)
-		})
+	s.afterwards(func(u upkeep) {
+		if err := u.acceptMedia(u.l, s.r.x.Request, s.r.body.SDP); err != nil {
+			u.hangUp("the media cannot be used")
+		} else {
+			u.joinMedia(u.l)
+		}
 	})
 }
 
-// left takes a BYE: its user leaves, or releases the communication for everyone (C9).
-func (t *turn) left(r *incoming, l *leg) {
+// leave takes a BYE: its user leaves, or releases the communication for everyone (C9).
+func (s legRequest) leave() {
+	t, r, l := s.turn, s.r, s.l
 	// A user who has hung up is gone, whatever the store says.
-	t.undo = append(t.undo, func() { t.post(r.ctx, func(t *turn) { t.drop(r.tag) }) })
-	t.removeLeg(l)
+	t.undo = append(t.undo, func() { s.afterwards(upkeep.drop) })
+	s.remove()
 	res := sip.NewResponse(r.x.Request, 200)
 	if mc.IsReleaseAll(r.x.Request) {
 		for _, output := range t.Rules.Step(t.env, federation.Release{Request: r.id, Kind: l.Kind, By: r.by}) {
@@ -94,11 +100,11 @@ func (t *turn) left(r *incoming, l *leg) {
 	t.apply(federation.Left{Kind: l.Kind, User: l.User, Leg: l.Token, Lost: l.missedAck(r.x.Request)})
 }
 
-// updated takes a re-INVITE or UPDATE: a refresh, new media or a modification.
-func (t *turn) updated(r *incoming, l *leg, sameTarget bool) *federation.Refusal {
-	req := r.x.Request
+// update takes a re-INVITE or UPDATE: a refresh, new media or a modification.
+func (s legRequest) update(sameTarget bool) *federation.Refusal {
+	t, r, l, req := s.turn, s.r, s.l, s.r.x.Request
 	if req.Method == "INVITE" || r.body.SDP != nil {
-		if l.inviting {
+		if l.Inviting {
 			return system.Refuse(491, 0, "")
 		}
 		for _, other := range t.requests {
@@ -134,7 +140,7 @@ func (t *turn) updated(r *incoming, l *leg, sameTarget bool) *federation.Refusal
 }
 
 // checkUrgency refuses an upgrade, since a 200 would tell the client that it was granted.
-func (t *turn) checkUrgency(l *leg, info *mc.Info) *federation.Refusal {
+func (t *turn) checkUrgency(l *userLeg, info *mc.Info) *federation.Refusal {
 	asked := communicationOf(federation.Start{Emergency: info.InEmergency(), ImminentPeril: info.ImminentPeril == mc.True}).Urgency
 	if present := t.urgencyOf(l.Kind); asked == federation.Normal || asked == l.Urgency || asked == present || present == federation.Emergency {
 		return nil
@@ -148,7 +154,7 @@ func (t *turn) checkUrgency(l *leg, info *mc.Info) *federation.Refusal {
 // last on this leg are taken out: a refresh repeats the body, and must not undo another
 // user's change. Only with a position, for near, do the group's present ones count anew,
 // and earlier ones only from a user who may modify, in what is no refresh (RFC 4028 7.4).
-func (t *turn) modifies(r *incoming, l *leg) bool {
+func (t *turn) modifies(r *incoming, l *userLeg) bool {
 	info := r.info
 	if info.Criteria != "" && system.Digest(info.Criteria) == l.Criteria {
 		present := t.Rules.Summary().Criteria
@@ -199,9 +205,9 @@ func (t *turn) refreshed(r *incoming, reply federation.Reply, timer sip.SessionT
 	if l.Timer = timer; r.modifies && r.info.Criteria != "" {
 		l.Criteria = system.Digest(r.info.Criteria)
 	}
-	t.keepAlive(l)
+	t.upkeep(l).keepAlive()
 	if req.Method == "INVITE" {
-		t.awaitAck(r, l)
+		t.upkeep(l).awaitAck(r)
 	}
 	t.answer(r, res, nil)
 }

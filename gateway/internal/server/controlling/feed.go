@@ -1,6 +1,9 @@
 package controlling
 
-import "github.com/mcfed/mcfed/sip"
+import (
+	"github.com/mcfed/mcfed/gateway/internal/leg"
+	"github.com/mcfed/mcfed/sip"
+)
 
 // feed sends one user the latest version of a list. With one request in flight at most,
 // an older version never overtakes a newer, and a slow user is sent fewer of them.
@@ -33,9 +36,9 @@ func (t *turn) update(name string, build func(*turn) (outgoing, bool)) {
 			answered(t, res)
 		}
 		switch {
-		case undelivered(res):
+		case leg.Undelivered(res):
 			f.failures++
-			t.later(name, t.pause(f.failures), func(t *turn) { t.timed("timer", func() { t.update(name, build) }) })
+			t.later(name, t.env.Policy.Backoff(f.failures), func(t *turn) { t.timed("timer", func() { t.update(name, build) }) })
 		case f.outdated:
 			f.failures = 0
 			t.update(name, build)

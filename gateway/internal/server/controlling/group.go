@@ -22,22 +22,23 @@ type group struct {
 	invitations map[federation.Token]*invitation
 	conferences map[federation.Kind]*media.Conference
 	tags        map[federation.Token]string // of Legs
-	timers      map[string]*time.Timer      // by the tag or the feed that each is for
 	feeds       map[string]*feed
 	missed      map[string]bool   // users who did not acknowledge a notice for many
 	losses      map[string]int    // how often each user's media connection has failed lately
 	alertList   federation.Roster // the latest
 	alarm       system.Alarm
 	counter     uint64
+	timers
 }
 
 func (f *Function) newGroup(key string) *group {
 	g := &group{
 		Function: f, key: key, id: "sip:" + key + "@" + f.System.Domain,
 		requests: map[string]*incoming{}, invitations: map[federation.Token]*invitation{},
-		conferences: map[federation.Kind]*media.Conference{}, timers: map[string]*time.Timer{}, feeds: map[string]*feed{},
+		conferences: map[federation.Kind]*media.Conference{}, feeds: map[string]*feed{},
 		missed: map[string]bool{}, losses: map[string]int{},
 	}
+	g.timers = timers{running: map[string]*time.Timer{}, post: g.post}
 	g.blank()
 	return g
 }
@@ -50,14 +51,15 @@ func (g *group) Resume(ot *owner.Turn, moved bool) {
 	ctx, span := g.Trail.Linked(g.System.Telemetry, g.step("group resumed"))
 	t := g.begin(ctx, ot)
 	t.resumeMedia(moved)
-	for tag := range g.Farewells {
-		t.sendBye(tag)
+	for _, f := range g.Farewells {
+		f.send(t)
 	}
 	t.apply(federation.Resume{})
 	for _, l := range g.Legs {
 		l.resumed = true
-		if t.keepAlive(l); l.Timer.Refresher && !l.Outdated {
-			t.schedule(l, min(l.Timer.Due(), refreshAfterResume))
+		t.upkeep(l).keepAlive()
+		if l.Timer.Refresher && !l.Outdated {
+			t.upkeep(l).schedule(min(l.Timer.Due(), refreshAfterResume))
 		}
 	}
 	for _, s := range g.Subscriptions {
@@ -77,8 +79,8 @@ func (g *group) Busy() bool { return len(g.requests)+len(g.invitations) > 0 }
 // Stop lets go of the group on this node, without ending it.
 func (g *group) Stop() {
 	g.alarm.Stop()
-	for _, timer := range g.timers {
-		timer.Stop()
+	for name := range g.running {
+		g.forget(name)
 	}
 	for _, c := range g.conferences {
 		c.Close()
@@ -128,27 +130,5 @@ func (t *turn) tick() {
 	t.alarm.Stop()
 	if outputs := t.Rules.Step(t.env, federation.Tick{}); len(outputs) > 0 {
 		t.timed("timer", func() { t.carryOut(outputs) })
-	}
-}
-
-// later has f run after a pause, in place of whatever was to run under the same name.
-func (g *group) later(name string, pause time.Duration, f func(*turn)) {
-	g.forget(name)
-	var timer *time.Timer
-	timer = time.AfterFunc(pause, func() {
-		g.post(context.Background(), func(t *turn) {
-			if g.timers[name] == timer {
-				delete(g.timers, name)
-				f(t)
-			}
-		})
-	})
-	g.timers[name] = timer
-}
-
-func (g *group) forget(name string) {
-	if timer := g.timers[name]; timer != nil {
-		timer.Stop()
-		delete(g.timers, name)
 	}
 }

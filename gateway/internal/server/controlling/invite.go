@@ -49,7 +49,7 @@ func (t *turn) invite(o federation.Invite) {
 	t.prioritise(req, c)
 	t.invitations[o.Leg] = i
 	t.undo = append(t.undo, func() { delete(t.invitations, o.Leg) })
-	t.sendInvitation(i, req, t.System.Settings().Local.SessionExpires)
+	i.send(t, req, t.System.Settings().Local.SessionExpires)
 }
 
 func (t *turn) prioritise(req *sip.Message, c *federation.Communication) {
@@ -58,7 +58,7 @@ func (t *turn) prioritise(req *sip.Message, c *federation.Communication) {
 	}
 }
 
-func (t *turn) sendInvitation(i *invitation, req *sip.Message, interval time.Duration) {
+func (i *invitation) send(t *turn, req *sip.Message, interval time.Duration) {
 	c, procedure := i.Communication, mc.NameCallRequest
 	if c.Kind == federation.Data {
 		procedure = mc.NameDataRequest
@@ -72,32 +72,34 @@ func (t *turn) sendInvitation(i *invitation, req *sip.Message, interval time.Dur
 				cseq, _ := req.CSeq()
 				again.SetCSeq(cseq + 1)
 				again.Headers.Set("Min-SE", res.Headers.Get("Min-SE"))
-				t.sendInvitation(i, again, longer)
+				i.send(t, again, longer)
 				return
 			}
-			t.invited(i, req, res)
+			i.answered(t, req, res)
 		},
 	})
 }
 
-// invited takes the final response to an invitation (D4).
-func (t *turn) invited(i *invitation, req, res *sip.Message) {
+// answered takes the final response to an invitation (D4).
+func (i *invitation) answered(t *turn, req, res *sip.Message) {
 	delete(t.invitations, i.Leg)
 	kind := i.Communication.Kind
 	e := federation.Answered{Kind: kind, User: i.To, Leg: i.Leg, Status: res.Status, Warning: mc.WarningOf(res)}
 	if res.IsSuccess() {
-		l := &leg{
+		l := &userLeg{
 			Dialog: sip.NewCallerDialog(req, res), User: i.To, Kind: kind, Token: i.Leg, Invited: true, Since: t.env.Now.Unix(),
-			Timer: t.answeredTimer(res), Priority: i.priority, Urgency: i.Communication.Urgency, Criteria: system.Digest(i.Criteria),
+			Priority: i.priority, Urgency: i.Communication.Urgency, Criteria: system.Digest(i.Criteria),
 		}
-		t.ack(l, req)
+		u := t.upkeep(l)
+		u.takeTimer(res)
+		t.send(outgoing{to: l.User, req: l.Ack(l.LocalCSeq)})
 		body, err := request.Body(res)
 		if err == nil && i.withdrawn == "" {
 			err = t.acceptMedia(l, res, body.SDP)
 		}
 		if err == nil && i.withdrawn == "" {
 			e.Alias = system.ID(cmp.Or(body.Info, new(mc.Info)).Alias)
-			t.addLeg(l)
+			u.add()
 			t.joinMedia(l)
 			t.apply(e)
 			return
@@ -105,16 +107,11 @@ func (t *turn) invited(i *invitation, req, res *sip.Message) {
 		if e.Status = 488; err != nil {
 			t.System.Telemetry.Logger().WarnContext(t.ctx, "an invitee cannot use the group's media", "group", t.id, "user", i.To, "cause", err)
 		}
-		t.bye(l, cmp.Or(i.withdrawn, "the media cannot be used"))
+		u.bye(cmp.Or(i.withdrawn, "the media cannot be used"))
 	}
 	if t.removeMedia(kind, i.tag); i.withdrawn == "" {
 		t.apply(e)
 	}
-}
-
-func (t *turn) ack(l *leg, invite *sip.Message) {
-	cseq, _ := invite.CSeq()
-	t.send(outgoing{to: l.User, req: l.Ack(cseq)})
 }
 
 // dismiss withdraws an invitation, or sends the leave request.
@@ -124,8 +121,8 @@ func (t *turn) dismiss(d federation.Dismiss) {
 		t.undo = append(t.undo, func() { i.withdrawn = "" })
 		t.After(i.x.Cancel)
 	} else if l := t.Legs[t.tags[d.Leg]]; l != nil {
-		t.removeLeg(l)
-		t.bye(l, d.Why)
+		t.upkeep(l).remove()
+		t.upkeep(l).bye(d.Why)
 	}
 }
 

@@ -4,11 +4,12 @@ import (
 	"time"
 
 	"github.com/mcfed/mcfed/federation"
+	"github.com/mcfed/mcfed/gateway/internal/leg"
 	"github.com/mcfed/mcfed/sip"
 )
 
-// leg is the dialog of one participant in a communication.
-type leg struct {
+// userLeg is the dialog of one participant in a communication.
+type userLeg struct {
 	sip.Dialog
 	User     string           `json:"user"`
 	Kind     federation.Kind  `json:"kind"`
@@ -25,7 +26,7 @@ type leg struct {
 	// Outdated says that the peer has yet to accept new media addresses, or the end of an emergency.
 	Outdated bool `json:"outdated,omitempty"`
 
-	progress
+	progress `json:"-"`
 	// The leg as last stored. A field above that can change must be in revision.
 	encoded   []byte
 	encodedAt revision
@@ -33,81 +34,89 @@ type leg struct {
 
 // progress is what is in flight on a leg.
 type progress struct {
-	inviting     bool // this side's re-INVITE has no final response
+	leg.Upkeep
 	awaitsAnswer bool // this side's offer was in a 200, so the ACK has the answer
 	updates      bool // the peer refreshes by UPDATE, so not by re-INVITE
 	resumed      bool // another process made the leg
 	doubted      bool // a request that is not delivered ends the leg at once
 	heard        time.Time
-	failures     int // in a row, of this side's requests
 }
 
-func (t *turn) addLeg(l *leg) {
-	t.Legs[l.LocalTag], t.tags[l.Token] = l, l.LocalTag
-	t.keepAlive(l)
+// upkeep is a turn's work on one leg.
+type upkeep struct {
+	*turn
+	l *userLeg
 }
 
-func (t *turn) removeLeg(l *leg) {
-	tag := l.LocalTag
-	delete(t.Legs, tag)
-	delete(t.tags, l.Token)
-	t.forget(tag)
-	t.removeMedia(l.Kind, tag)
-	t.undo = append(t.undo, func() {
-		t.post(t.ctx, func(t *turn) { t.withLeg(tag, t.keepAlive) })
-	})
+func (t *turn) upkeep(l *userLeg) upkeep { return upkeep{t, l} }
+
+// withLeg calls f for a leg, unless that has ended.
+func (t *turn) withLeg(tag string, f func(upkeep)) {
+	if l := t.Legs[tag]; l != nil {
+		f(upkeep{t, l})
+	}
+}
+
+// afterwards has f called for the leg in a later turn, unless it has ended by then.
+func (u upkeep) afterwards(f func(upkeep)) {
+	tag := u.l.LocalTag
+	u.group.post(u.ctx, func(t *turn) { t.withLeg(tag, f) })
+}
+
+func (u upkeep) add() {
+	u.Legs[u.l.LocalTag], u.tags[u.l.Token] = u.l, u.l.LocalTag
+	u.keepAlive()
+}
+
+func (u upkeep) remove() {
+	delete(u.Legs, u.l.LocalTag)
+	delete(u.tags, u.l.Token)
+	u.forget(u.l.LocalTag)
+	u.removeMedia(u.l.Kind, u.l.LocalTag)
+	u.undo = append(u.undo, func() { u.afterwards(upkeep.keepAlive) })
 }
 
 // missedAck reports whether a BYE comes from a device that gave up waiting for the ACK
 // of its 200 (RFC 3261 13.3.1.4): it says so, or a node stopped between the two and
 // the BYE comes when that wait ends. Its user has not hung up.
-func (l *leg) missedAck(bye *sip.Message) bool {
+func (l *userLeg) missedAck(bye *sip.Message) bool {
 	const earliest, latest = 31 * time.Second, 36 * time.Second
 	_, reason := sip.SplitParams(bye.Headers.Get("Reason"))
 	age := time.Since(time.Unix(l.Since, 0))
 	return reason.Get("cause") == "408" || l.resumed && age >= earliest && age <= latest
 }
 
-// withLeg calls f with a leg, unless that has ended.
-func (t *turn) withLeg(tag string, f func(*leg)) {
-	if l := t.Legs[tag]; l != nil {
-		f(l)
-	}
+// drop forgets a leg that its user has ended.
+func (u upkeep) drop() {
+	u.remove()
+	u.apply(federation.Left{Kind: u.l.Kind, User: u.l.User, Leg: u.l.Token})
 }
 
-// drop forgets a leg that its user has ended.
-func (t *turn) drop(tag string) {
-	t.withLeg(tag, func(l *leg) {
-		t.removeLeg(l)
-		t.apply(federation.Left{Kind: l.Kind, User: l.User, Leg: l.Token})
-	})
+// hangUp ends a leg whose user is not to be invited again.
+func (u upkeep) hangUp(why string) {
+	u.bye(why)
+	u.drop()
 }
 
 // lose ends a leg that has failed without its user's doing. The user is invited again.
-func (t *turn) lose(l *leg, why string) {
-	t.System.Telemetry.Logger().InfoContext(t.ctx, "a participant's leg is lost", "group", t.id, "user", l.User, "cause", why)
-	t.removeLeg(l)
-	t.bye(l, why)
-	t.queue(federation.Left{Kind: l.Kind, User: l.User, Leg: l.Token, Lost: true})
+func (u upkeep) lose(why string) {
+	u.System.Telemetry.Logger().InfoContext(u.ctx, "a participant's leg is lost", "group", u.id, "user", u.l.User, "cause", why)
+	u.remove()
+	u.bye(why)
+	u.queue(federation.Left{Kind: u.l.Kind, User: u.l.User, Leg: u.l.Token, Lost: true})
 }
 
-// awaitAck ends a leg if the 2xx to r is never acknowledged (RFC 3261 13.3.1.4).
-func (t *turn) awaitAck(r *incoming, l *leg) {
-	g, tag := t.group, l.LocalTag
-	t.After(func() {
-		r.x.OnNoAck(func() {
-			g.post(r.ctx, func(t *turn) {
-				t.withLeg(tag, func(l *leg) {
-					if !r.x.Cancelled() || r.setUp == "" {
-						t.lose(l, "the 200 was not acknowledged")
-						return
-					}
-					t.bye(l, "the call was cancelled")
-					t.drop(tag)
-				})
-			})
-		})
-	})
+// awaitAck ends the leg if the 2xx to r is never acknowledged (RFC 3261 13.3.1.4).
+func (u upkeep) awaitAck(r *incoming) {
+	g, tag := u.group, u.l.LocalTag
+	missed := func(u upkeep) {
+		if r.x.Cancelled() && r.setUp != "" {
+			u.hangUp("the call was cancelled")
+		} else {
+			u.lose("the 200 was not acknowledged")
+		}
+	}
+	u.After(func() { r.x.OnNoAck(func() { g.post(r.ctx, func(t *turn) { t.withLeg(tag, missed) }) }) })
 }
 
 // farewell is a dialog that has ended here, and whose peer has not answered the BYE.
@@ -119,32 +128,33 @@ type farewell struct {
 	// Until is when the peer's own session timer will have ended the dialog.
 	Until time.Time `json:"until"`
 
-	failures int
+	upkeep leg.Upkeep
 }
 
 // bye sends the leave request, and repeats it until it is delivered.
-func (t *turn) bye(l *leg, why string) {
-	t.Farewells[l.LocalTag] = &farewell{Dialog: l.Dialog, User: l.User, Kind: l.Kind, Why: why, Until: t.env.Now.Add(l.Timer.Interval)}
-	t.sendBye(l.LocalTag)
+func (u upkeep) bye(why string) {
+	f := &farewell{Dialog: u.l.Dialog, User: u.l.User, Kind: u.l.Kind, Why: why, Until: u.env.Now.Add(u.l.Timer.Interval)}
+	u.Farewells[f.LocalTag] = f
+	f.send(u.turn)
 }
 
-func (t *turn) sendBye(tag string) {
-	f := t.Farewells[tag]
+// send does nothing for a nil farewell, which has been answered meanwhile.
+func (f *farewell) send(t *turn) {
 	if f == nil {
 		return
 	}
-	req := t.within(&f.Dialog, "BYE", f.Kind)
+	tag, req := f.LocalTag, t.within(&f.Dialog, "BYE", f.Kind)
 	if f.Why != "" {
 		req.Headers.Add("Reason", "SIP;text="+sip.Quote(f.Why))
 	}
 	t.send(outgoing{to: f.User, procedure: "leave request", service: serviceOf(f.Kind), req: req, answered: func(t *turn, res *sip.Message) {
 		t.Soon()
-		f := t.Farewells[tag]
-		if f == nil || !undelivered(res) || t.env.Now.After(f.Until) {
-			delete(t.Farewells, tag)
-			return
+		if f := t.Farewells[tag]; f != nil {
+			if r := f.upkeep.Answered(&f.Dialog, req, res, leg.Patience{Policy: t.env.Policy, Until: f.Until}); r.Outcome == leg.Retry {
+				t.later(tag, r.Pause, func(t *turn) { t.timed("timer", func() { t.Farewells[tag].send(t) }) })
+				return
+			}
 		}
-		f.failures++
-		t.later(tag, t.pause(f.failures), func(t *turn) { t.timed("timer", func() { t.sendBye(tag) }) })
+		delete(t.Farewells, tag)
 	}})
 }

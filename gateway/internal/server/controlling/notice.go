@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"github.com/mcfed/mcfed/federation"
+	"github.com/mcfed/mcfed/gateway/internal/leg"
 	"github.com/mcfed/mcfed/gateway/internal/request"
 	"github.com/mcfed/mcfed/gateway/internal/system"
 	"github.com/mcfed/mcfed/sip"
@@ -84,7 +85,7 @@ func (t *turn) noticeForMany(notices []federation.Notice) {
 			entry, listed := acknowledged[n.To]
 			e := federation.Delivered{User: n.To, Attempt: n.Attempt, Status: 200, Participants: entry.Participants}
 			if !listed {
-				e.Status, t.missed[n.To] = 408, !undelivered(res) // a cut link says nothing of the user
+				e.Status, t.missed[n.To] = 408, !leg.Undelivered(res) // a cut link says nothing of the user
 			}
 			outputs = append(outputs, t.Rules.Step(t.env, e)...)
 		}

@@ -23,13 +23,13 @@ type state struct {
 
 	// These grow with the group, and Snapshot writes them itself.
 	Rules       *federation.Group                   `json:"rules,omitempty"`
-	Legs        map[string]*leg                     `json:"legs,omitempty"`
+	Legs        map[string]*userLeg                 `json:"legs,omitempty"`
 	Conferences map[federation.Kind]json.RawMessage `json:"media,omitempty"`
 }
 
 func (g *group) blank() {
 	g.tags, g.state = map[federation.Token]string{}, state{
-		Rules: federation.NewGroup(g.id), Legs: map[string]*leg{}, Farewells: map[string]*farewell{},
+		Rules: federation.NewGroup(g.id), Legs: map[string]*userLeg{}, Farewells: map[string]*farewell{},
 		Subscriptions: map[string]*subscription{}, Extended: map[string]bool{},
 	}
 }
@@ -76,9 +76,9 @@ type revision struct {
 }
 
 // member returns the leg as a member of a JSON object, encoded anew only if it has changed.
-func (l *leg) member() ([]byte, error) {
+func (l *userLeg) member() ([]byte, error) {
 	if now := (revision{l.LocalCSeq, l.RemoteCSeq, l.Target, l.Flow, l.Timer, l.Criteria, l.Outdated}); l.encoded == nil || now != l.encodedAt {
-		object, err := json.Marshal(map[string]*leg{l.LocalTag: l})
+		object, err := json.Marshal(map[string]*userLeg{l.LocalTag: l})
 		if err != nil {
 			return nil, err
 		}

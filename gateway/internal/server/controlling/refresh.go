@@ -1,56 +1,52 @@
 package controlling
 
 import (
+	"cmp"
 	"time"
 
 	"github.com/mcfed/mcfed/federation"
+	"github.com/mcfed/mcfed/gateway/internal/leg"
 	"github.com/mcfed/mcfed/gateway/internal/request"
 	"github.com/mcfed/mcfed/sip"
 	"github.com/mcfed/mcfed/sip/mc"
 )
 
-// answeredTimer returns the session timer after a 2xx. If the peer runs none, this
-// side does, or a peer that vanished would stay in the call (RFC 4028 7.2).
-func (t *turn) answeredTimer(res *sip.Message) sip.SessionTimer {
-	if timer := sip.AnsweredSessionTimer(res); timer.Interval > 0 {
-		return timer
+// takeTimer sets the session timer after a 2xx. If the peer runs none, this side does, or a
+// peer that vanished would stay in the call (RFC 4028 7.2).
+func (u upkeep) takeTimer(res *sip.Message) {
+	if u.l.Timer = sip.AnsweredSessionTimer(res); u.l.Timer.Interval == 0 {
+		u.l.Timer = sip.SessionTimer{Interval: u.System.Settings().Local.SessionExpires, Refresher: true}
 	}
-	return sip.SessionTimer{Interval: t.System.Settings().Local.SessionExpires, Refresher: true}
 }
 
-// keepAlive starts a leg's session interval anew (RFC 4028 10).
-func (t *turn) keepAlive(l *leg) {
-	l.heard, l.failures, l.doubted = time.Now(), 0, false
-	if l.Outdated {
-		t.reoffer(l)
+// keepAlive starts the session interval anew (RFC 4028 10).
+func (u upkeep) keepAlive() {
+	u.l.heard, u.l.doubted = time.Now(), false
+	if u.l.Outdated {
+		u.refresh()
 	} else {
-		t.schedule(l, l.Timer.Due())
+		u.schedule(u.l.Timer.Due())
 	}
 }
 
 // schedule sets the leg's one timer, which does whatever is then due.
-func (t *turn) schedule(l *leg, pause time.Duration) {
-	tag := l.LocalTag
-	t.later(tag, pause, func(t *turn) {
-		t.withLeg(tag, func(l *leg) {
-			t.timed("session timer", func() {
-				switch {
-				case l.Outdated:
-					t.reoffer(l)
-				case l.Timer.Refresher:
-					t.refresh(l, t.within(&l.Dialog, "UPDATE", l.Kind), "session refresh")
-				default:
-					t.lose(l, "the session was not refreshed")
-				}
-			})
-		})
-	})
+func (u upkeep) schedule(pause time.Duration) {
+	tag := u.l.LocalTag
+	u.later(tag, pause, func(t *turn) { t.withLeg(tag, func(u upkeep) { u.timed("session timer", u.due) }) })
 }
 
-// verify refreshes a leg now, to learn whether its device still knows of it.
-func (t *turn) verify(l *leg) {
-	l.doubted = true
-	t.refresh(l, t.within(&l.Dialog, "UPDATE", l.Kind), "session refresh")
+func (u upkeep) due() {
+	if u.l.Outdated || u.l.Timer.Refresher || u.l.doubted {
+		u.refresh()
+	} else {
+		u.lose("the session was not refreshed")
+	}
+}
+
+// verify refreshes the leg now, to learn whether its device still knows of it.
+func (u upkeep) verify() {
+	u.l.doubted = true
+	u.refresh()
 }
 
 // urgencyChanged tells every participant that an emergency has ended (A7).
@@ -61,86 +57,78 @@ func (t *turn) urgencyChanged(c *federation.Communication) {
 	for _, l := range t.Legs {
 		if l.Kind == c.Kind {
 			l.Outdated = true
-			t.reoffer(l)
+			t.upkeep(l).refresh()
 		}
 	}
 }
 
-// reoffer tells the peer of an outdated leg the present media addresses and urgency.
-func (t *turn) reoffer(l *leg) {
-	c := t.Rules.Communication(l.Kind)
-	if c == nil {
+// refresh renews the session. An outdated leg gets a re-INVITE with the present media addresses and urgency.
+func (u upkeep) refresh() {
+	l, c := u.l, u.Rules.Communication(u.l.Kind)
+	switch {
+	case c == nil:
+		return
+	case !l.Outdated:
+		u.sendRefresh(u.within(&l.Dialog, "UPDATE", l.Kind), "session refresh")
+		return
+	case l.Inviting:
+		u.schedule(time.Second)
 		return
 	}
-	if l.inviting {
-		t.schedule(l, time.Second)
-		return
-	}
-	sdp, refusal := t.offerMedia(l.Kind, t.partyOf(l))
+	sdp, refusal := u.offerMedia(l.Kind, u.partyOf(l))
 	if refusal != nil {
-		t.lose(l, refusal.Text)
+		u.lose(refusal.Text)
 		return
 	}
-	info := &mc.Info{Service: serviceOf(l.Kind), SessionType: mc.AdHoc, RequestURI: l.User, CallingUser: c.Initiator.ID, CallingGroup: t.id}
+	info := &mc.Info{Service: serviceOf(l.Kind), SessionType: mc.AdHoc, RequestURI: l.User, CallingUser: c.Initiator.ID, CallingGroup: u.id}
 	indicate(info, c)
 	info.Emergency = mc.FlagOf(c.Urgency == federation.Emergency)
-	req := t.within(&l.Dialog, "INVITE", l.Kind)
+	req := u.within(&l.Dialog, "INVITE", l.Kind)
 	mc.AssertService(req, info.Service)
-	t.prioritise(req, c)
+	u.prioritise(req, c)
 	(&mc.Body{SDP: sdp, Info: info}).Attach(req)
-	l.inviting = true
-	t.undo = append(t.undo, func() { t.withLeg(l.LocalTag, func(l *leg) { l.inviting = false }) })
-	t.refresh(l, req, "session update")
+	l.Inviting = true
+	u.undo = append(u.undo, func() { u.withLeg(l.LocalTag, func(u upkeep) { u.l.Inviting = false }) })
+	u.sendRefresh(req, "session update")
 }
 
-// refresh sends an UPDATE or a re-INVITE, and repeats it for as long as the session interval lasts.
-func (t *turn) refresh(l *leg, req *sip.Message, procedure string) {
-	l.Timer.Offer(req)
-	sent, invited := *l, req.Method == "INVITE"
-	urgency := t.urgencyOf(l.Kind)
-	t.send(outgoing{to: l.User, procedure: procedure, service: serviceOf(l.Kind), req: req, answered: func(t *turn, res *sip.Message) {
-		l := t.Legs[sent.LocalTag]
-		if invited && res.IsSuccess() {
-			sent.Refresh(res)
-			t.ack(&sent, req)
+// sendRefresh sends an UPDATE or a re-INVITE, and repeats it for as long as the session interval lasts.
+func (u upkeep) sendRefresh(req *sip.Message, procedure string) {
+	u.l.Timer.Offer(req)
+	sent, urgency := *u.l, u.urgencyOf(u.l.Kind)
+	u.send(outgoing{to: sent.User, procedure: procedure, service: serviceOf(sent.Kind), req: req, answered: func(t *turn, res *sip.Message) {
+		// A leg that has ended meanwhile must still acknowledge a 2xx.
+		l := cmp.Or(t.Legs[sent.LocalTag], &sent)
+		patience := leg.Patience{Policy: t.env.Policy, Caller: l.Invited, Until: l.heard.Add(l.Timer.Interval)}
+		if l.doubted && res.Status != 491 {
+			patience.Until = time.Time{}
 		}
-		if l == nil {
-			return
+		r := l.Answered(&l.Dialog, req, res, patience)
+		if r.Ack != nil {
+			t.send(outgoing{to: l.User, req: r.Ack})
 		}
-		l.inviting = l.inviting && !invited
-		switch {
-		case res.IsSuccess():
-			l.Refresh(res)
-			l.Timer = t.answeredTimer(res)
-			if invited && !t.reoffered(l, res, urgency) {
-				return
-			}
-			t.keepAlive(l)
-		case res.Status == 491:
-			t.schedule(l, sip.GlareDelay(l.Invited))
-		case undelivered(res) && !l.doubted && time.Since(l.heard) < l.Timer.Interval:
-			l.failures++
-			t.schedule(l, t.pause(l.failures))
-		case undelivered(res) || res.Status == 481 || invited:
-			t.lose(l, "the session could not be refreshed")
-		default:
-			t.keepAlive(l) // a peer that refuses UPDATE is there all the same
-		}
+		t.withLeg(sent.LocalTag, func(u upkeep) { u.refreshAnswered(req, res, r, urgency) })
 	}})
 }
 
-// reoffered takes the answer to a re-INVITE that told of an urgency, and reports whether the leg goes on.
-func (t *turn) reoffered(l *leg, res *sip.Message, told federation.Urgency) bool {
-	body, err := request.Body(res)
-	if err == nil {
-		err = t.acceptMedia(l, res, body.SDP)
+// refreshAnswered acts on the answer to a refresh, which was sent while the communication had an urgency.
+func (u upkeep) refreshAnswered(req, res *sip.Message, r leg.Result, told federation.Urgency) {
+	switch {
+	case r.Outcome == leg.Retry:
+		u.schedule(r.Pause)
+	case r.Outcome == leg.Refused && req.Method == "UPDATE":
+		u.keepAlive()
+	case r.Outcome != leg.Accepted:
+		u.lose("the session could not be refreshed")
+	case req.Method == "INVITE" && u.acceptMedia(u.l, res, request.SDP(res)) != nil:
+		u.lose("the media cannot be used")
+	default:
+		if req.Method == "INVITE" {
+			u.l.Outdated = told != u.urgencyOf(u.l.Kind)
+		}
+		u.takeTimer(res)
+		u.keepAlive()
 	}
-	if err != nil {
-		t.lose(l, "the media cannot be used")
-		return false
-	}
-	l.Outdated = told != t.urgencyOf(l.Kind)
-	return true
 }
 
 func (t *turn) urgencyOf(kind federation.Kind) federation.Urgency {

@@ -17,15 +17,16 @@ import (
 
 // incoming is a received request, until its final response.
 type incoming struct {
-	id        string
-	x         *sip.Exchange
-	body      *mc.Body
-	info      *mc.Info // never nil
-	procedure mc.Procedure
-	sender    string // the domain that was proved
-	by        federation.Actor
-	ctx       context.Context
-	span      *telemetry.Span
+	id          string
+	x           *sip.Exchange
+	body        *mc.Body
+	info        *mc.Info // never nil
+	procedure   mc.Procedure
+	sender      string // the domain that was proved
+	fromPartner bool
+	by          federation.Actor
+	ctx         context.Context
+	span        *telemetry.Span
 
 	// accepted makes the response to the rules' 200.
 	accepted func(t *turn, reply federation.Reply)
@@ -54,10 +55,11 @@ func (g *group) Serve(ot *owner.Turn, x *sip.Exchange) {
 	r := &incoming{
 		id: strconv.FormatUint(g.counter, 36), x: x, body: in.Body, info: new(*in.Info), procedure: in.Procedure, sender: in.System, ctx: x.Context,
 	}
+	r.fromPartner = r.sender != g.System.Domain
 	r.by = federation.Actor{ID: system.ID(r.info.CallingUser), Alias: r.info.Alias}
 	if x.Request.Method != "ACK" {
 		step := g.step(r.procedure.Name)
-		if r.sender != g.System.Domain {
+		if r.fromPartner {
 			step.Partner = r.sender
 		}
 		r.ctx, r.span = g.System.Telemetry.Start(x.Context, step)
@@ -93,7 +95,7 @@ func (t *turn) serve(r *incoming) *federation.Refusal {
 		return system.Refuse(403, mc.WarnNotAllowed, "user authorisation: the calling user must be one of %s", r.sender)
 	case len(info.AdditionalInfo) > maxAdditionalInfo:
 		return system.Refuse(413, 0, "the additional information is over %d bytes", maxAdditionalInfo)
-	case makesGroup && r.sender != t.System.Domain:
+	case makesGroup && r.fromPartner:
 		return system.Refuse(403, mc.WarnNotAllowed, "local policy: a partner's user makes groups in their own system")
 	case makesGroup && t.Origin == originOf(req) && t.Rules.Summary().Alert != nil:
 		t.raisedBefore(r)

@@ -136,14 +136,14 @@ func (t *turn) joined(r *incoming, reply federation.Reply, timer sip.SessionTime
 	})
 	res.SetToTag(r.tag)
 	t.completeAnswer(req, res, c.Kind, timer)
-	l := &leg{
+	l := &userLeg{
 		Dialog: sip.NewCalleeDialog(req, res), User: r.by.ID, Kind: c.Kind, Token: reply.Leg, Timer: timer,
 		Priority: reply.Priority, Urgency: c.Urgency, Criteria: system.Digest(r.info.Criteria),
 	}
 	l.awaitsAnswer = r.body.SDP == nil
-	t.addLeg(l)
-	t.awaitAck(r, l)
-	t.answer(r, res, func(t *turn) { t.drop(r.tag) })
+	t.upkeep(l).add()
+	t.upkeep(l).awaitAck(r)
+	t.answer(r, res, func(t *turn) { t.withLeg(r.tag, upkeep.drop) })
 	if !l.awaitsAnswer {
 		t.joinMedia(l)
 	}

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/mcfed/mcfed/federation"
+	"github.com/mcfed/mcfed/gateway/internal/leg"
 	"github.com/mcfed/mcfed/gateway/internal/system"
 	"github.com/mcfed/mcfed/sip"
 	"github.com/mcfed/mcfed/sip/mc"
@@ -118,7 +119,7 @@ func (t *turn) notify(tag string) {
 		}
 		service := serviceOf(s.Kind)
 		return outgoing{to: s.User, procedure: "participants notification", service: service, req: t.notification(s), answered: func(t *turn, res *sip.Message) {
-			if !res.IsSuccess() && !undelivered(res) {
+			if !res.IsSuccess() && !leg.Undelivered(res) {
 				t.unsubscribe(tag) // RFC 6665 4.2.2
 			}
 		}}, true

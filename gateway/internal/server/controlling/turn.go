@@ -3,7 +3,6 @@ package controlling
 import (
 	"context"
 	"slices"
-	"time"
 
 	"github.com/mcfed/mcfed/federation"
 	"github.com/mcfed/mcfed/gateway/internal/owner"
@@ -66,7 +65,7 @@ func (t *turn) carryOut(outputs []federation.Output) {
 		case federation.Dismiss:
 			t.dismiss(o)
 		case federation.Verify:
-			t.withLeg(t.tags[o.Leg], t.verify)
+			t.withLeg(t.tags[o.Leg], upkeep.verify)
 		case federation.Ended:
 			t.ended(o.Kind)
 		case federation.UrgencyChanged:
@@ -168,14 +167,4 @@ func (t *turn) within(d *sip.Dialog, method string, kind federation.Kind) *sip.M
 	req := d.Request(method)
 	req.Headers.Add("P-Asserted-Identity", "<"+t.System.Controlling(serviceOf(kind))+">")
 	return req
-}
-
-// undelivered reports whether a request is worth sending again.
-func undelivered(res *sip.Message) bool {
-	return res.Status == 408 || res.Status == 480 || res.Status >= 500 && res.Status <= 504 && res.Status != 501
-}
-
-// pause returns how long to wait after a number of failures in a row.
-func (t *turn) pause(failures int) time.Duration {
-	return min(t.env.Policy.RetryMin<<min(max(failures-1, 0), 10), t.env.Policy.RetryMax)
 }
