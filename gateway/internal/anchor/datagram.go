@@ -2,97 +2,51 @@ package anchor
 
 import (
 	"net/netip"
-	"sync"
 	"sync/atomic"
 
 	"github.com/mcfed/mcfed/gateway/internal/media/endpoint"
-	"github.com/mcfed/mcfed/gateway/internal/ports"
 )
 
-// datagramStream relays one port on each side, or for RTP two.
-type datagramStream struct {
-	counters *Counters
-	sockets  [2][]*socket // by side: media, then any RTCP
-	started  bool
-	running  sync.WaitGroup
+// route leads one peer's datagrams to the peer on the other side. It is the Owner of the latch from.
+type route struct {
+	from, to *endpoint.Latch
+	rtpOnly  atomic.Bool // every packet is RTP or RTCP
+	veiled   atomic.Bool // RTCP is to lose its names
 }
 
-// socket faces one peer.
-type socket struct {
-	*endpoint.Port
-	latch   *endpoint.Latch
-	rtpOnly atomic.Bool
-	veiled  atomic.Bool // RTCP that arrives here is to lose its names
-}
-
-func newSocket(udp *ports.UDP) *socket {
-	port := endpoint.NewPort(udp)
-	return &socket{Port: port, latch: port.Add(nil, endpoint.Place{})}
-}
-
-func openDatagrams(o *Options, k kind, want [2]int) (stream, error) {
-	s := &datagramStream{counters: o.Counters}
-	for _, side := range sides {
-		var media, control *ports.UDP
-		var err error
-		if bind := o.Interfaces[side].Bind; k == rtp {
-			media, control, err = o.Ports.Pair(bind, want[side])
-		} else {
-			media, err = o.Ports.UDP(bind, want[side])
-		}
-		if err != nil {
-			s.close()
-			return nil, err
-		}
-		if s.sockets[side] = []*socket{newSocket(media)}; control != nil {
-			s.sockets[side] = append(s.sockets[side], newSocket(control))
-		}
+// route tells the latches of the stream's UDP ports where the peers are.
+func (s *stream) route(peers [2]peer) {
+	for i := len(s.routes[Inside]); i < len(s.faces[Inside].datagrams); i++ {
+		out, in := new(route), new(route)
+		out.from, in.from = s.faces[Inside].datagrams[i].Add(out, endpoint.Place{}), s.faces[Outside].datagrams[i].Add(in, endpoint.Place{})
+		out.to, in.to = in.from, out.from
+		s.routes[Inside], s.routes[Outside] = append(s.routes[Inside], out), append(s.routes[Outside], in)
 	}
-	return s, nil
-}
-
-func (s *datagramStream) port(side Side) int { return s.sockets[side][0].UDP.Port() }
-
-func (s *datagramStream) connect(peers [2]peer) {
 	for _, side := range sides {
 		p := peers[side]
-		for i, socket := range s.sockets[side] {
-			socket.latch.Expect(endpoint.Peer{Offered: [...]netip.AddrPort{p.media, p.control}[i], Device: p.source})
-			socket.rtpOnly.Store(p.rtpOnly)
-			socket.veiled.Store(side == Inside && p.clear)
+		for i, r := range s.routes[side] {
+			r.rtpOnly.Store(p.rtpOnly)
+			r.veiled.Store(side == Inside && p.clear)
+			r.from.Expect(endpoint.Peer{Offered: [...]netip.AddrPort{p.media, p.control}[i], Device: p.source})
 		}
-	}
-	if s.started {
-		return
-	}
-	s.started = true
-	for i, inner := range s.sockets[Inside] {
-		outer := s.sockets[Outside][i]
-		s.running.Go(func() { s.relay(inner, outer) })
-		s.running.Go(func() { s.relay(outer, inner) })
 	}
 }
 
-func (s *datagramStream) close() {
-	for _, sockets := range s.sockets {
-		for _, socket := range sockets {
-			socket.Close()
+func relayDatagrams(port *endpoint.Port, counters *Counters) {
+	port.Serve(func(packet []byte, sender netip.AddrPort) {
+		var r *route
+		if latch := port.Sender(packet, sender); latch != nil {
+			r = latch.Owner.(*route)
 		}
-	}
-	s.running.Wait()
-}
-
-func (s *datagramStream) relay(from, to *socket) {
-	from.Serve(func(packet []byte, sender netip.AddrPort) {
-		if len(packet) == endpoint.MaxDatagram || from.rtpOnly.Load() && !endpoint.IsRTPOrRTCP(packet) || from.Sender(packet, sender) == nil {
-			s.counters.Dropped.Add(1)
+		if r == nil || len(packet) == endpoint.MaxDatagram || r.rtpOnly.Load() && !endpoint.IsRTPOrRTCP(packet) {
+			counters.Dropped.Add(1)
 			return
 		}
-		if from.veiled.Load() && endpoint.IsRTCP(packet) {
+		if r.veiled.Load() && endpoint.IsRTCP(packet) {
 			veilRTCP(packet)
 		}
-		if sent, _ := to.latch.Send(packet); sent { // a lost packet is the ends' to mend
-			s.counters.Relayed.Add(1)
+		if sent, _ := r.to.Send(packet); sent { // a lost packet is the ends' to mend
+			counters.Relayed.Add(1)
 		}
 	})
 }

@@ -53,6 +53,7 @@ type description struct {
 	Aliases map[int]string `json:"aliases,omitempty"`
 
 	session *sdp.Session
+	isOffer bool
 }
 
 // describe reads a description that follows previous, which may be nil.
@@ -78,6 +79,10 @@ func describe(text []byte, source netip.Addr, previous *description) (*descripti
 		}
 	}
 	return d, nil
+}
+
+func (d *description) same(other *description) bool {
+	return other != nil && d.Text == other.Text && d.Source == other.Source
 }
 
 func (d *description) has(at slot) bool {

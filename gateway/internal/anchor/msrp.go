@@ -6,10 +6,7 @@ import (
 	"errors"
 	"net"
 	"net/netip"
-	"sync"
 	"time"
-
-	"github.com/mcfed/mcfed/gateway/internal/ports"
 )
 
 const (
@@ -19,66 +16,13 @@ const (
 	maxUnbound = 16
 )
 
-// messageStream relays an MSRP session. The ends settle between them who connects (RFC 6135): when
+// accept relays an MSRP session. The ends settle between them who connects (RFC 6135): when
 // one has, the anchor connects to the other. It holds no message, so responses and reports are the
 // far end's own, and a slow reader is seen as such by the sender.
-type messageStream struct {
-	options   *Options
-	listeners [2]*ports.TCP
-	ctx       context.Context
-	stop      context.CancelFunc
-	started   bool
-	running   sync.WaitGroup
-
-	mu     sync.Mutex
-	peers  [2]peer
-	hangUp context.CancelFunc // ends the current pair of connections
-}
-
-func openMessages(o *Options, want [2]int) (stream, error) {
-	s := &messageStream{options: o, hangUp: func() {}}
-	s.ctx, s.stop = context.WithCancel(context.Background())
-	for _, side := range sides {
-		var err error
-		if s.listeners[side], err = o.Ports.TCP(o.Interfaces[side].Bind, want[side]); err != nil {
-			s.close()
-			return nil, err
-		}
-	}
-	return s, nil
-}
-
-func (s *messageStream) port(side Side) int { return s.listeners[side].Port() }
-
-func (s *messageStream) connect(peers [2]peer) {
-	s.mu.Lock()
-	if s.peers[Inside].path != peers[Inside].path || s.peers[Outside].path != peers[Outside].path {
-		s.hangUp()
-	}
-	s.peers = peers
-	s.mu.Unlock()
-	if !s.started {
-		s.started = true
-		for _, side := range sides {
-			s.running.Go(func() { s.accept(side) })
-		}
-	}
-}
-
-func (s *messageStream) close() {
-	s.stop()
-	for _, l := range s.listeners {
-		if l != nil {
-			l.Close()
-		}
-	}
-	s.running.Wait()
-}
-
-func (s *messageStream) accept(side Side) {
+func (s *stream) accept(side Side) {
 	var unbound []context.CancelFunc
 	for {
-		conn, err := s.listeners[side].Accept()
+		conn, err := s.faces[side].listener.Accept()
 		if errors.Is(err, net.ErrClosed) {
 			return
 		} else if err != nil { // out of file descriptors
@@ -92,7 +36,7 @@ func (s *messageStream) accept(side Side) {
 		}
 		waiting, evict := context.WithTimeout(s.ctx, bindTimeout)
 		unbound = append(unbound, evict)
-		s.running.Go(func() {
+		s.faces[side].running.Go(func() {
 			defer evict()
 			s.serve(waiting, side, conn)
 		})
@@ -101,7 +45,7 @@ func (s *messageStream) accept(side Side) {
 
 // serve relays a connection whose first request, which must come before waiting ends, names the
 // session. Its ID is known only to those who saw the SDP (RFC 4975 14.1).
-func (s *messageStream) serve(waiting context.Context, side Side, near net.Conn) {
+func (s *stream) serve(waiting context.Context, side Side, near net.Conn) {
 	defer near.Close()
 	keep := context.AfterFunc(waiting, func() { near.Close() })
 	reader := bufio.NewReaderSize(near, maxLine)
@@ -125,7 +69,7 @@ func (s *messageStream) serve(waiting context.Context, side Side, near net.Conn)
 		return
 	}
 	context.AfterFunc(ctx, func() { far.Close() })
-	s.running.Go(func() {
+	s.faces[side].running.Go(func() {
 		defer hangUp()
 		s.relay(nil, bufio.NewReaderSize(far, maxLine), near, peers[side])
 	})
@@ -133,7 +77,7 @@ func (s *messageStream) serve(waiting context.Context, side Side, near net.Conn)
 }
 
 // bind makes a connection the session's, in place of any earlier one, which may have died unnoticed.
-func (s *messageStream) bind(side Side, first *head, hangUp context.CancelFunc) ([2]peer, bool) {
+func (s *stream) bind(side Side, first *head, hangUp context.CancelFunc) ([2]peer, bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if !first.isFor(s.peers[side].alias) {
@@ -144,7 +88,7 @@ func (s *messageStream) bind(side Side, first *head, hangUp context.CancelFunc) 
 	return s.peers, true
 }
 
-func (s *messageStream) dial(ctx context.Context, side Side, to peer) (net.Conn, error) {
+func (s *stream) dial(ctx context.Context, side Side, to peer) (net.Conn, error) {
 	if !to.media.IsValid() {
 		return nil, errors.New("the peer gave no address that may be used")
 	}
@@ -174,7 +118,7 @@ func pause(ctx context.Context) bool {
 }
 
 // relay copies frames to a peer until either connection fails. The head of the first may have been read.
-func (s *messageStream) relay(h *head, from *bufio.Reader, conn net.Conn, to peer) {
+func (s *stream) relay(h *head, from *bufio.Reader, conn net.Conn, to peer) {
 	w := bufio.NewWriter(conn)
 	for {
 		var err error

@@ -89,7 +89,7 @@ func chat(active, passive *chatter) {
 func dataSession(t *testing.T, s *Session, offer, answer sdp.Setup) (radio, partner *chatter) {
 	radio, partner = newChatter(t, radioIP, offer), newChatter(t, partnerIP, answer)
 	partner.sees, radio.sees = propose(t, s, Inside, radio.sdp()), propose(t, s, Outside, partner.sdp())
-	s.Commit()
+	s.Commit(invite)
 	return radio, partner
 }
 
@@ -173,7 +173,7 @@ func TestNewPathIsPassedOnAsNew(t *testing.T) {
 	}
 	moved := newChatter(t, radioIP, sdp.ActPass)
 	partner.sees, moved.sees = propose(t, s, Inside, moved.sdp()), propose(t, s, Outside, partner.sdp())
-	if s.Commit(); partner.sees.MSRP().Path()[0] == before {
+	if s.Commit(invite); partner.sees.MSRP().Path()[0] == before {
 		t.Error("the partner is not told to connect again")
 	}
 	chat(partner, moved)

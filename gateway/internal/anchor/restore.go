@@ -66,18 +66,17 @@ func Restore(o Options, stored json.RawMessage) (s *Session, relocated bool, err
 			return nil, false, fmt.Errorf("the stored media: %w", err)
 		}
 	}
-	s, relocated = &Session{options: o, state: r.state, streams: map[slot]stream{}}, r.Hosts != o.hosts()
+	s, relocated = New(o), r.Hosts != o.hosts()
+	s.state = r.state
 	for _, old := range r.Streams {
-		stream, err := s.open(old.Kind, old.Ports)
-		if err != nil {
-			relocated = true
-			stream, err = s.open(old.Kind, [2]int{})
+		if s.open(old.slot, old.Ports) == nil {
+			continue
 		}
-		if err != nil {
+		relocated = true
+		if err := s.open(old.slot, [2]int{}); err != nil {
 			s.Close()
 			return nil, false, err
 		}
-		s.streams[old.slot] = stream
 	}
 	s.unanswered = [2]bool{relocated, relocated}
 	s.connect()

@@ -55,88 +55,23 @@ type Options struct {
 	Counters   *Counters
 }
 
-// Session is the media of one dialog. A description takes effect only once it is committed, so a
-// refused offer changes nothing (RFC 3264 8). Its methods must not be called concurrently.
+// Session is the media of one dialog. An offer takes effect only when its request succeeds, so a
+// refused one changes nothing (RFC 3264 8). Its methods must not be called concurrently.
 type Session struct {
 	options Options
 	state
-	proposed [2]*description
-	streams  map[slot]stream
+	negotiations map[Request]*negotiation
+	streams      map[slot]*stream
 	// unanswered marks the sides that have yet to accept new addresses.
 	unanswered [2]bool
 }
 
-// stream is the sockets of one media description, on both sides.
-type stream interface {
-	port(Side) int
-	// connect starts relaying between two peers, or goes on with their new addresses.
-	connect([2]peer)
-	close()
-}
-
 // New returns a session that holds no port yet.
 func New(o Options) *Session {
-	return &Session{options: o, streams: map[slot]stream{}, state: state{ID: rand.Uint64N(1 << 62)}}
+	return &Session{options: o, negotiations: map[Request]*negotiation{}, streams: map[slot]*stream{}, state: state{ID: rand.Uint64N(1 << 62)}}
 }
 
-// Propose takes an offer or an answer that came from one side, by way of the signalling address
-// source, and returns what stands for it on the other. hide, if set, is applied to the lines that
-// the anchor does not understand.
-func (s *Session) Propose(from Side, source netip.Addr, text []byte, hide func(string) string) ([]byte, error) {
-	d, err := describe(text, source, s.Agreed[from])
-	if err != nil {
-		return nil, err
-	}
-	if hide != nil {
-		d.veil(hide)
-	}
-	for i, m := range d.session.Media {
-		at := slot{i, kindOf(m)}
-		if at.Kind == unrelayed || s.streams[at] != nil {
-			continue
-		}
-		if s.streams[at], err = s.open(at.Kind, [2]int{}); err != nil {
-			delete(s.streams, at)
-			s.prune()
-			return nil, err
-		}
-	}
-	if s.Agreed[from.other()] == nil && s.proposed[from.other()] == nil {
-		s.Caller = from
-	}
-	s.proposed[from] = d
-	return s.render(d, from.other(), d.session.Clone()), nil
-}
-
-// Commit puts what has been proposed into effect, and reports whether State has changed.
-func (s *Session) Commit() (changed bool) {
-	for _, side := range sides {
-		if s.proposed[side] == nil && s.Agreed[side] == nil {
-			return false // an offer without its answer
-		}
-	}
-	if s.proposed == [2]*description{} {
-		return false
-	}
-	for side, d := range s.proposed {
-		if old := s.Agreed[side]; d != nil {
-			changed = changed || old == nil || old.Text != d.Text || old.Source != d.Source
-			s.Agreed[side] = d
-		}
-	}
-	s.proposed, s.unanswered = [2]*description{}, [2]bool{}
-	s.prune()
-	s.connect()
-	return changed
-}
-
-// Withdraw forgets what one side has proposed, and frees the ports that only it needed.
-func (s *Session) Withdraw(from Side) {
-	s.proposed[from] = nil
-	s.prune()
-}
-
-// Close frees every port.
+// Close frees every port that no other fork uses.
 func (s *Session) Close() {
 	for at, stream := range s.streams {
 		stream.close()
@@ -144,11 +79,25 @@ func (s *Session) Close() {
 	}
 }
 
-func (s *Session) open(k kind, want [2]int) (stream, error) {
-	if k == messages {
-		return openMessages(&s.options, want)
+// open gives a stream the ports that it lacks: those in want, and any where that has 0.
+func (s *Session) open(at slot, want [2]int) error {
+	if at.Kind == unrelayed {
+		return nil
 	}
-	return openDatagrams(&s.options, k, want)
+	if s.streams[at] == nil {
+		s.streams[at] = newStream(&s.options)
+	}
+	for _, side := range sides {
+		if s.streams[at].faces[side] != nil {
+			continue
+		}
+		f, err := openFace(s.options.Ports, s.options.Interfaces[side].Bind, at.Kind, want[side])
+		if err != nil {
+			return err
+		}
+		s.streams[at].join(side, f)
+	}
+	return nil
 }
 
 // agrees reports whether both sides have accepted the stream.
@@ -156,7 +105,11 @@ func (s *Session) agrees(at slot) bool { return s.Agreed[Inside].has(at) && s.Ag
 
 func (s *Session) prune() {
 	for at, stream := range s.streams {
-		if !s.agrees(at) && !s.proposed[Inside].has(at) && !s.proposed[Outside].has(at) {
+		needed := s.agrees(at)
+		for _, n := range s.negotiations {
+			needed = needed || n.proposed[Inside].has(at) || n.proposed[Outside].has(at)
+		}
+		if !needed {
 			stream.close()
 			delete(s.streams, at)
 		}
@@ -168,7 +121,7 @@ func (s *Session) prune() {
 func (s *Session) connect() {
 	for at, stream := range s.streams {
 		// A connection made before its far end knows the new path would be refused there.
-		if s.agrees(at) && (at.Kind != messages || s.unanswered == [2]bool{}) {
+		if s.agrees(at) && (at.Kind != messages || s.unanswered == [2]bool{} && !s.ringing()) {
 			stream.connect([2]peer{s.peer(Inside, at), s.peer(Outside, at)})
 		}
 	}

@@ -28,6 +28,9 @@ const (
 	partnerIP = "127.0.40.2"
 )
 
+// invite is the request of every offer that a test does not name otherwise.
+var invite = Request{From: Inside, CSeq: 1}
+
 func must(t *testing.T, err error) {
 	t.Helper()
 	if err != nil {
@@ -59,7 +62,7 @@ func hideInside(line string) string { return strings.ReplaceAll(line, radioIP, "
 
 func propose(t *testing.T, s *Session, from Side, text string) *sdp.Session {
 	t.Helper()
-	out, err := s.Propose(from, netip.MustParseAddr([]string{radioIP, partnerIP}[from]), []byte(text), hideInside)
+	out, err := s.Propose(invite, from, netip.MustParseAddr([]string{radioIP, partnerIP}[from]), []byte(text), hideInside)
 	must(t, err)
 	return parse(t, out)
 }
@@ -134,7 +137,7 @@ func converse(a, b *end) {
 func call(t *testing.T, s *Session) (radio, partner *end) {
 	radio, partner = newEnd(t, radioIP), newEnd(t, partnerIP)
 	partner.sees, radio.sees = propose(t, s, Inside, radio.sdp()), propose(t, s, Outside, partner.sdp())
-	s.Commit()
+	s.Commit(invite)
 	return radio, partner
 }
 
@@ -148,7 +151,7 @@ func TestMediaFlowsAndNoInsideAddressShows(t *testing.T) {
 	}
 	partner.send(2, packet("overtakes the answer"))
 	radio.sees = propose(t, s, Outside, partner.sdp())
-	s.Commit()
+	s.Commit(invite)
 	radio.hears(2, "overtakes the answer")
 	converse(radio, partner)
 	if n := s.options.Ports.InUse(); n != 6 {
@@ -190,7 +193,7 @@ func TestLatchesBehindNAT(t *testing.T) {
 	s, radio, partner := newSession(t), newEnd(t, radioIP), newEnd(t, partnerIP)
 	partner.sees = propose(t, s, Inside, radio.sdp())
 	radio.sees = propose(t, s, Outside, strings.ReplaceAll(partner.sdp(), partnerIP, "127.0.40.99"))
-	s.Commit()
+	s.Commit(invite)
 	neighbour := newEnd(t, partnerIP)
 	neighbour.sees = partner.sees
 	neighbour.send(0, []byte("not RTP, so it cannot latch"))
@@ -203,8 +206,8 @@ func TestBarredAddressIsNotSentTo(t *testing.T) {
 	s, radio, partner := newSession(t), newEnd(t, radioIP), newEnd(t, partnerIP)
 	s.options.Interfaces[Outside].Barred = func(ip netip.Addr) bool { return ip.String() == radioIP }
 	partner.sees, radio.sees = propose(t, s, Inside, radio.sdp()), propose(t, s, Outside, radio.sdp())
-	s.Commit()
-	if to := s.streams[slot{0, rtp}].(*datagramStream).sockets[Outside][0].latch.Place().Target(); to.IsValid() {
+	s.Commit(invite)
+	if to := s.streams[slot{0, rtp}].routes[Outside][0].from.Place().Target(); to.IsValid() {
 		t.Errorf("the partner has pointed the anchor at %v", to)
 	}
 	converse(partner, radio)
@@ -213,7 +216,7 @@ func TestBarredAddressIsNotSentTo(t *testing.T) {
 func TestReoffers(t *testing.T) {
 	s := newSession(t)
 	radio, partner := call(t, s)
-	if again := propose(t, s, Inside, radio.sdp()); !bytes.Equal(again.Bytes(), partner.sees.Bytes()) || s.Commit() {
+	if again := propose(t, s, Inside, radio.sdp()); !bytes.Equal(again.Bytes(), partner.sees.Bytes()) || s.Commit(invite) {
 		t.Errorf("a refresh changed something:\n%s", again.Bytes())
 	}
 	moved := newEnd(t, radioIP)
@@ -221,14 +224,14 @@ func TestReoffers(t *testing.T) {
 	if offer := propose(t, s, Inside, moved.sdp()+"m=video 9 RTP/AVP 96\n"); offer.Origin.Version != partner.sees.Origin.Version+1 {
 		t.Errorf("the version is %d", offer.Origin.Version)
 	}
-	s.Withdraw(Inside)
+	s.Withdraw(invite)
 	converse(partner, radio)
 	if n := s.options.Ports.InUse(); n != 6 {
 		t.Errorf("%d ports are held after the refusal", n)
 	}
 	propose(t, s, Inside, moved.sdp())
 	propose(t, s, Outside, partner.sdp())
-	if !s.Commit() {
+	if !s.Commit(invite) {
 		t.Error("the new address was not reported as a change")
 	}
 	converse(partner, moved)
@@ -249,7 +252,7 @@ func TestRefusals(t *testing.T) {
 		"m=message 9 TCP/MSRP *\n": ErrUnusable,
 		strings.Repeat("m=audio 4000 RTP/AVP 0\n", 3): ports.ErrExhausted,
 	} {
-		if _, err := New(o).Propose(Outside, netip.Addr{}, []byte(text), nil); !errors.Is(err, want) || o.Ports.InUse() != 0 {
+		if _, err := New(o).Propose(invite, Outside, netip.Addr{}, []byte(text), nil); !errors.Is(err, want) || o.Ports.InUse() != 0 {
 			t.Errorf("%q: %v, with %d ports held", text, err, o.Ports.InUse())
 		}
 	}
@@ -281,7 +284,7 @@ func TestTakeoverOffersNewAddresses(t *testing.T) {
 	first := propose(t, s, Inside, radio.sdp())
 	answer := strings.Replace(partner.sdp(), "AVP 8 0", "AVP 0", 1)
 	propose(t, s, Outside, answer)
-	s.Commit()
+	s.Commit(invite)
 	s = restore(t, s, 1, true)
 	radio.sees, partner.sees = parse(t, s.Reoffer(Inside)), parse(t, s.Reoffer(Outside))
 	if o := partner.sees; o.Origin.ID != first.Origin.ID || o.Origin.Version <= first.Origin.Version ||
@@ -302,7 +305,7 @@ func FuzzPropose(f *testing.F) {
 	f.Fuzz(func(t *testing.T, data []byte) {
 		s := newSession(t)
 		for _, side := range sides {
-			out, err := s.Propose(side, netip.Addr{}, data, hideInside)
+			out, err := s.Propose(invite, side, netip.Addr{}, data, hideInside)
 			if err != nil {
 				break
 			}

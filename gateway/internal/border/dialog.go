@@ -302,12 +302,11 @@ func (d *dialog) relayAck(t *owner.Turn, c *crossing) {
 	far.unacked = false
 	_ = c.read() // whatever else it holds has no meaning in an ACK
 	c.content.drop(func(p mc.Part) bool { return !isSDP(p) })
-	if err := d.anchorSDP(c.settings, c.direction, &c.content, c.x.Request); err != nil {
+	if err := d.anchorAck(c); err != nil {
 		d.send(t, c.settings, c.direction, &far.Dialog, sip.NewExchange(c.x.Context, ack, nil))
 		d.end(t, "the answer in an ACK cannot be used: "+err.Error())
 		return
 	}
-	d.commitMedia()
 	ack.Headers.Add("P-Asserted-Identity", "<"+c.senderPSI(c.likelyFunction(c.sender()))+">")
 	c.content.attach(ack)
 	d.send(t, c.settings, c.direction, &far.Dialog, sip.NewExchange(c.x.Context, ack, nil))

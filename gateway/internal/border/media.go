@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"net/netip"
 	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/mcfed/mcfed/config"
@@ -29,35 +30,70 @@ func negotiates(method string) bool {
 	return method == "INVITE" || method == "UPDATE" || method == "PRACK"
 }
 
+// mediaRequest returns the request whose offer and answer the SDP of c belongs to. That is c itself,
+// except for a PRACK that answers the offer in a provisional response (RFC 3262 5).
+func (d *dialog) mediaRequest(c *crossing) anchor.Request {
+	cseq, _ := c.x.Request.CSeq()
+	own := anchor.Request{From: sideOf(opposite(c.direction)), CSeq: cseq}
+	if rack := strings.Fields(c.x.Request.Headers.Get("RAck")); c.x.Request.Method == "PRACK" && len(rack) == 3 && d.anchor != nil {
+		n, _ := strconv.ParseUint(rack[1], 10, 32)
+		if invite := (anchor.Request{From: own.From, CSeq: uint32(n)}); d.anchor.AwaitsAnswer(invite) {
+			return invite
+		}
+	}
+	return own
+}
+
 // anchorRequest rewrites the SDP of a request.
 func (d *dialog) anchorRequest(c *crossing) *refusal {
 	if !negotiates(c.x.Request.Method) || d.Event != "" {
 		c.content.drop(isSDP) // it could only show addresses
 		return nil
 	}
-	return d.border.unanchored(d.anchorSDP(c.settings, c.direction, &c.content, c.x.Request))
+	r := d.mediaRequest(c)
+	err := d.anchorSDP(c.settings, r, c.direction, &c.content, c.x.Request)
+	if err == nil && d.anchor != nil {
+		d.anchor.Early(r) // if this is the answer in a PRACK
+	}
+	return d.border.unanchored(err)
 }
 
 // anchorResponse rewrites the SDP of a response, and settles the offer of its request.
 func (d *dialog) anchorResponse(c *crossing, content *content, res *sip.Message) *refusal {
-	offered := c.content.hasSDP()
+	cseq, _ := c.x.Request.CSeq()
+	r := anchor.Request{From: sideOf(opposite(c.direction)), CSeq: cseq}
 	if res.Status >= 300 || !negotiates(c.x.Request.Method) || d.Event != "" || !d.Ended.IsZero() {
-		if content.drop(isSDP); offered && d.anchor != nil {
-			d.anchor.Withdraw(sideOf(opposite(c.direction)))
+		if content.drop(isSDP); d.anchor != nil {
+			d.anchor.Withdraw(r)
 		}
 		return nil
 	}
-	if err := d.anchorSDP(c.settings, opposite(c.direction), content, res); err != nil {
-		if res.Status >= 200 {
-			return d.border.unanchored(err)
-		}
+	switch err := d.anchorSDP(c.settings, r, opposite(c.direction), content, res); {
+	case err != nil && res.Status >= 200:
+		return d.border.unanchored(err)
+	case err != nil:
 		content.drop(isSDP) // only early media is lost; the final response decides
-		return nil
-	}
-	if offered && (content.hasSDP() || res.IsSuccess()) {
-		d.commitMedia()
+	case d.anchor == nil:
+	case res.Status < 200:
+		d.anchor.Early(r)
+	case c.x.Request.Method != "INVITE" || !d.anchor.AwaitsAnswer(r):
+		d.commitMedia(r)
 	}
 	return nil
+}
+
+// anchorAck rewrites the SDP of an ACK, which answers the offer in a 2xx.
+func (d *dialog) anchorAck(c *crossing) error {
+	r := d.mediaRequest(c)
+	if d.anchor != nil && !d.anchor.AwaitsAnswer(r) {
+		c.content.drop(isSDP) // an ACK cannot make an offer
+		return nil
+	}
+	err := d.anchorSDP(c.settings, r, c.direction, &c.content, c.x.Request)
+	if err == nil && d.anchor != nil {
+		d.commitMedia(r)
+	}
+	return err
 }
 
 func (b *Border) unanchored(err error) *refusal {
@@ -75,7 +111,7 @@ func (b *Border) unanchored(err error) *refusal {
 }
 
 // anchorSDP rewrites the SDP of m, which is travelling in the given direction.
-func (d *dialog) anchorSDP(s *settings, direction agreement.Direction, content *content, m *sip.Message) error {
+func (d *dialog) anchorSDP(s *settings, r anchor.Request, direction agreement.Direction, content *content, m *sip.Message) error {
 	if !content.hasSDP() {
 		return nil
 	}
@@ -100,7 +136,7 @@ func (d *dialog) anchorSDP(s *settings, direction agreement.Direction, content *
 	})
 	from := sideOf(opposite(direction))
 	return content.replace(isSDP, func(text []byte) ([]byte, error) {
-		return d.anchor.Propose(from, m.Source.Remote.Addr(), text, hideSDP(s, from, m))
+		return d.anchor.Propose(r, from, m.Source.Remote.Addr(), text, hideSDP(s, from, m))
 	})
 }
 
@@ -165,10 +201,12 @@ func mediaInterface(contactHost string, listen []config.Address) anchor.Interfac
 	return i
 }
 
-func (d *dialog) commitMedia() {
-	if d.anchor != nil && d.anchor.Commit() && d.confirmed {
+// commitMedia ends the offer and answer of a request that has succeeded.
+func (d *dialog) commitMedia(r anchor.Request) {
+	if d.anchor.Commit(r) && d.confirmed {
 		d.dirty = true
 	}
+	d.anchor.Withdraw(r) // an offer that was never answered
 }
 
 func (d *dialog) releaseMedia() {

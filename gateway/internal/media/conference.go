@@ -143,6 +143,10 @@ func (c *Conference) Remove(name string) {
 	}
 	l.joined = false
 	l.data.end()
+	for _, change := range l.changes {
+		c.release(change.lane)
+	}
+	l.changes = nil
 	c.leaveLane(l)
 }
 

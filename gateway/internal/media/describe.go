@@ -44,7 +44,7 @@ func (c *Conference) streamsOf(offer *sdp.Session, main *sdp.Media) []string {
 
 // describe writes this side's SDP: the answer to offer or, if that is nil, an offer. It raises
 // t's version if the description has changed (RFC 3264 8).
-func (c *Conference) describe(t *terms, l *leg, offer *sdp.Session) []byte {
+func (c *Conference) describe(t *terms, l *leg, n *lane, offer *sdp.Session) []byte {
 	s := sdp.New(uint64(t.SSRC), t.Version, t.Host)
 	addKeys(&s.Lines, c.format.SessionKeys)
 	streams := t.Streams
@@ -55,15 +55,15 @@ func (c *Conference) describe(t *terms, l *leg, offer *sdp.Session) []byte {
 		var m *sdp.Media
 		switch {
 		case stream == floorStream:
-			m = c.describeFloor(t, l.lane, offer)
+			m = c.describeFloor(t, n, offer)
 		case stream != mainStream:
 			kind, rest, _ := strings.Cut(stream, " ")
 			proto, format, _ := strings.Cut(rest, " ")
 			m = &sdp.Media{Kind: kind, Proto: proto, Formats: []string{format}}
 		case c.spec.Data:
-			m = c.describeData(t, l, offer)
+			m = c.describeData(t, l, n, offer)
 		default:
-			m = c.describeAudio(t, l.lane, offer)
+			m = c.describeAudio(t, n, offer)
 		}
 		s.Media = append(s.Media, m)
 	}
@@ -129,7 +129,7 @@ func (t *terms) uri(lane *lane) msrp.URI {
 	return msrp.URI{Host: strings.Trim(t.Host, "[]"), Port: lane.MSRP, Session: t.Session}
 }
 
-func (c *Conference) describeData(t *terms, l *leg, offer *sdp.Session) *sdp.Media {
+func (c *Conference) describeData(t *terms, l *leg, n *lane, offer *sdp.Session) *sdp.Media {
 	setup, direction := sdp.ActPass, sdp.SendRecv
 	switch {
 	case offer != nil:
@@ -142,9 +142,9 @@ func (c *Conference) describeData(t *terms, l *leg, offer *sdp.Session) *sdp.Med
 	case c.format.OneWay:
 		direction = sdp.SendOnly
 	}
-	m := sdp.NewMSRP(l.lane.MSRP, t.uri(l.lane).String(), setup, "multipart/mixed", sds.AcceptTypes)
+	m := sdp.NewMSRP(n.MSRP, t.uri(n).String(), setup, "multipart/mixed", sds.AcceptTypes)
 	m.AddAttr("max-size", strconv.Itoa(c.settings.MSRP.MessageSize))
-	if t.Agreed && l.joined { // RFC 4145 5
+	if l.joined { // RFC 4145 5
 		connection := "new"
 		if l.data.link != nil && t.Path == l.Path {
 			connection = "existing"

@@ -122,6 +122,11 @@ func (c *Conference) leaveLane(l *leg) {
 		l.voice.Remove()
 		l.control.Remove()
 	}
+	c.release(n)
+}
+
+// release closes a lane that no leg and no change uses any more.
+func (c *Conference) release(n *lane) {
 	if n.size--; n.size == 0 {
 		n.close()
 		c.lanes = slices.DeleteFunc(c.lanes, func(other *lane) bool { return other == n })

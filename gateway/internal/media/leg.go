@@ -15,6 +15,7 @@ import (
 type leg struct {
 	terms
 	encoded json.RawMessage // of terms; nil when they have changed
+	changes []*Change       // proposed and not yet committed, oldest first
 
 	lane           *lane
 	voice, control *endpoint.Latch // on the lane's ports; nil in a data session
@@ -69,7 +70,7 @@ type terms struct {
 func (c *Conference) draft(p Party) terms {
 	t := terms{Name: p.Leg, SSRC: newSSRC(), In: c.format.Codec.Type}
 	if l := c.byName[p.Leg]; l != nil {
-		t = l.terms
+		t, _ = l.latest()
 	} else if c.spec.Data {
 		t.Session = msrp.NewID()
 	}
@@ -83,27 +84,25 @@ func (c *Conference) draft(p Party) terms {
 	return t
 }
 
-// legFor returns the leg that t describes, on ports at bind. It changes nothing if it fails.
-func (c *Conference) legFor(t terms, bind netip.Addr) (*leg, error) {
+// legFor returns the leg that t describes, and its lane at bind. It changes nothing if it fails, and
+// moves no leg that exists.
+func (c *Conference) legFor(t terms, bind netip.Addr) (*leg, *lane, error) {
 	if c.closed {
-		return nil, errClosed
+		return nil, nil, errClosed
 	}
 	bind = bind.Unmap()
 	l := c.byName[t.Name]
-	if l != nil && l.lane.Bind == bind {
-		return l, nil
+	if l != nil {
+		if _, n := l.latest(); n.Bind == bind {
+			return l, n, nil
+		}
 	}
-	lane, err := c.laneFor(bind, t.Peer)
-	if err != nil {
-		return nil, err
+	n, err := c.laneFor(bind, t.Peer)
+	if err == nil && l == nil {
+		l = c.addLeg(terms{Name: t.Name, Peer: t.Peer, Lane: n.ID})
+		l.enter(n)
 	}
-	if l == nil {
-		l = c.addLeg(t)
-	} else {
-		c.leaveLane(l)
-	}
-	l.enter(lane)
-	return l, nil
+	return l, n, err
 }
 
 func (c *Conference) addLeg(t terms) *leg {

@@ -11,25 +11,39 @@ import (
 	"github.com/mcfed/mcfed/sip/sdp"
 )
 
-// Answer answers a party's first offer or a later one. A refused offer changes nothing.
-func (c *Conference) Answer(p Party, offer []byte) ([]byte, error) {
+// Propose answers a party's offer, or makes one if that is nil: the first, or the current one again.
+// The caller must commit or abort the change. A refused offer changes nothing.
+func (c *Conference) Propose(p Party, offer []byte) (description []byte, change *Change, err error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	t := c.draft(p)
-	s, err := c.read(&t, p.Bind, offer, true)
+	var s *sdp.Session
+	if offer != nil {
+		if s, err = c.read(&t, p.Bind, offer, true); err != nil {
+			return nil, nil, err
+		}
+		t.Agreed = true
+	}
+	l, n, err := c.legFor(t, p.Bind)
 	if err != nil {
-		return nil, err
+		return nil, nil, err
 	}
-	l, err := c.legFor(t, p.Bind)
-	if err != nil {
-		return nil, err
+	t.Lane = n.ID
+	description = c.describe(&t, l, n, s)
+	change = &Change{conference: c, leg: l, terms: t, lane: n, answers: s != nil}
+	change.implicit = s != nil && s.Floor() != nil && !c.spec.Data && s.Floor().FloorParams().ImplicitRequest
+	n.size++
+	l.changes, l.encoded = append(l.changes, change), nil
+	return description, change, nil
+}
+
+// Answer is Propose for an offer whose request cannot fail any more.
+func (c *Conference) Answer(p Party, offer []byte) ([]byte, error) {
+	description, change, err := c.Propose(p, offer)
+	if err == nil {
+		change.Commit()
 	}
-	answer := c.describe(&t, l, s)
-	if m := s.Floor(); m != nil && !c.spec.Data {
-		l.implicit = m.FloorParams().ImplicitRequest
-	}
-	c.agree(l, t)
-	return answer, nil
+	return description, err
 }
 
 // Check returns the error with which Answer would refuse an offer for a leg, and changes nothing.
@@ -46,18 +60,7 @@ func (c *Conference) Check(name string, offer []byte) error {
 }
 
 // Offer returns the first offer for a party, or the current one again.
-func (c *Conference) Offer(p Party) ([]byte, error) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	t := c.draft(p)
-	l, err := c.legFor(t, p.Bind)
-	if err != nil {
-		return nil, err
-	}
-	offer := c.describe(&t, l, nil)
-	c.adopt(l, t)
-	return offer, nil
-}
+func (c *Conference) Offer(p Party) ([]byte, error) { return c.Answer(p, nil) }
 
 // Accept takes the answer to Offer. peer is as in Party. A refused answer changes nothing.
 func (c *Conference) Accept(name string, peer netip.Addr, answer []byte) error {
@@ -148,10 +151,10 @@ func (c *Conference) readVoice(t *terms, bind netip.Addr, s *sdp.Session, m *sdp
 	} else if !reachable(bind, s.Addr(m)).IsValid() && !t.Peer.IsValid() {
 		return unusable("the audio address cannot be reached from %s; give an IP address of that kind in c=", bind)
 	}
-	t.Voice.Offered = reachable(bind, s.Addr(m))
+	t.Voice = t.Voice.Offering(reachable(bind, s.Addr(m)))
 
 	control := s.Floor()
-	t.Floor.Offered = reachable(bind, s.Addr(control))
+	t.Floor = t.Floor.Offering(reachable(bind, s.Addr(control)))
 	t.Plain, t.Queueing, t.MaxPriority, t.FloorSSRC = control == nil, false, t.Priority, 0
 	if control != nil {
 		p := control.FloorParams()

@@ -25,7 +25,8 @@ func (c *Conference) State() json.RawMessage {
 	size := len(text) + len(`,"legs":[]`)
 	for _, l := range c.legs {
 		if l.encoded == nil {
-			l.encoded, _ = json.Marshal(&l.terms)
+			t, _ := l.latest()
+			l.encoded, _ = json.Marshal(&t)
 		}
 		size += len(l.encoded) + 1
 	}

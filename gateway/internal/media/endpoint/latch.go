@@ -90,6 +90,14 @@ func (l *Latch) Place() Place {
 	return l.place
 }
 
+// Offering returns the place of the same peer once its SDP gives addr.
+func (p Place) Offering(addr netip.AddrPort) Place {
+	if addr != p.Offered {
+		p.Offered, p.Latched = addr, netip.AddrPort{}
+	}
+	return p
+}
+
 // Target returns where packets are sent, which is invalid if nobody knows yet.
 func (p Place) Target() netip.AddrPort {
 	if p.Latched.IsValid() {

@@ -1,0 +1,121 @@
+package anchor
+
+import (
+	"context"
+	"net/netip"
+	"sync"
+
+	"github.com/mcfed/mcfed/gateway/internal/media/endpoint"
+	"github.com/mcfed/mcfed/gateway/internal/ports"
+)
+
+// face is the ports of one stream on one side. The forks of an INVITE share those that face the callees.
+type face struct {
+	datagrams []*endpoint.Port // media, then any RTCP
+	listener  *ports.TCP
+	streams   int // how many use it
+	started   bool
+	running   sync.WaitGroup
+}
+
+// openFace takes the port want, or any if that is 0.
+func openFace(pool *ports.Pool, bind netip.Addr, k kind, want int) (f *face, err error) {
+	var media, control *ports.UDP
+	switch f = new(face); k {
+	case messages:
+		f.listener, err = pool.TCP(bind, want)
+	case rtp:
+		media, control, err = pool.Pair(bind, want)
+	default:
+		media, err = pool.UDP(bind, want)
+	}
+	for _, socket := range [...]*ports.UDP{media, control} {
+		if socket != nil {
+			f.datagrams = append(f.datagrams, endpoint.NewPort(socket))
+		}
+	}
+	return f, err
+}
+
+func (f *face) port() int {
+	if f.listener != nil {
+		return f.listener.Port()
+	}
+	return f.datagrams[0].UDP.Port()
+}
+
+// release closes the ports when their last stream has gone.
+func (f *face) release() {
+	if f.streams--; f.streams > 0 {
+		return
+	}
+	if f.listener != nil {
+		f.listener.Close()
+	}
+	for _, port := range f.datagrams {
+		port.Close()
+	}
+	f.running.Wait()
+}
+
+// stream relays one media description between the two sides.
+type stream struct {
+	options *Options
+	faces   [2]*face    // by side
+	routes  [2][]*route // by side, one for each of the face's UDP ports
+	ctx     context.Context
+	stop    context.CancelFunc
+
+	mu     sync.Mutex
+	peers  [2]peer
+	hangUp context.CancelFunc // ends the current pair of MSRP connections
+}
+
+func newStream(o *Options) *stream {
+	s := &stream{options: o, hangUp: func() {}}
+	s.ctx, s.stop = context.WithCancel(context.Background())
+	return s
+}
+
+func (s *stream) join(side Side, f *face) {
+	s.faces[side] = f
+	f.streams++
+}
+
+func (s *stream) port(side Side) int { return s.faces[side].port() }
+
+// connect starts relaying between two peers, or goes on with their new addresses.
+func (s *stream) connect(peers [2]peer) {
+	s.mu.Lock()
+	if s.peers[Inside].path != peers[Inside].path || s.peers[Outside].path != peers[Outside].path {
+		s.hangUp()
+	}
+	s.peers = peers
+	s.mu.Unlock()
+	s.route(peers)
+	for _, side := range sides {
+		f := s.faces[side]
+		if f.started {
+			continue
+		}
+		f.started = true
+		if f.listener != nil {
+			f.running.Go(func() { s.accept(side) })
+		}
+		for _, port := range f.datagrams {
+			f.running.Go(func() { relayDatagrams(port, s.options.Counters) })
+		}
+	}
+}
+
+func (s *stream) close() {
+	s.stop()
+	for _, side := range sides {
+		for _, r := range s.routes[side] {
+			r.from.Remove()
+		}
+		if f := s.faces[side]; f != nil {
+			f.release()
+		}
+	}
+}
