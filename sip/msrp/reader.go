@@ -3,6 +3,7 @@ package msrp
 import (
 	"bufio"
 	"bytes"
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -32,11 +33,16 @@ func refuse(status int, format string, args ...any) *Error {
 type Reader struct {
 	in      *bufio.Reader
 	maxBody int
+
+	// These describe the frame whose head was read last.
+	start string
+	rest  []byte // the lines after start, as they came, without the paths
+	fault *Error // its first bad header
 }
 
 // NewReader returns a Reader that keeps at most maxBody octets of one frame.
 func NewReader(r io.Reader, maxBody int) *Reader {
-	return &Reader{bufio.NewReaderSize(r, maxLine), maxBody}
+	return &Reader{in: bufio.NewReaderSize(r, maxLine), maxBody: maxBody}
 }
 
 // Read returns the next frame, which shares no memory with the Reader.
@@ -45,6 +51,19 @@ func NewReader(r io.Reader, maxBody int) *Reader {
 // had a bad header, and reading can go on once it is answered. With no frame the
 // stream is lost. The error is io.EOF if it ended between frames.
 func (r *Reader) Read() (*Frame, error) {
+	f, err := r.ReadHead()
+	if err == nil {
+		err = r.ReadBody(f)
+	}
+	if _, refused := errors.AsType[*Error](err); err != nil && !refused {
+		return nil, err
+	}
+	return f, err
+}
+
+// ReadHead returns the next frame without its body. ReadBody or Forward must follow.
+// After an error the stream is lost.
+func (r *Reader) ReadHead() (*Frame, error) {
 	if _, err := r.in.Peek(1); err != nil {
 		return nil, err
 	}
@@ -52,43 +71,77 @@ func (r *Reader) Read() (*Frame, error) {
 	if err != nil {
 		return nil, err
 	}
-	end := dashes + f.Transaction
-	var fault *Error
-	for count := 0; f.Continuation == 0; count++ {
+	for count := 0; ; count++ {
 		line, err := r.line()
-		switch {
-		case err != nil:
+		if err != nil {
 			return nil, err
-		case len(line) == len(end)+1 && strings.HasPrefix(line, end) && isContinuation(line[len(end)]):
-			f.Continuation = Continuation(line[len(end)])
-		case line == "":
-			fits, err := r.body(f, end)
-			if err != nil {
-				return nil, err
-			}
-			if !fits {
-				fault = refuse(StatusTooLarge, "the chunk is over the limit of %d octets", r.maxBody)
-			} else if len(f.Body) > 0 && f.ContentType == "" {
-				fault = refuse(StatusBadRequest, "the body has no Content-Type")
-			}
-		case count == maxHeaders:
-			return nil, fmt.Errorf("msrp: the frame has over %d headers", maxHeaders)
-		default:
-			if err := f.readHeader(line); err != nil && fault == nil {
-				fault = err
-			}
 		}
+		if name, _, _ := strings.Cut(line, ":"); !strings.EqualFold(name, "To-Path") && !strings.EqualFold(name, "From-Path") {
+			r.rest = append(append(r.rest, line...), "\r\n"...)
+		}
+		if line == "" || f.endsWith(line) {
+			break
+		}
+		if count == maxHeaders {
+			return nil, fmt.Errorf("msrp: the frame has over %d headers", maxHeaders)
+		}
+		r.fault = cmp.Or(r.fault, f.readHeader(line))
 	}
-	switch {
-	case len(f.To) == 0 || len(f.From) == 0:
+	if len(f.To) == 0 || len(f.From) == 0 {
 		return nil, errors.New("msrp: the frame lacks a usable To-Path or From-Path")
-	case fault != nil:
-		return f, fault
 	}
 	return f, nil
 }
 
-func isContinuation(c byte) bool { return c == '$' || c == '+' || c == '#' }
+// ReadBody completes the frame that ReadHead has returned. Its errors are those of Read. A body
+// that is over the limit is still read to its end, so that the next frame can be found.
+func (r *Reader) ReadBody(f *Frame) error {
+	var body []byte
+	size := -len("\r\n") // the line end before the end-line is no part of the body
+	err := r.scanBody(f, func(piece []byte) error {
+		if size += len(piece); size <= r.maxBody {
+			body = append(body, piece...)
+		}
+		return nil
+	})
+	if size > 0 && size <= r.maxBody {
+		f.Body = body[:size:size]
+	}
+	switch {
+	case err != nil:
+		return err
+	case size > r.maxBody:
+		return refuse(StatusTooLarge, "the chunk is over the limit of %d octets", r.maxBody)
+	case size > 0 && f.ContentType == "":
+		return refuse(StatusBadRequest, "the body has no Content-Type")
+	case r.fault != nil:
+		return r.fault
+	}
+	return nil
+}
+
+// Forward writes the frame that ReadHead has returned to w, with other paths and all
+// else as it came. The body is never held, and so has no limit.
+func (r *Reader) Forward(w io.Writer, f *Frame, to, from Path) error {
+	out := bufio.NewWriter(w) // keeps its first error for Flush
+	_, _ = fmt.Fprintf(out, "%s\r\nTo-Path: %s\r\nFrom-Path: %s\r\n%s", r.start, to, from, r.rest)
+	if f.Continuation == 0 {
+		if err := r.scanBody(f, func(piece []byte) error { _, err := out.Write(piece); return err }); err != nil {
+			return err
+		}
+		_, _ = fmt.Fprintf(out, "%s%s%c\r\n", dashes, f.Transaction, f.Continuation)
+	}
+	return out.Flush()
+}
+
+// endsWith reports whether line is the frame's end-line, and if so notes its continuation.
+func (f *Frame) endsWith(line string) bool {
+	flag, ours := strings.CutPrefix(line, dashes+f.Transaction)
+	if ours && len(flag) == 1 && strings.Contains("$+#", flag) {
+		f.Continuation = Continuation(flag[0])
+	}
+	return f.Continuation != 0
+}
 
 func (r *Reader) line() (string, error) {
 	line, err := r.in.ReadSlice('\n')
@@ -113,6 +166,7 @@ func (r *Reader) startLine() (*Frame, error) {
 	if err != nil {
 		return nil, err
 	}
+	r.start, r.rest, r.fault = line, r.rest[:0], nil
 	rest, isMSRP := strings.CutPrefix(line, "MSRP ")
 	id, rest, _ := strings.Cut(rest, " ")
 	if isMSRP && id != "" && len(id) <= 32 && madeOf(id, ".-+%=") {
@@ -138,35 +192,25 @@ func (f *Frame) readStatus(s string) bool {
 	return true
 }
 
-// body reads up to the end-line and reports whether the body was within the limit.
-// One that is not is still read to its end, so that the next frame can be found.
-func (r *Reader) body(f *Frame, end string) (fits bool, err error) {
-	marker := []byte("\r\n" + end)
-	tail := len(marker) + len("$\r\n")
-	// The blank line's own line end is kept, as some senders put the end-line of an
-	// empty body right after it.
-	b := []byte("\r\n")
-	for fits = true; ; {
+// scanBody gives take everything up to the frame's end-line, in pieces.
+func (r *Reader) scanBody(f *Frame, take func([]byte) error) error {
+	// An end-line follows CRLF, whose two bytes may come in different pieces. Some senders put
+	// that of an empty body right after the blank line.
+	for afterCRLF, last := true, byte(0); f.Continuation == 0; {
 		piece, err := r.in.ReadSlice('\n')
 		if err != nil && !errors.Is(err, bufio.ErrBufferFull) {
-			return false, midFrame(err)
+			return midFrame(err)
 		}
-		b = append(b, piece...)
-		n := len(b) - tail
-		if n-2 > r.maxBody {
-			fits = false
+		line, endsInCRLF := bytes.CutSuffix(piece, []byte("\r\n"))
+		if afterCRLF && endsInCRLF && bytes.HasPrefix(line, []byte(dashes)) && f.endsWith(string(line)) {
+			break
 		}
-		if n >= 0 && bytes.HasPrefix(b[n:], marker) && isContinuation(b[len(b)-3]) && bytes.HasSuffix(b, marker[:2]) {
-			f.Continuation = Continuation(b[len(b)-3])
-			if fits && n > 2 {
-				f.Body = b[2:n:n]
-			}
-			return fits, nil
-		}
-		if !fits {
-			b = append(b[:0], b[n:]...)
+		afterCRLF, last = endsInCRLF || last == '\r' && len(piece) == 1, piece[len(piece)-1]
+		if err := take(piece); err != nil {
+			return err
 		}
 	}
+	return nil
 }
 
 func (f *Frame) readHeader(line string) *Error {

@@ -2,13 +2,12 @@ package anchor
 
 import (
 	"crypto/rand"
-	"net"
 	"net/netip"
-	"net/url"
 	"slices"
-	"strconv"
 	"strings"
 
+	"github.com/mcfed/mcfed/gateway/internal/media/endpoint"
+	"github.com/mcfed/mcfed/sip/msrp"
 	"github.com/mcfed/mcfed/sip/sdp"
 )
 
@@ -36,8 +35,6 @@ func kindOf(m *sdp.Media) kind {
 	return unrelayed
 }
 
-func isSecure(m *sdp.Media) bool { return strings.Contains(strings.ToUpper(m.Proto), "SAVP") }
-
 // slot names a stream. Its kind is part of the name since an offer may reuse a position (RFC 3264 8.1).
 type slot struct {
 	Index int  `json:"index"`
@@ -60,15 +57,15 @@ type description struct {
 func describe(text []byte, source netip.Addr, previous *description) (*description, error) {
 	session, err := sdp.Parse(text)
 	if err != nil {
-		return nil, unusable("%v", err)
+		return nil, endpoint.Unusable("%v", err)
 	}
 	d := &description{Text: string(session.Bytes()), Source: source.Unmap(), session: session}
 	for i, m := range session.Media {
 		if kindOf(m) != messages {
 			continue
 		}
-		if len(m.Path()) == 0 || sessionID(m.Path()[len(m.Path())-1]) == "" {
-			return nil, unusable("media description %d has no MSRP URI; add a=path", i+1)
+		if path, _ := endpoint.PathOf(m); path.Endpoint().Session == "" {
+			return nil, endpoint.Unusable("media description %d has no MSRP URI; add a=path", i+1)
 		}
 		if d.Aliases == nil {
 			d.Aliases = map[int]string{}
@@ -131,34 +128,20 @@ func dropRoutes(lines *sdp.Lines) {
 }
 
 // alias returns the MSRP URI that stands, on one side, for the author of d.
-func (s *Session) alias(on Side, at slot, d *description) string {
-	authority := net.JoinHostPort(s.options.Interfaces[on].Host, strconv.Itoa(s.streams[at].port(on)))
-	return "msrp://" + authority + "/" + d.Aliases[at.Index] + ";tcp"
-}
-
-// sessionID returns the session ID of an MSRP URI (RFC 4975 6), or "".
-func sessionID(uri string) string {
-	_, rest, _ := strings.Cut(uri, "://")
-	_, id, _ := strings.Cut(rest, "/")
-	id, _, _ = strings.Cut(id, ";")
-	return id
+func (s *Session) alias(on Side, at slot, d *description) msrp.URI {
+	return msrp.URI{Host: s.options.Interfaces[on].Host, Port: s.streams[at].port(on), Session: d.Aliases[at.Index]}
 }
 
 // firstHop returns where to connect for an MSRP stream. No name is looked up: in its place stands
 // the address of the c= line, or else that of the signalling.
-func firstHop(d *description, m *sdp.Media) netip.AddrPort {
-	host, port := "", uint64(m.Port)
-	first, _, _ := strings.Cut(m.Path()[0], ";")
-	if u, err := url.Parse(first); err == nil {
-		host = u.Hostname()
-		if n, err := strconv.ParseUint(u.Port(), 10, 16); err == nil {
-			port = n
-		}
+func firstHop(d *description, m *sdp.Media, path msrp.Path) netip.AddrPort {
+	if len(path) == 0 {
+		return netip.AddrPort{}
 	}
-	named, _ := netip.ParseAddr(host)
+	named, _ := netip.ParseAddr(path[0].Host)
 	for _, ip := range [...]netip.Addr{named.Unmap(), d.session.Addr(m).Addr(), d.Source} {
 		if ip.IsValid() && !ip.IsUnspecified() && !ip.IsMulticast() {
-			return netip.AddrPortFrom(ip, uint16(port))
+			return netip.AddrPortFrom(ip, uint16(path[0].Port)) //nolint:gosec // ParsePath has checked it.
 		}
 	}
 	return netip.AddrPort{}

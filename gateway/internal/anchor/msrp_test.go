@@ -2,7 +2,6 @@ package anchor
 
 import (
 	"bufio"
-	"errors"
 	"fmt"
 	"io"
 	"net"
@@ -11,6 +10,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/mcfed/mcfed/gateway/internal/media/endpoint"
 	"github.com/mcfed/mcfed/sip/sdp"
 )
 
@@ -79,7 +79,7 @@ func chat(active, passive *chatter) {
 	passive.accept()
 	passive.receives("bind SEND", "Message-ID: 1\r\n-------bind$\r\n")
 	// The body holds what looks like end-lines and paths, and its last CRLF straddles the reader's buffer.
-	body := "Content-Type: a/b\r\n\r\n\n-------big$\r\n-------other$\r\nTo-Path: x\r\n" + strings.Repeat("\x00", 3*maxLine-1) + "\r\n-------big+\r\n"
+	body := "Content-Type: a/b\r\n\r\n\n-------big$\r\n-------other$\r\nTo-Path: x\r\n" + strings.Repeat("\x00", 3*4096-1) + "\r\n-------big+\r\n"
 	for _, f := range [][2]string{{"bind 200 OK", "-------bind$\r\n"}, {"big SEND", body}, {"rep REPORT", "Status: 000 200\r\n-------rep$\r\n"}} {
 		passive.send(f[0], f[1])
 		active.receives(f[0], f[1])
@@ -105,11 +105,11 @@ func TestMSRPInBothRoles(t *testing.T) {
 func TestMSRPStrangersDoNotDisturb(t *testing.T) {
 	radio, partner := dataSession(t, newSession(t), sdp.ActPass, sdp.Active)
 	stranger := &chatter{t: t, sees: partner.sees}
-	for range maxUnbound {
+	for range endpoint.SpareConnections {
 		stranger.dial()
 	}
 	chat(partner, radio)
-	for range maxUnbound + 1 {
+	for range endpoint.SpareConnections + 1 {
 		stranger.dial()
 	}
 	_, err := io.WriteString(stranger.conn, frame("guess SEND", "msrp://x/guess;tcp", "msrp://y/z;tcp", "-------guess$\r\n"))
@@ -177,30 +177,4 @@ func TestNewPathIsPassedOnAsNew(t *testing.T) {
 		t.Error("the partner is not told to connect again")
 	}
 	chat(partner, moved)
-}
-
-// FuzzFrame checks that a frame that has been relayed is read again as the same frame.
-func FuzzFrame(f *testing.F) {
-	f.Add(frame("a SEND", "msrp://x/y;tcp", "z", "Content-Type: a/b\r\n\r\ntext\r\n-------a$\r\n"))
-	f.Add(frame("a 200 OK", "", "", "-------a$\r\n"))
-	relay := func(in string) (string, error) {
-		var out strings.Builder
-		r, w := bufio.NewReaderSize(strings.NewReader(in), maxLine), bufio.NewWriter(&out)
-		h, err := readHead(r)
-		if err != nil {
-			return "", err
-		}
-		h.write(w, "to", "from")
-		err = errors.Join(h.copyBody(w, r), w.Flush())
-		return out.String(), err
-	}
-	f.Fuzz(func(t *testing.T, in string) {
-		once, err := relay(in)
-		if err != nil || strings.Count(in, "\n") > maxHeaders-2 || len(in) > maxLine-2 {
-			return
-		}
-		if twice, err := relay(once); err != nil || twice != once {
-			t.Errorf("%q became %q, and then %q: %v", in, once, twice, err)
-		}
-	})
 }

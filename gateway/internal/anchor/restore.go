@@ -7,6 +7,7 @@ import (
 	"net/netip"
 	"slices"
 
+	"github.com/mcfed/mcfed/gateway/internal/media/endpoint"
 	"github.com/mcfed/mcfed/sip/sdp"
 )
 
@@ -144,7 +145,7 @@ func (s *Session) Reanswer(from Side, source netip.Addr, text []byte, hide func(
 	}
 	for at := range s.streams {
 		if s.agrees(at) && !d.has(at) {
-			return unusable("the answer drops media description %d", at.Index+1)
+			return endpoint.Unusable("the answer drops media description %d", at.Index+1)
 		}
 	}
 	if hide != nil {

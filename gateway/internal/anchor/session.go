@@ -5,7 +5,6 @@
 package anchor
 
 import (
-	"errors"
 	"fmt"
 	"math/rand/v2"
 	"net/netip"
@@ -14,11 +13,9 @@ import (
 
 	"github.com/mcfed/mcfed/gateway/internal/media/endpoint"
 	"github.com/mcfed/mcfed/gateway/internal/ports"
+	"github.com/mcfed/mcfed/sip/msrp"
 	"github.com/mcfed/mcfed/sip/sdp"
 )
-
-// ErrUnusable marks a session description that cannot be anchored.
-var ErrUnusable = errors.New("the SDP cannot be used")
 
 // Side is one of the two sides of a session.
 type Side int
@@ -138,7 +135,8 @@ type peer struct {
 	// rtpOnly says that every packet of the stream is RTP or RTCP.
 	rtpOnly bool
 	// path is the peer's MSRP path, and alias the anchor's URI as the peer knows it.
-	path, alias string
+	path  msrp.Path
+	alias msrp.URI
 }
 
 func (s *Session) peer(side Side, at slot) peer {
@@ -147,14 +145,14 @@ func (s *Session) peer(side Side, at slot) peer {
 	p := peer{media: d.session.Addr(m), source: d.Source}
 	switch at.Kind {
 	case rtp:
-		p.control, p.clear = d.session.RTCPAddr(m), !isSecure(m)
+		p.control, p.clear = d.session.RTCPAddr(m), !endpoint.IsSecure(m.Proto)
 		p.rtpOnly = !strings.Contains(strings.ToUpper(m.Proto), "TLS") // DTLS shares the port (RFC 5764 5.1.2)
 	case datagrams:
 		p.rtpOnly = m.IsFloor()
 	case messages:
-		p.path, _ = m.Attr("path")
+		p.path, _ = endpoint.PathOf(m)
 		p.alias = s.alias(side, at, s.Agreed[side.other()])
-		p.media = firstHop(d, m)
+		p.media = firstHop(d, m, p.path)
 	}
 	for _, a := range [...]*netip.AddrPort{&p.media, &p.control} {
 		if barred := s.options.Interfaces[side].Barred; barred != nil && a.IsValid() && a.Addr() != p.source && barred(a.Addr()) {
@@ -162,10 +160,6 @@ func (s *Session) peer(side Side, at slot) peer {
 		}
 	}
 	return p
-}
-
-func unusable(format string, args ...any) error {
-	return fmt.Errorf("%w: %s", ErrUnusable, fmt.Sprintf(format, args...))
 }
 
 // render turns out, a copy of d, into the description for one side.
@@ -187,7 +181,7 @@ func (s *Session) render(d *description, to Side, out *sdp.Session) []byte {
 		m.Host, m.Port = "", stream.port(to)
 		dropRoutes(&m.Lines)
 		if at.Kind == messages {
-			m.SetAttr("path", s.alias(to, at, d))
+			m.SetAttr("path", s.alias(to, at, d).String())
 		}
 	}
 	return endpoint.Describe(out, &s.Version[to], &s.Sent[to])

@@ -248,8 +248,8 @@ func TestRefusals(t *testing.T) {
 	o := options(t, 9)
 	o.Ports = ports.New(config.Media{Ports: config.PortRange{First: 12000, Last: 12003}})
 	for text, want := range map[string]error{
-		"hello":                    ErrUnusable,
-		"m=message 9 TCP/MSRP *\n": ErrUnusable,
+		"hello":                    endpoint.ErrUnusable,
+		"m=message 9 TCP/MSRP *\n": endpoint.ErrUnusable,
 		strings.Repeat("m=audio 4000 RTP/AVP 0\n", 3): ports.ErrExhausted,
 	} {
 		if _, err := New(o).Propose(invite, Outside, netip.Addr{}, []byte(text), nil); !errors.Is(err, want) || o.Ports.InUse() != 0 {
@@ -291,7 +291,7 @@ func TestTakeoverOffersNewAddresses(t *testing.T) {
 		len(o.Audio().Formats) != 1 || o.Floor().FloorParams().ImplicitRequest || bytes.Contains(o.Bytes(), []byte(insideNet)) {
 		t.Errorf("the partner is offered:\n%s", o.Bytes())
 	}
-	if err := s.Reanswer(Outside, netip.Addr{}, []byte("m=audio 0 RTP/AVP 0\n"), nil); !errors.Is(err, ErrUnusable) {
+	if err := s.Reanswer(Outside, netip.Addr{}, []byte("m=audio 0 RTP/AVP 0\n"), nil); !errors.Is(err, endpoint.ErrUnusable) {
 		t.Errorf("an answer without media: %v", err)
 	}
 	must(t, s.Reanswer(Inside, netip.Addr{}, []byte(radio.sdp()), hideInside))

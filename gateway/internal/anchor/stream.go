@@ -3,6 +3,7 @@ package anchor
 import (
 	"context"
 	"net/netip"
+	"slices"
 	"sync"
 
 	"github.com/mcfed/mcfed/gateway/internal/media/endpoint"
@@ -20,19 +21,10 @@ type face struct {
 
 // openFace takes the port want, or any if that is 0.
 func openFace(pool *ports.Pool, bind netip.Addr, k kind, want int) (f *face, err error) {
-	var media, control *ports.UDP
-	switch f = new(face); k {
-	case messages:
+	if f = new(face); k == messages {
 		f.listener, err = pool.TCP(bind, want)
-	case rtp:
-		media, control, err = pool.Pair(bind, want)
-	default:
-		media, err = pool.UDP(bind, want)
-	}
-	for _, socket := range [...]*ports.UDP{media, control} {
-		if socket != nil {
-			f.datagrams = append(f.datagrams, endpoint.NewPort(socket))
-		}
+	} else {
+		f.datagrams, err = endpoint.Open(pool, bind, want, k == rtp)
 	}
 	return f, err
 }
@@ -41,7 +33,7 @@ func (f *face) port() int {
 	if f.listener != nil {
 		return f.listener.Port()
 	}
-	return f.datagrams[0].UDP.Port()
+	return f.datagrams[0].Port()
 }
 
 // release closes the ports when their last stream has gone.
@@ -87,7 +79,7 @@ func (s *stream) port(side Side) int { return s.faces[side].port() }
 // connect starts relaying between two peers, or goes on with their new addresses.
 func (s *stream) connect(peers [2]peer) {
 	s.mu.Lock()
-	if s.peers[Inside].path != peers[Inside].path || s.peers[Outside].path != peers[Outside].path {
+	if !slices.Equal(s.peers[Inside].path, peers[Inside].path) || !slices.Equal(s.peers[Outside].path, peers[Outside].path) {
 		s.hangUp()
 	}
 	s.peers = peers

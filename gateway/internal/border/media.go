@@ -2,7 +2,6 @@ package border
 
 import (
 	"errors"
-	"fmt"
 	"net/netip"
 	"slices"
 	"strconv"
@@ -11,6 +10,7 @@ import (
 	"github.com/mcfed/mcfed/config"
 	"github.com/mcfed/mcfed/federation/agreement"
 	"github.com/mcfed/mcfed/gateway/internal/anchor"
+	"github.com/mcfed/mcfed/gateway/internal/media/endpoint"
 	"github.com/mcfed/mcfed/gateway/internal/ports"
 	"github.com/mcfed/mcfed/sip"
 	"github.com/mcfed/mcfed/sip/mc"
@@ -100,7 +100,7 @@ func (b *Border) unanchored(err error) *refusal {
 	switch {
 	case err == nil:
 		return nil
-	case errors.Is(err, anchor.ErrUnusable):
+	case errors.Is(err, endpoint.ErrUnusable):
 		return refuse(488, ruleMedia, "%v", err)
 	case errors.Is(err, ports.ErrExhausted):
 		return refuse(503, ruleMedia, "%v", ports.ErrExhausted)
@@ -144,7 +144,7 @@ func (d *dialog) anchorSDP(s *settings, r anchor.Request, direction agreement.Di
 func hideOrigin(text []byte) ([]byte, error) {
 	s, err := sdp.Parse(text)
 	if err != nil {
-		return nil, fmt.Errorf("%w: %w", anchor.ErrUnusable, err)
+		return nil, endpoint.Unusable("%w", err)
 	}
 	s.Origin.Host = ""
 	return s.Bytes(), nil

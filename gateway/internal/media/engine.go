@@ -6,7 +6,6 @@ package media
 import (
 	"context"
 	"errors"
-	"fmt"
 	"log/slog"
 	"maps"
 	"slices"
@@ -14,18 +13,15 @@ import (
 	"sync/atomic"
 
 	"github.com/mcfed/mcfed/config"
+	"github.com/mcfed/mcfed/gateway/internal/media/endpoint"
 	"github.com/mcfed/mcfed/gateway/internal/ports"
 	"github.com/mcfed/mcfed/gateway/internal/telemetry"
 )
 
 // ErrUnusable is wrapped by every error about an offer or an answer that cannot be used (488).
-var ErrUnusable = errors.New("unusable SDP")
+var ErrUnusable = endpoint.ErrUnusable
 
 var errClosed = errors.New("the conference has ended")
-
-func unusable(format string, args ...any) error {
-	return fmt.Errorf("%w: %w", ErrUnusable, fmt.Errorf(format, args...))
-}
 
 // Options configures an Engine.
 type Options struct {

@@ -4,6 +4,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/mcfed/mcfed/gateway/internal/media/endpoint"
 	"github.com/mcfed/mcfed/sip/sdp"
 )
 
@@ -34,8 +35,6 @@ func defaultCodec(name string) sdp.Codec {
 
 func isG711(c sdp.Codec) bool { return c.Is("PCMA") || c.Is("PCMU") }
 
-func isSecure(proto string) bool { return strings.Contains(strings.ToUpper(proto), "SAVP") }
-
 func chooseFormat(spec Spec, allowed []string) (format, error) {
 	f := format{Encrypted: spec.Encrypted}
 	if len(spec.Offer) == 0 {
@@ -60,7 +59,7 @@ func chooseFormat(spec Spec, allowed []string) (format, error) {
 	}
 	codecs := slices.DeleteFunc(m.Codecs(), func(c sdp.Codec) bool { return !slices.ContainsFunc(allowed, c.Is) })
 	if len(codecs) == 0 {
-		return f, unusable("no codec of this system; offer one of %s", strings.Join(allowed, ", "))
+		return f, endpoint.Unusable("no codec of this system; offer one of %s", strings.Join(allowed, ", "))
 	}
 	f.Codec, f.Proto = codecs[0], "RTP/AVP"
 	// A caller with no floor control can take the floor by speaking only in G.711.
@@ -68,7 +67,7 @@ func chooseFormat(spec Spec, allowed []string) (format, error) {
 		f.Codec = codecs[i]
 	}
 	switch _, mikey := m.Attr("key-mgmt"); {
-	case isSecure(m.Proto):
+	case endpoint.IsSecure(m.Proto):
 		f.Proto, f.Encrypted = m.Proto, true
 	case !f.Encrypted && !mikey:
 		// a=crypto under RTP/AVP only proposes encryption (RFC 8643), and leaving it out declines.
@@ -91,7 +90,7 @@ func keyLines(lines sdp.Lines) (values []string) {
 func parseStream(text []byte, data bool) (*sdp.Session, *sdp.Media, error) {
 	s, err := sdp.Parse(text)
 	if err != nil {
-		return nil, nil, unusable("%w", err)
+		return nil, nil, endpoint.Unusable("%w", err)
 	}
 	m, want := s.Audio(), "m=audio with RTP/AVP"
 	if data {
@@ -99,11 +98,11 @@ func parseStream(text []byte, data bool) (*sdp.Session, *sdp.Media, error) {
 	}
 	switch {
 	case m == nil:
-		return nil, nil, unusable("no stream for this service; add %s and a port", want)
+		return nil, nil, endpoint.Unusable("no stream for this service; add %s and a port", want)
 	case strings.Contains(strings.ToUpper(m.Proto), "TLS"):
-		return nil, nil, unusable("DTLS keys serve two parties and not a group; offer RTP/AVP, or RTP/SAVP with the group's key")
+		return nil, nil, endpoint.Unusable("DTLS keys serve two parties and not a group; offer RTP/AVP, or RTP/SAVP with the group's key")
 	case !data && s.HostOf(m) == "":
-		return nil, nil, unusable("the audio stream has no address; add a c= line")
+		return nil, nil, endpoint.Unusable("the audio stream has no address; add a c= line")
 	}
 	return s, m, nil
 }

@@ -10,40 +10,6 @@ import (
 	"github.com/mcfed/mcfed/sip/sds"
 )
 
-// receiveFrame answers a frame and relays the message that it completes. bad is the reader's
-// complaint about the frame, if any. It reports whether the connection can go on.
-func (c *Conference) receiveFrame(n *lane, k *link, assembler *msrp.Assembler, f *msrp.Frame, bad error) bool {
-	if f.Method == "" || f.Method == msrp.Report {
-		// Delivery is reported from end to end, by SDS notifications.
-		if f.Status == msrp.StatusOK {
-			k.worked.Store(true)
-		}
-		return k.leg != nil
-	}
-	if !c.bind(n, k, f) {
-		c.engine.drop(protocolMSRP, stranger)
-		return c.reply(k, f.Response(msrp.StatusNoSession)) && k.leg != nil
-	}
-	if bad == nil && f.Method != msrp.Send {
-		return c.reply(k, f.Response(msrp.StatusUnknownMethod))
-	}
-	var m *msrp.Message
-	if bad == nil {
-		m, bad = assembler.Add(f)
-	}
-	status := msrp.StatusOK
-	if bad != nil {
-		c.engine.drop(protocolMSRP, malformed)
-		status = msrp.StatusBadRequest
-		if e, ok := errors.AsType[*msrp.Error](bad); ok {
-			status = e.Status
-		}
-	} else if m != nil {
-		status = c.relay(k.leg, m)
-	}
-	return c.reply(k, f.Response(status)) && (m == nil || status != msrp.StatusOK || c.reply(k, m.Report(status)))
-}
-
 // mostNotified is the largest session in which a notification goes to everybody. One message causes
 // a notification from each participant, so their copies grow with the square of the size.
 const mostNotified = 64

@@ -17,16 +17,14 @@ type lane struct {
 	place
 	relocated bool // the legs have known other ports
 
-	voice, control *endpoint.Port
-	rtcp           *ports.UDP
-	batches        *ipv4.PacketConn // writes to voice, in either IP version
-	listener       *ports.TCP
-	closed         bool
+	voice, rtcp, control *endpoint.Port
+	batches              *ipv4.PacketConn // writes to voice, in either IP version
+	listener             *ports.TCP
+	closed               bool
 
 	size     int
 	peers    map[netip.Addr]int // how many legs signal from each address
 	sessions map[string]*leg
-	unbound  []net.Conn // MSRP connections that have named no session yet
 }
 
 // place is where a lane listens.
@@ -71,15 +69,16 @@ func (c *Conference) openLane(want place) (*lane, error) {
 		n.MSRP = n.listener.Port()
 		e.running.Go(func() { c.acceptData(n) })
 	} else {
-		var voice, control *ports.UDP
-		if voice, n.rtcp, err = e.ports.Pair(want.Bind, want.Voice); err != nil {
+		voice, err := endpoint.Open(e.ports, want.Bind, want.Voice, true)
+		if err != nil {
 			return nil, err
 		}
-		if control, err = e.ports.UDP(want.Bind, want.Floor); err != nil {
-			_, _ = voice.Close(), n.rtcp.Close()
+		control, err := endpoint.Open(e.ports, want.Bind, want.Floor, false)
+		if err != nil {
+			_, _ = voice[0].Close(), voice[1].Close()
 			return nil, err
 		}
-		n.voice, n.control = endpoint.NewPort(voice), endpoint.NewPort(control)
+		n.voice, n.rtcp, n.control = voice[0], voice[1], control[0]
 		n.Voice, n.Floor, n.batches = n.voice.Port(), n.control.Port(), ipv4.NewPacketConn(n.voice.UDPConn)
 		// RTCP is not read: its port is held so that reports reach no other call. The other two
 		// need room for a packet to, and an answer from, every listener.
@@ -100,9 +99,6 @@ func (n *lane) close() {
 		return
 	}
 	_ = n.listener.Close()
-	for _, conn := range n.unbound {
-		_ = conn.Close()
-	}
 }
 
 // enter puts a leg on a lane, with the latches that its terms hold.

@@ -1,6 +1,7 @@
 package media
 
 import (
+	"context"
 	"time"
 
 	"github.com/mcfed/mcfed/sip/msrp"
@@ -8,13 +9,14 @@ import (
 
 // mailbox is a leg's side of a data session. Letters wait in it while the leg has no connection.
 type mailbox struct {
-	link    *link
-	letters []*letter
-	size    int
-	dialing bool
-	timer   *time.Timer // runs while a leg that has joined has no connection
-	warned  bool        // that the leg has never connected
-	ended   bool
+	link       *link
+	letters    []*letter
+	size       int
+	dialing    bool
+	cancelDial context.CancelFunc // ends the latest attempt to connect, if there has been one
+	timer      *time.Timer        // runs while a leg that has joined has no connection
+	warned     bool               // that the leg has never connected
+	ended      bool
 }
 
 // letter is a message on its way to one leg or more.
@@ -33,7 +35,14 @@ func (m *mailbox) take() *letter {
 	return next
 }
 
+func (m *mailbox) stopDialing() {
+	if m.cancelDial != nil {
+		m.cancelDial()
+	}
+}
+
 func (m *mailbox) stopTimer() {
+	m.stopDialing()
 	if m.timer != nil {
 		m.timer.Stop()
 		m.timer = nil
@@ -45,7 +54,7 @@ func (m *mailbox) end() {
 	m.ended = true
 	m.stopTimer()
 	if m.link != nil {
-		_ = m.link.conn.SetDeadline(time.Now().Add(time.Second))
+		m.link.Drain()
 		m.link.wake()
 	}
 }
@@ -111,42 +120,23 @@ func (c *Conference) await(l *leg) {
 	m.timer = timer
 }
 
-// attach makes k the leg's connection. It replaces an older one, which may be dead without anybody
-// having noticed.
-func (c *Conference) attach(l *leg, k *link, to msrp.Path) {
-	m := &l.data
-	if m.link != nil {
-		m.link.hangUp()
-	}
-	m.stopTimer()
-	l.Connected, l.encoded = true, nil
-	m.link, k.leg, k.to, k.from = k, l, to, msrp.Path{l.uri(l.lane)}
-	c.engine.running.Go(func() { c.writeLetters(k) })
-}
-
-func (c *Conference) writeLetters(k *link) {
-	for m := &k.leg.data; ; {
+func (c *Conference) writeLetters(l *leg, k *link) {
+	for m := &l.data; ; {
 		c.mu.Lock()
 		current, ended := m.link == k, m.ended
 		var next *letter
 		if current && len(m.letters) > 0 {
 			next = m.take()
 		}
-		if current && !ended && next != nil {
-			_ = k.conn.SetWriteDeadline(time.Now().Add(c.settings.MSRP.Timeout))
-		}
 		c.mu.Unlock()
 		switch {
 		case next != nil:
-			if c.write(k, msrp.Message{To: k.to, From: k.from, ContentType: next.contentType, Body: next.body}.Marshal()) {
-				c.engine.dataSent.Add(1)
-			}
+			k.Send(msrp.Message{ContentType: next.contentType, Body: next.body}, func(int) {})
+			c.engine.dataSent.Add(1)
 		case !current:
 			return
 		case ended:
-			// A full close would reset the connection when the last responses arrive, and could
-			// take unread letters with it.
-			_ = k.conn.CloseWrite()
+			k.CloseWrite()
 			return
 		default:
 			<-k.work

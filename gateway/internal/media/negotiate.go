@@ -7,7 +7,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/mcfed/mcfed/sip/msrp"
+	"github.com/mcfed/mcfed/gateway/internal/media/endpoint"
 	"github.com/mcfed/mcfed/sip/sdp"
 )
 
@@ -90,9 +90,12 @@ func (c *Conference) agree(l *leg, t terms) {
 	case !l.joined:
 	case c.spec.Data:
 		// The leg may have connected from its new path already.
-		if link := l.data.link; link != nil && old.Path != t.Path && !link.leadsTo(t.Path) {
+		if link := l.data.link; link != nil && old.Path != t.Path && !leadsTo(link.Remote, t.Path) {
 			link.hangUp()
 			l.data.link = nil
+		}
+		if old.Dial != t.Dial {
+			l.data.stopDialing()
 		}
 		c.connect(l, 0)
 	default:
@@ -131,11 +134,11 @@ func (c *Conference) readVoice(t *terms, bind netip.Addr, s *sdp.Session, m *sdp
 	i := slices.IndexFunc(codecs, f.Codec.Same)
 	switch {
 	case i < 0:
-		return unusable("the call's codec is missing; use %s", strings.TrimSpace(f.Codec.String()+" "+f.Codec.Params))
-	case isSecure(m.Proto) != isSecure(f.Proto):
-		return unusable("the call's audio is %s; use that profile", f.Proto)
+		return endpoint.Unusable("the call's codec is missing; use %s", strings.TrimSpace(f.Codec.String()+" "+f.Codec.Params))
+	case endpoint.IsSecure(m.Proto) != endpoint.IsSecure(f.Proto):
+		return endpoint.Unusable("the call's audio is %s; use that profile", f.Proto)
 	case f.Encrypted && codecs[i].Type != f.Codec.Type:
-		return unusable("the payload type of encrypted voice cannot be changed; use %d", f.Codec.Type)
+		return endpoint.Unusable("the payload type of encrypted voice cannot be changed; use %d", f.Codec.Type)
 	}
 	t.Out = codecs[i].Type
 	if isOffer {
@@ -149,7 +152,7 @@ func (c *Conference) readVoice(t *terms, bind netip.Addr, s *sdp.Session, m *sdp
 	if ip, err := netip.ParseAddr(s.HostOf(m)); err == nil && ip.IsUnspecified() {
 		t.Deaf = true // on hold (RFC 3264 8.4)
 	} else if !reachable(bind, s.Addr(m)).IsValid() && !t.Peer.IsValid() {
-		return unusable("the audio address cannot be reached from %s; give an IP address of that kind in c=", bind)
+		return endpoint.Unusable("the audio address cannot be reached from %s; give an IP address of that kind in c=", bind)
 	}
 	t.Voice = t.Voice.Offering(reachable(bind, s.Addr(m)))
 
@@ -167,9 +170,9 @@ func (c *Conference) readVoice(t *terms, bind netip.Addr, s *sdp.Session, m *sdp
 }
 
 func readData(t *terms, bind netip.Addr, s *sdp.Session, m *sdp.Media, isOffer bool) error {
-	path, err := msrp.ParsePath(strings.Join(m.Path(), " "))
+	path, err := endpoint.PathOf(m)
 	if err != nil {
-		return unusable("a=path: %w", err)
+		return err
 	}
 	t.Path, t.Dial = path.String(), netip.AddrPort{}
 	// With no a=setup, the offerer connects (RFC 4975 5.4).
@@ -181,7 +184,7 @@ func readData(t *terms, bind netip.Addr, s *sdp.Session, m *sdp.Media, isOffer b
 		addr = s.Addr(m)
 	}
 	if t.Dial = reachable(bind, addr); !t.Dial.IsValid() || path[0].Secure {
-		return unusable("the MSRP address cannot be reached from %s over TCP; use a=setup:active, or an IP address in a=path", bind)
+		return endpoint.Unusable("the MSRP address cannot be reached from %s over TCP; use a=setup:active, or an IP address in a=path", bind)
 	}
 	return nil
 }

@@ -2,10 +2,8 @@ package softphone
 
 import (
 	"errors"
-	"fmt"
 	"math/rand/v2"
 	"net/netip"
-	"strings"
 
 	"github.com/mcfed/mcfed/gateway/internal/media/endpoint"
 	"github.com/mcfed/mcfed/sip/msrp"
@@ -45,11 +43,8 @@ func remoteEnd(description []byte) (*sdp.Session, *sdp.Media, msrp.Path, error) 
 	if m == nil {
 		return nil, nil, nil, errors.New("the SDP has no TCP/MSRP stream")
 	}
-	path, err := msrp.ParsePath(strings.Join(m.Path(), " "))
-	if err != nil {
-		return nil, nil, nil, fmt.Errorf("the SDP's a=path: %w", err)
-	}
-	return s, m, path, nil
+	path, err := endpoint.PathOf(m)
+	return s, m, path, err
 }
 
 // answer returns the channel after an offer. It connects unless the offerer insists on doing so.

@@ -3,11 +3,11 @@ package softphone
 import (
 	"context"
 	"errors"
-	"net"
 	"net/netip"
 	"sync"
 	"time"
 
+	"github.com/mcfed/mcfed/gateway/internal/media/endpoint"
 	"github.com/mcfed/mcfed/gateway/internal/ports"
 	"github.com/mcfed/mcfed/sip/msrp"
 	"github.com/mcfed/mcfed/sip/sds"
@@ -22,12 +22,14 @@ const (
 
 // link keeps one data session's MSRP connection up. Its methods may be called from any goroutine.
 type link struct {
-	adapter *Adapter
-	screen  *screen
-	outbox  chan *sds.Message
-	lost    func()
-	life    context.Context
-	close   context.CancelFunc
+	adapter  *Adapter
+	screen   *screen
+	outbox   chan *sds.Message
+	accepted chan *endpoint.Conn
+	inUse    chan struct{} // closed once the link has a channel
+	lost     func()
+	life     context.Context
+	close    context.CancelFunc
 
 	mu       sync.Mutex
 	channel  channel
@@ -37,6 +39,7 @@ type link struct {
 
 func (u *account) newLink(id, group string) *link {
 	l := &link{adapter: u.adapter, outbox: make(chan *sds.Message, maxOutbox), lost: func() { u.lost(id) }}
+	l.accepted, l.inUse = make(chan *endpoint.Conn), make(chan struct{})
 	l.life, l.close = context.WithCancel(u.adapter.life)
 	l.screen = &screen{adapter: u.adapter, user: u.user, tag: tag(group), notify: l.send}
 	return l
@@ -100,6 +103,7 @@ func (l *link) listenAt(want int) (int, error) {
 		}
 		l.listener = listener
 		l.onClose(func() { _ = listener.Close() })
+		l.adapter.spawn(func() { endpoint.Accept(listener, l.options(), func() int { return 1 }, l.admit) })
 	}
 	return l.listener.Port(), nil
 }
@@ -113,31 +117,28 @@ func (l *link) use(c channel) {
 	switch {
 	case l.hangUp == nil:
 		l.hangUp = func() {}
+		close(l.inUse)
 		l.adapter.spawn(l.run)
 	case old.Local != c.Local || old.Remote != c.Remote || old.Passive != c.Passive:
 		l.hangUp()
 	}
 }
 
+// run makes one connection after another, until the link is closed or has had none for too long.
 func (l *link) run() {
-	for since, pause := time.Now(), time.Duration(0); ; pause = min(2*pause+50*time.Millisecond, 2*time.Second) {
+	for since := time.Now(); l.life.Err() == nil; time.Sleep(endpoint.RetryInterval) {
 		ctx, cancel := context.WithCancel(l.life)
 		l.mu.Lock()
-		c, listener := l.channel, l.listener
+		c := l.channel
 		l.hangUp = cancel
 		l.mu.Unlock()
-		select {
-		case <-time.After(pause):
-		case <-ctx.Done():
+		conn, err := l.connect(ctx, c)
+		if err == nil {
+			if err = l.serve(ctx, conn, !c.Passive); c.Passive || conn.Worked() {
+				since = time.Now()
+			}
 		}
-		bound, err := l.attempt(ctx, c, listener)
-		cancel()
-		switch {
-		case l.life.Err() != nil:
-			return
-		case bound:
-			since, pause = time.Now(), 0
-		case time.Since(since) > linkPatience:
+		if cancel(); time.Since(since) > linkPatience && l.life.Err() == nil {
 			l.adapter.log.Warn("a softphone user's data session has no connection", "user", l.screen.user, "error", err)
 			l.lost()
 			return
@@ -145,44 +146,54 @@ func (l *link) run() {
 	}
 }
 
-// attempt makes one connection and serves it to its end. bound says that it became the session's.
-func (l *link) attempt(ctx context.Context, c channel, listener *ports.TCP) (bound bool, err error) {
+func (l *link) connect(ctx context.Context, c channel) (conn *endpoint.Conn, err error) {
 	local, localErr := msrp.ParsePath(c.Local)
 	remote, remoteErr := msrp.ParsePath(c.Remote)
 	if err = errors.Join(localErr, remoteErr); err != nil {
-		return false, err
-	}
-	var conn net.Conn
-	if c.Passive {
-		conn, err = accept(ctx, listener)
-	} else {
-		conn, err = l.adapter.connect(ctx, remote[0])
-	}
-	if err != nil {
-		return false, err
-	}
-	defer context.AfterFunc(ctx, func() { _ = conn.Close() })()
-	s := &stream{link: l, conn: conn, local: local, remote: remote}
-	err = s.serve(!c.Passive)
-	return s.bound, err
-}
-
-func accept(ctx context.Context, listener *ports.TCP) (net.Conn, error) {
-	if err := listener.SetDeadline(time.Now().Add(ioTimeout)); err != nil {
 		return nil, err
 	}
-	defer context.AfterFunc(ctx, func() { _ = listener.SetDeadline(time.Now()) })()
-	return listener.Accept()
-}
-
-func (a *Adapter) connect(ctx context.Context, to msrp.URI) (net.Conn, error) {
-	dialer := net.Dialer{Timeout: ioTimeout}
-	if ip := a.mediaIP(); ip.IsValid() {
-		dialer.LocalAddr = net.TCPAddrFromAddrPort(netip.AddrPortFrom(ip, 0))
+	ctx, cancel := context.WithTimeout(ctx, ioTimeout)
+	defer cancel()
+	if c.Passive {
+		select {
+		case conn = <-l.accepted:
+		case <-ctx.Done():
+			return nil, errors.New("the server has not connected")
+		}
+	} else {
 		// Behind NAT the server names an address that may not lead back to this machine.
-		if to.Host == a.config.Load().Local.Advertise.String() {
+		ip, to := l.adapter.mediaIP(), remote[0]
+		if ip.IsValid() && to.Host == l.adapter.config.Load().Local.Advertise.String() {
 			to.Host = ip.String()
 		}
+		if conn, err = endpoint.Dial(ctx, ip, to.Address(), l.options()); err != nil {
+			return nil, err
+		}
 	}
-	return dialer.DialContext(ctx, "tcp", to.Address())
+	conn.Local, conn.Remote = local, remote
+	return conn, nil
+}
+
+func (l *link) options() endpoint.Options {
+	return endpoint.Options{MaxSize: maxMessage, Timeout: ioTimeout, Refused: func(endpoint.Fault) { l.adapter.malformed() }}
+}
+
+// admit hands a connection that names the session to the attempt that waits for one.
+func (l *link) admit(ctx context.Context, conn *endpoint.Conn, first *msrp.Frame) bool {
+	select {
+	case <-l.inUse:
+	case <-ctx.Done():
+	}
+	l.mu.Lock()
+	own, err := msrp.ParseURI(l.channel.Local)
+	l.mu.Unlock()
+	if err != nil || first.To.Endpoint().Session != own.Session {
+		return false
+	}
+	select {
+	case l.accepted <- conn:
+		return true
+	case <-ctx.Done():
+		return false
+	}
 }

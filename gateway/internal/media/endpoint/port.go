@@ -24,9 +24,20 @@ type Port struct {
 	byAddress map[netip.AddrPort][]*Latch
 }
 
-// NewPort returns a Port that has no peer yet.
-func NewPort(socket *ports.UDP) *Port {
-	return &Port{UDP: socket, byAddress: map[netip.AddrPort][]*Latch{}}
+// Open takes the UDP port want on bind, or any if that is 0. For RTP it takes the next one too, for RTCP.
+func Open(pool *ports.Pool, bind netip.Addr, want int, rtp bool) (opened []*Port, err error) {
+	sockets := make([]*ports.UDP, 2)
+	if rtp {
+		sockets[0], sockets[1], err = pool.Pair(bind, want)
+	} else {
+		sockets[0], err = pool.UDP(bind, want)
+	}
+	for _, socket := range sockets {
+		if socket != nil {
+			opened = append(opened, &Port{UDP: socket, byAddress: map[netip.AddrPort][]*Latch{}})
+		}
+	}
+	return opened, err
 }
 
 // Serve calls receive with each datagram until the port is closed. The packet must not be kept.

@@ -1,0 +1,206 @@
+package endpoint
+
+import (
+	"cmp"
+	"errors"
+	"io"
+	"net"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/mcfed/mcfed/sip/msrp"
+)
+
+// Fault is why a frame or a connection was refused.
+type Fault string
+
+// The faults.
+const (
+	Malformed Fault = "malformed"
+	Stranger  Fault = "stranger" // not for a session that is here
+)
+
+// Options configures MSRP connections.
+type Options struct {
+	// MaxSize is the largest message that Receive takes.
+	MaxSize int
+	// Timeout bounds each write, and the time that an accepted connection has to name its session.
+	Timeout time.Duration
+	// Refused is told of each fault.
+	Refused func(Fault)
+}
+
+// Conn is an MSRP connection that serves one session. One goroutine calls Receive or Relay, and any
+// may call the other methods.
+type Conn struct {
+	// Local and Remote are the paths of the two ends. They must be set before Send or Receive.
+	Local, Remote msrp.Path
+
+	options Options
+	socket  *net.TCPConn
+	reader  *msrp.Reader
+	head    *msrp.Frame // read by Accept, and not yet handled
+	worked  atomic.Bool
+	order   sync.Mutex // keeps a response ahead of whatever its message causes to be sent
+
+	mu         sync.Mutex
+	unanswered map[string]func(status int) // by the transaction of a message's last chunk
+	draining   bool
+	writeErr   error
+}
+
+func newConn(socket *net.TCPConn, o Options) *Conn {
+	return &Conn{options: o, socket: socket, reader: msrp.NewReader(socket, o.MaxSize), unanswered: map[string]func(int){}}
+}
+
+// Close ends the connection. It may be called twice.
+func (c *Conn) Close() { _ = c.socket.Close() }
+
+// Drain gives the connection one more second, for the last messages. It answers nothing any more.
+func (c *Conn) Drain() {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.draining = true
+	_ = c.socket.SetDeadline(time.Now().Add(time.Second))
+}
+
+// CloseWrite follows the last message. A full close would reset the connection when the last
+// responses arrive, and could take unread messages with it.
+func (c *Conn) CloseWrite() { _ = c.socket.CloseWrite() }
+
+// Worked reports whether the far end has accepted a frame.
+func (c *Conn) Worked() bool { return c.worked.Load() }
+
+// write sends whole frames. If they are not taken in time, it closes the connection.
+func (c *Conn) write(frames []byte) {
+	c.mu.Lock()
+	if !c.draining {
+		_ = c.socket.SetWriteDeadline(time.Now().Add(c.options.Timeout))
+	}
+	c.mu.Unlock()
+	if _, err := c.socket.Write(frames); err != nil {
+		c.mu.Lock()
+		c.writeErr = cmp.Or(c.writeErr, err)
+		c.mu.Unlock()
+		c.Close()
+	}
+}
+
+// Reply sends a response or a report, unless that is nil.
+func (c *Conn) Reply(f *msrp.Frame) {
+	c.mu.Lock()
+	draining := c.draining
+	c.mu.Unlock()
+	if f != nil && !draining {
+		c.write(f.Marshal())
+	}
+}
+
+// Send writes a message. An empty one names the session, as the side that has connected must do
+// first (RFC 4975 5.4). done gets the status of its last chunk, or 408 if the connection ends first.
+func (c *Conn) Send(m msrp.Message, done func(status int)) {
+	m.To, m.From = c.Remote, c.Local
+	chunks, frames := m.Chunks(), []byte(nil)
+	for _, f := range chunks {
+		frames = append(frames, f.Marshal()...)
+	}
+	c.mu.Lock()
+	if c.unanswered == nil {
+		c.mu.Unlock()
+		done(msrp.StatusTimeout)
+		return
+	}
+	c.unanswered[chunks[len(chunks)-1].Transaction] = done
+	c.mu.Unlock()
+	c.order.Lock()
+	defer c.order.Unlock()
+	c.write(frames)
+}
+
+func (c *Conn) answered(response *msrp.Frame) {
+	c.worked.CompareAndSwap(false, response.Status == msrp.StatusOK)
+	c.mu.Lock()
+	done := c.unanswered[response.Transaction]
+	delete(c.unanswered, response.Transaction)
+	c.mu.Unlock()
+	if done != nil {
+		done(response.Status)
+	}
+}
+
+// next returns the head of the next frame, or an error that ends the connection.
+func (c *Conn) next() (f *msrp.Frame, err error) {
+	if f, c.head = c.head, nil; f != nil {
+		return f, nil
+	}
+	f, err = c.reader.ReadHead()
+	if _, network := errors.AsType[net.Error](err); err != nil && !network && !errors.Is(err, io.EOF) {
+		c.options.Refused(Malformed)
+	}
+	return f, err
+}
+
+// Receive reads and answers frames until the connection fails, and then closes it. take is given
+// each whole message, and returns its status. If a write ended the connection, the error is its.
+func (c *Conn) Receive(take func(*msrp.Message) int) error {
+	err := c.receive(take)
+	c.Close()
+	c.mu.Lock()
+	unanswered := c.unanswered
+	c.unanswered, err = nil, cmp.Or(c.writeErr, err)
+	c.mu.Unlock()
+	for _, done := range unanswered {
+		done(msrp.StatusTimeout)
+	}
+	return err
+}
+
+func (c *Conn) receive(take func(*msrp.Message) int) error {
+	for assembler := msrp.NewAssembler(c.options.MaxSize); ; {
+		f, err := c.next()
+		if err != nil {
+			return err
+		}
+		var m *msrp.Message
+		err = c.reader.ReadBody(f)
+		if err == nil && f.Method == msrp.Send && f.To.Endpoint().Session == c.Local.Endpoint().Session {
+			m, err = assembler.Add(f)
+		}
+		switch refusal, refused := errors.AsType[*msrp.Error](err); {
+		case refused:
+			c.options.Refused(Malformed)
+			c.Reply(f.Response(refusal.Status))
+		case err != nil:
+			return err
+		case f.Method == "":
+			c.answered(f)
+		case f.To.Endpoint().Session != c.Local.Endpoint().Session:
+			c.options.Refused(Stranger)
+			c.Reply(f.Response(msrp.StatusNoSession))
+		case f.Method != msrp.Send:
+			c.Reply(f.Response(msrp.StatusUnknownMethod)) // a REPORT gets none
+		case m == nil:
+			c.Reply(f.Response(msrp.StatusOK))
+		default:
+			c.order.Lock()
+			status := take(m)
+			if c.Reply(f.Response(status)); status == msrp.StatusOK {
+				c.Reply(m.Report(status))
+			}
+			c.order.Unlock()
+		}
+	}
+}
+
+// Relay copies frames to another connection, with that one's paths, until either fails. It holds no
+// message, so responses and reports are the far end's own, and the sender sees a slow reader as slow.
+func (c *Conn) Relay(to *Conn, relayed *atomic.Int64) {
+	for {
+		f, err := c.next()
+		if err != nil || c.reader.Forward(to.socket, f, to.Remote, to.Local) != nil {
+			return
+		}
+		relayed.Add(1)
+	}
+}
