@@ -3,6 +3,7 @@ package anchor
 import (
 	"net/netip"
 	"sync/atomic"
+	"time"
 
 	"github.com/mcfed/mcfed/gateway/internal/media/endpoint"
 )
@@ -27,7 +28,8 @@ func (s *stream) route(peers [2]peer) {
 		for i, r := range s.routes[side] {
 			r.rtpOnly.Store(p.rtpOnly)
 			r.veiled.Store(side == Inside && p.clear)
-			r.from.Expect(endpoint.Peer{Offered: [...]netip.AddrPort{p.media, p.control}[i], Device: p.source})
+			p.latch.Offered = [...]netip.AddrPort{p.media, p.control}[i]
+			r.from.Expect(p.latch, p.hasOffered, time.Now())
 		}
 	}
 }
@@ -35,7 +37,7 @@ func (s *stream) route(peers [2]peer) {
 func relayDatagrams(port *endpoint.Port, counters *Counters) {
 	port.Serve(func(packet []byte, sender netip.AddrPort) {
 		var r *route
-		if latch := port.Sender(packet, sender); latch != nil {
+		if latch := port.Sender(packet, sender, time.Now()); latch != nil {
 			r = latch.Owner.(*route)
 		}
 		if r == nil || len(packet) == endpoint.MaxDatagram || r.rtpOnly.Load() && !endpoint.IsRTPOrRTCP(packet) {

@@ -45,7 +45,8 @@ type slot struct {
 type description struct {
 	// Text is the SDP, with the author's addresses and after any veil.
 	Text   string     `json:"sdp"`
-	Source netip.Addr `json:"source,omitzero"`
+	Source netip.Addr `json:"source,omitzero"` // the hop that it came from
+	Device netip.Addr `json:"device,omitzero"` // set if that is a proxy
 	// Aliases holds, by position, the MSRP session IDs that stand for the author's on the other side.
 	Aliases map[int]string `json:"aliases,omitempty"`
 
@@ -54,12 +55,17 @@ type description struct {
 }
 
 // describe reads a description that follows previous, which may be nil.
-func describe(text []byte, source netip.Addr, previous *description) (*description, error) {
+func describe(text []byte, origin endpoint.Origin, previous *description) (*description, error) {
 	session, err := sdp.Parse(text)
 	if err != nil {
 		return nil, endpoint.Unusable("%v", err)
 	}
-	d := &description{Text: string(session.Bytes()), Source: source.Unmap(), session: session}
+	d := &description{Text: string(session.Bytes()), Source: origin.Hop, session: session}
+	if origin.Device != origin.Hop {
+		d.Device = origin.Device
+	} else if previous != nil && previous.Source == d.Source {
+		d.Device = previous.Device // a response does not say what lies beyond the hop
+	}
 	for i, m := range session.Media {
 		if kindOf(m) != messages {
 			continue
@@ -79,7 +85,7 @@ func describe(text []byte, source netip.Addr, previous *description) (*descripti
 }
 
 func (d *description) same(other *description) bool {
-	return other != nil && d.Text == other.Text && d.Source == other.Source
+	return other != nil && d.Text == other.Text && d.Source == other.Source && d.Device == other.Device
 }
 
 func (d *description) has(at slot) bool {

@@ -16,13 +16,13 @@ const bindTimeout = 10 * time.Second
 // has, the anchor connects to the other.
 func (s *stream) accept(side Side) {
 	o := endpoint.Options{Timeout: bindTimeout, Refused: func(endpoint.Fault) { s.options.Counters.Dropped.Add(1) }}
-	endpoint.Accept(s.faces[side].listener, o, func() int { return 1 }, func(_ context.Context, near *endpoint.Conn, first *msrp.Frame) bool {
+	endpoint.Accept(s.faces[side].listener, o, func() int { return 1 }, func(waiting context.Context, near *endpoint.Conn, first *msrp.Frame) bool {
+		if !s.awaitAnswer(waiting, side, first) {
+			return false
+		}
 		s.mu.Lock()
 		defer s.mu.Unlock()
 		peers := s.peers
-		if subtle.ConstantTimeCompare([]byte(first.To.Endpoint().Session), []byte(peers[side].alias.Session)) != 1 {
-			return false
-		}
 		s.hangUp() // an earlier connection may have died unnoticed
 		ctx, hangUp := context.WithCancel(s.ctx)
 		s.hangUp = hangUp
@@ -32,6 +32,28 @@ func (s *stream) accept(side Side) {
 		})
 		return true
 	})
+}
+
+// awaitAnswer reports whether a first request is for this session, and from the path that its side has
+// agreed. Every device that was invited knows the session's ID, but only the one that answered may
+// use it. A connection from a new path may overtake its SDP, so it waits until ctx ends.
+func (s *stream) awaitAnswer(ctx context.Context, side Side, first *msrp.Frame) bool {
+	for {
+		s.mu.Lock()
+		p, changed := s.peers[side], s.changed
+		s.mu.Unlock()
+		if subtle.ConstantTimeCompare([]byte(first.To.Endpoint().Session), []byte(p.alias.Session)) != 1 {
+			return false
+		}
+		if first.From.Endpoint().Session == p.path.Endpoint().Session {
+			return true
+		}
+		select {
+		case <-changed:
+		case <-ctx.Done():
+			return false
+		}
+	}
 }
 
 // relayMessages connects to the other side, and relays until either connection fails or ctx ends.

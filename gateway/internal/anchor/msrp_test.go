@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"io"
 	"net"
-	"net/netip"
 	"strings"
 	"testing"
 	"time"
@@ -140,8 +139,8 @@ func TestMSRPConnectsAgain(t *testing.T) {
 		t.Errorf("the radio is offered %s and the partner %s", toRadio, toPartner)
 	}
 	radio.setup = sdp.Passive
-	must(t, s.Reanswer(Inside, netip.Addr{}, []byte(radio.sdp()), hideInside))
-	must(t, s.Reanswer(Outside, netip.Addr{}, []byte(partner.sdp()), nil))
+	must(t, s.Reanswer(Inside, endpoint.Origin{}, []byte(radio.sdp()), hideInside))
+	must(t, s.Reanswer(Outside, endpoint.Origin{}, []byte(partner.sdp()), nil))
 	chat(partner, radio)
 }
 

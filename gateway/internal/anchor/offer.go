@@ -2,8 +2,9 @@ package anchor
 
 import (
 	"maps"
-	"net/netip"
 	"slices"
+
+	"github.com/mcfed/mcfed/gateway/internal/media/endpoint"
 )
 
 // Request names the SIP request to which an offer and its answer belong. An ACK has its INVITE's.
@@ -24,14 +25,14 @@ type negotiation struct {
 func (n *negotiation) isEarly() bool { return n.applied != [2]*description{} }
 
 // Propose takes the offer of a request, or its answer, and returns what stands for it on the other
-// side. device is the address that its author signals from. hide, if set, is applied to the lines
-// that the anchor does not understand. No media changes until Early or Commit.
-func (s *Session) Propose(r Request, from Side, device netip.Addr, text []byte, hide func(string) string) ([]byte, error) {
+// side. hide, if set, is applied to the lines that the anchor does not understand.
+// No media changes until Early or Commit.
+func (s *Session) Propose(r Request, from Side, origin endpoint.Origin, text []byte, hide func(string) string) ([]byte, error) {
 	n, previous := s.negotiations[r], s.Agreed[from]
 	if n != nil && n.proposed[from] != nil {
 		previous = n.proposed[from]
 	}
-	d, err := describe(text, device, previous)
+	d, err := describe(text, origin, previous)
 	if err != nil {
 		return nil, err
 	}
@@ -72,7 +73,7 @@ func (s *Session) Early(r Request) {
 	n := s.negotiations[r]
 	if n != nil && (n.isEarly() || s.Agreed == [2]*description{}) && n.proposed[Inside] != nil && n.proposed[Outside] != nil {
 		s.apply(n)
-		s.connect()
+		s.connect(n)
 	}
 }
 
@@ -86,7 +87,7 @@ func (s *Session) Commit(r Request) (changed bool) {
 	changed = s.apply(n)
 	s.unanswered = [2]bool{}
 	s.Withdraw(r)
-	s.connect()
+	s.connect(n)
 	return changed
 }
 

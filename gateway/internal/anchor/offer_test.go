@@ -1,7 +1,6 @@
 package anchor
 
 import (
-	"net/netip"
 	"testing"
 
 	"github.com/mcfed/mcfed/sip/sdp"
@@ -9,7 +8,7 @@ import (
 
 func proposeIn(t *testing.T, s *Session, r Request, from Side, text string) *sdp.Session {
 	t.Helper()
-	out, err := s.Propose(r, from, netip.MustParseAddr([]string{radioIP, partnerIP}[from]), []byte(text), nil)
+	out, err := s.Propose(r, from, originOf(from), []byte(text), nil)
 	must(t, err)
 	return parse(t, out)
 }

@@ -4,7 +4,6 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"net/netip"
 	"slices"
 
 	"github.com/mcfed/mcfed/gateway/internal/media/endpoint"
@@ -80,7 +79,7 @@ func Restore(o Options, stored json.RawMessage) (s *Session, relocated bool, err
 		}
 	}
 	s.unanswered = [2]bool{relocated, relocated}
-	s.connect()
+	s.connect(nil)
 	return s, relocated, nil
 }
 
@@ -134,12 +133,12 @@ func (s *Session) role(side Side, index int) sdp.Setup {
 }
 
 // Reanswer takes one side's answer to a Reoffer. Its parameters are those of Propose.
-func (s *Session) Reanswer(from Side, source netip.Addr, text []byte, hide func(string) string) error {
+func (s *Session) Reanswer(from Side, origin endpoint.Origin, text []byte, hide func(string) string) error {
 	old := s.Agreed[from]
 	if old == nil {
 		return errors.New("nothing was offered")
 	}
-	d, err := describe(text, source, old)
+	d, err := describe(text, origin, old)
 	if err != nil {
 		return err
 	}
@@ -153,6 +152,6 @@ func (s *Session) Reanswer(from Side, source netip.Addr, text []byte, hide func(
 	}
 	d.Aliases = old.Aliases // the other side hears nothing of this answer
 	s.Agreed[from], s.unanswered[from] = d, false
-	s.connect()
+	s.connect(nil)
 	return nil
 }

@@ -5,9 +5,11 @@
 package anchor
 
 import (
+	"cmp"
 	"fmt"
 	"math/rand/v2"
 	"net/netip"
+	"slices"
 	"strings"
 	"sync/atomic"
 
@@ -114,12 +116,16 @@ func (s *Session) prune() {
 }
 
 // connect lets the agreed streams flow. Until then their sockets are not read, so what overtakes
-// the answer waits in them and is not lost.
-func (s *Session) connect() {
+// the answer waits in them and is not lost. n is what has just been agreed, if anything.
+func (s *Session) connect(n *negotiation) {
 	for at, stream := range s.streams {
 		// A connection made before its far end knows the new path would be refused there.
 		if s.agrees(at) && (at.Kind != messages || s.unanswered == [2]bool{} && !s.ringing()) {
-			stream.connect([2]peer{s.peer(Inside, at), s.peer(Outside, at)})
+			peers := [2]peer{s.peer(Inside, at), s.peer(Outside, at)}
+			for _, side := range sides {
+				peers[side].hasOffered = n != nil && n.proposed[side] != nil && n.proposed[side].isOffer
+			}
+			stream.connect(peers)
 		}
 	}
 }
@@ -128,8 +134,9 @@ func (s *Session) connect() {
 type peer struct {
 	// media and control are where to send. They are invalid if SDP gave nothing usable.
 	media, control netip.AddrPort
-	// source is the signalling address, if a first packet from there may stand in their place.
-	source netip.Addr
+	// latch is the rest of what the latch needs to know, and hasOffered says that the peer has just made an offer.
+	latch      endpoint.Peer
+	hasOffered bool
 	// clear says that RTCP is not encrypted.
 	clear bool
 	// rtpOnly says that every packet of the stream is RTP or RTCP.
@@ -142,7 +149,13 @@ type peer struct {
 func (s *Session) peer(side Side, at slot) peer {
 	d := s.Agreed[side]
 	m := d.session.Media[at.Index]
-	p := peer{media: d.session.Addr(m), source: d.Source}
+	barred := s.options.Interfaces[side].Barred
+	p := peer{media: d.session.Addr(m), latch: endpoint.Peer{
+		Device:       cmp.Or(d.Device, d.Source),
+		SSRCIsShared: slices.ContainsFunc(d.session.Media, func(m *sdp.Media) bool { return endpoint.IsSecure(m.Proto) }),
+		// Only the hop is exempt: the device's address is the peer's own word.
+		Barred: func(ip netip.Addr) bool { return barred != nil && ip != d.Source && barred(ip) },
+	}}
 	switch at.Kind {
 	case rtp:
 		p.control, p.clear = d.session.RTCPAddr(m), !endpoint.IsSecure(m.Proto)
@@ -155,7 +168,7 @@ func (s *Session) peer(side Side, at slot) peer {
 		p.media = firstHop(d, m, p.path)
 	}
 	for _, a := range [...]*netip.AddrPort{&p.media, &p.control} {
-		if barred := s.options.Interfaces[side].Barred; barred != nil && a.IsValid() && a.Addr() != p.source && barred(a.Addr()) {
+		if a.IsValid() && p.latch.Barred(a.Addr()) {
 			*a = netip.AddrPort{}
 		}
 	}

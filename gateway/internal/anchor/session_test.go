@@ -60,9 +60,13 @@ func newSession(t *testing.T) *Session {
 
 func hideInside(line string) string { return strings.ReplaceAll(line, radioIP, "hidden") }
 
+func originOf(side Side) endpoint.Origin {
+	return endpoint.OriginOf(netip.MustParseAddr([]string{radioIP, partnerIP}[side]), nil)
+}
+
 func propose(t *testing.T, s *Session, from Side, text string) *sdp.Session {
 	t.Helper()
-	out, err := s.Propose(invite, from, netip.MustParseAddr([]string{radioIP, partnerIP}[from]), []byte(text), hideInside)
+	out, err := s.Propose(invite, from, originOf(from), []byte(text), hideInside)
 	must(t, err)
 	return parse(t, out)
 }
@@ -252,7 +256,7 @@ func TestRefusals(t *testing.T) {
 		"m=message 9 TCP/MSRP *\n": endpoint.ErrUnusable,
 		strings.Repeat("m=audio 4000 RTP/AVP 0\n", 3): ports.ErrExhausted,
 	} {
-		if _, err := New(o).Propose(invite, Outside, netip.Addr{}, []byte(text), nil); !errors.Is(err, want) || o.Ports.InUse() != 0 {
+		if _, err := New(o).Propose(invite, Outside, endpoint.Origin{}, []byte(text), nil); !errors.Is(err, want) || o.Ports.InUse() != 0 {
 			t.Errorf("%q: %v, with %d ports held", text, err, o.Ports.InUse())
 		}
 	}
@@ -291,11 +295,11 @@ func TestTakeoverOffersNewAddresses(t *testing.T) {
 		len(o.Audio().Formats) != 1 || o.Floor().FloorParams().ImplicitRequest || bytes.Contains(o.Bytes(), []byte(insideNet)) {
 		t.Errorf("the partner is offered:\n%s", o.Bytes())
 	}
-	if err := s.Reanswer(Outside, netip.Addr{}, []byte("m=audio 0 RTP/AVP 0\n"), nil); !errors.Is(err, endpoint.ErrUnusable) {
+	if err := s.Reanswer(Outside, endpoint.Origin{}, []byte("m=audio 0 RTP/AVP 0\n"), nil); !errors.Is(err, endpoint.ErrUnusable) {
 		t.Errorf("an answer without media: %v", err)
 	}
-	must(t, s.Reanswer(Inside, netip.Addr{}, []byte(radio.sdp()), hideInside))
-	must(t, s.Reanswer(Outside, netip.Addr{}, []byte(answer), nil))
+	must(t, s.Reanswer(Inside, endpoint.Origin{}, []byte(radio.sdp()), hideInside))
+	must(t, s.Reanswer(Outside, endpoint.Origin{}, []byte(answer), nil))
 	converse(radio, partner)
 }
 
@@ -305,7 +309,7 @@ func FuzzPropose(f *testing.F) {
 	f.Fuzz(func(t *testing.T, data []byte) {
 		s := newSession(t)
 		for _, side := range sides {
-			out, err := s.Propose(invite, side, netip.Addr{}, data, hideInside)
+			out, err := s.Propose(invite, side, endpoint.Origin{}, data, hideInside)
 			if err != nil {
 				break
 			}

@@ -58,13 +58,14 @@ type stream struct {
 	ctx     context.Context
 	stop    context.CancelFunc
 
-	mu     sync.Mutex
-	peers  [2]peer
-	hangUp context.CancelFunc // ends the current pair of MSRP connections
+	mu      sync.Mutex
+	peers   [2]peer
+	changed chan struct{}      // closed when peers is next set
+	hangUp  context.CancelFunc // ends the current pair of MSRP connections
 }
 
 func newStream(o *Options) *stream {
-	s := &stream{options: o, hangUp: func() {}}
+	s := &stream{options: o, hangUp: func() {}, changed: make(chan struct{})}
 	s.ctx, s.stop = context.WithCancel(context.Background())
 	return s
 }
@@ -83,6 +84,8 @@ func (s *stream) connect(peers [2]peer) {
 		s.hangUp()
 	}
 	s.peers = peers
+	close(s.changed)
+	s.changed = make(chan struct{})
 	s.mu.Unlock()
 	s.route(peers)
 	for _, side := range sides {

@@ -136,7 +136,7 @@ func (d *dialog) anchorSDP(s *settings, r anchor.Request, direction agreement.Di
 	})
 	from := sideOf(opposite(direction))
 	return content.replace(isSDP, func(text []byte) ([]byte, error) {
-		return d.anchor.Propose(r, from, m.Source.Remote.Addr(), text, hideSDP(s, from, m))
+		return d.anchor.Propose(r, from, originOf(m), text, hideSDP(s, from, m))
 	})
 }
 
@@ -148,6 +148,10 @@ func hideOrigin(text []byte) ([]byte, error) {
 	}
 	s.Origin.Host = ""
 	return s.Bytes(), nil
+}
+
+func originOf(m *sip.Message) endpoint.Origin {
+	return endpoint.OriginOf(m.Source.Remote.Addr(), m.Upstream)
 }
 
 func hideSDP(s *settings, from anchor.Side, m *sip.Message) func(string) string {
@@ -250,5 +254,5 @@ func (d *dialog) takeAnswer(s *settings, side agreement.Direction, res *sip.Mess
 	if i < 0 {
 		return errors.New("the response has no SDP")
 	}
-	return d.anchor.Reanswer(sideOf(side), res.Source.Remote.Addr(), parts[i].Data, hideSDP(s, sideOf(side), res))
+	return d.anchor.Reanswer(sideOf(side), originOf(res), parts[i].Data, hideSDP(s, sideOf(side), res))
 }

@@ -36,9 +36,9 @@ func (ch *Change) finish(commit bool) {
 		ch.terms.Connected = l.Connected
 		if ch.answers {
 			l.implicit = ch.implicit
-			c.agree(l, ch.terms)
+			c.agree(l, ch.terms, true)
 		} else {
-			c.adopt(l, ch.terms)
+			c.adopt(l, ch.terms, false)
 		}
 	}
 	c.release(ch.lane)

@@ -10,7 +10,9 @@ import (
 	"github.com/mcfed/mcfed/config"
 	"github.com/mcfed/mcfed/federation"
 	"github.com/mcfed/mcfed/gateway/internal/media/arbiter"
+	"github.com/mcfed/mcfed/gateway/internal/media/endpoint"
 	"github.com/mcfed/mcfed/sip/floor"
+	"github.com/mcfed/mcfed/sip/msrp"
 )
 
 // Spec describes a call or a data session.
@@ -37,8 +39,10 @@ type Party struct {
 	// Bind is the local address of the leg's ports, and Advertise the host that SDP gives for it.
 	Bind      netip.Addr
 	Advertise string
-	// Peer is where the leg's signalling comes from, if that is known. Media from there is taken
-	// for the leg's even if its SDP names another address.
+	// Origin is where the leg's signalling comes from, if that is known. Media from the device's
+	// address is taken for the leg's even if its SDP names another.
+	Origin endpoint.Origin
+	// Peer is the hop, for a caller that gives no Origin.
 	Peer netip.Addr
 }
 
@@ -55,6 +59,8 @@ type Conference struct {
 	legs   []*leg // in order of arrival
 	byName map[string]*leg
 	lanes  []*lane
+	// legChanged wakes the MSRP connections that wait for their leg to answer.
+	legChanged sync.Cond
 
 	floor  *arbiter.Arbiter
 	timer  *time.Timer
@@ -79,6 +85,7 @@ func (e *Engine) Open(spec Spec) (*Conference, error) {
 func (e *Engine) open(spec Spec, settings *config.Media, f format) (*Conference, error) {
 	spec.Offer = nil
 	c := &Conference{engine: e, spec: spec, settings: settings, format: f, byName: map[string]*leg{}}
+	c.legChanged.L = &c.mu
 	c.stream = stream{ssrc: newSSRC(), timestamp: rand.Uint32()}
 	o := arbiter.Options{Settings: settings.Floor, Broadcast: spec.Broadcast, Send: c.sendFloor, Inactive: func() {
 		if spec.OnInactive != nil {
@@ -115,6 +122,7 @@ func (c *Conference) Join(name string) {
 func (c *Conference) join(l *leg) {
 	l.joined = true
 	if c.spec.Data {
+		c.legChanged.Broadcast()
 		c.connect(l, 0)
 		return
 	}
@@ -141,8 +149,12 @@ func (c *Conference) Remove(name string) {
 		c.floor.Leave(&l.member, now)
 		c.settle(now)
 	}
+	if l.joined && l.data.link == nil {
+		c.dropLetters(l, msrp.StatusNoSession)
+	}
 	l.joined = false
 	l.data.end()
+	c.legChanged.Broadcast()
 	for _, change := range l.changes {
 		c.release(change.lane)
 	}

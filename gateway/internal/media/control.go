@@ -47,7 +47,8 @@ func (c *Conference) receiveFloor(n *lane, packet []byte, from netip.AddrPort, m
 	if n.closed {
 		return
 	}
-	l, now := sender(n.control, packet, from), time.Now()
+	now := time.Now()
+	l := sender(n.control, packet, from, now)
 	if l != nil && l.joined {
 		c.floor.Receive(&l.member, m, now)
 		c.settle(now)
@@ -66,7 +67,7 @@ func (c *Conference) replayEarly(l *leg, now time.Time) {
 		if now.Sub(r.at) > earlyAge {
 			return true
 		}
-		if r.lane != l.lane || sender(l.lane.control, r.message.Marshal(), r.from) != l {
+		if r.lane != l.lane || sender(l.lane.control, r.message.Marshal(), r.from, now) != l {
 			return false
 		}
 		c.floor.Receive(&l.member, r.message, now)

@@ -43,16 +43,30 @@ func (c *Conference) relay(from *leg, m *msrp.Message) int {
 	author := ""
 	if !notification {
 		c.authors.note(head.ID, user)
+		out.receipt = newReceipt(from, m)
 	} else if author = c.authors.users[head.ID]; author == "" && c.spec.Broadcast {
 		author = c.spec.Initiator
 	}
 	// Those who hear a broadcast do not learn of each other.
 	toAll := author == "" || !c.spec.Broadcast && len(c.legs) <= mostNotified
+	posted, tooLarge := 0, 0
 	for _, l := range c.legs {
 		awaited := notification && (author == "" || l.User == author) // also by a leg that only sends
-		if l != from && (awaited || toAll && !l.Deaf) {
+		switch addressed := l != from && (awaited || toAll && !l.Deaf); {
+		case addressed && l.takes(out):
+			posted++
 			c.post(l, out)
+		case addressed:
+			tooLarge++
+			c.engine.drop(protocolMSRP, unsent)
 		}
+	}
+	if tooLarge > 0 && posted == 0 {
+		return msrp.StatusTooLarge
+	}
+	if tooLarge > 0 {
+		m.SuccessReport = false // the failure report takes its place
+		c.report(out.receipt, msrp.StatusTooLarge)
 	}
 	return msrp.StatusOK
 }
@@ -64,7 +78,7 @@ func stamp(m *msrp.Message, user string) (head *sds.Message, out *letter, err er
 	if err != nil {
 		return nil, nil, err
 	}
-	out = &letter{m.ContentType, m.Body}
+	out = &letter{contentType: m.ContentType, body: m.Body}
 	head, err = sds.Parse(signalling, payload)
 	switch protected := errors.Is(err, sds.ErrProtected); {
 	case protected && head == nil:

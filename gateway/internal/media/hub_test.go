@@ -112,7 +112,9 @@ func (k *texter) sends(m *sds.Message, status int) *sds.Message {
 func (k *texter) message() *msrp.Message {
 	k.Helper()
 	for {
-		m, err := k.assembler.Add(k.frame())
+		f := k.frame()
+		_, _ = k.conn.Write(f.Response(msrp.StatusOK).Marshal()) // the session may have ended
+		m, err := k.assembler.Add(f)
 		if k.ok(err); m != nil {
 			return m
 		}
@@ -223,15 +225,18 @@ func TestSlowReaderIsCutOff(t *testing.T) {
 	c := r.start(Spec{Data: true, OnLost: func(leg string) { lost <- leg }})
 	ana, ben := r.texter("ana", sdp.Active).calls(c), r.texter("ben", sdp.Active).answers(c)
 	r.texter("slow", sdp.Active).answers(c)
+	kind, body, err := text(strings.Repeat("x", 60_000)).Body()
+	r.ok(err)
 	large := strings.Repeat("x", 60_000)
 	r.until("a leg is lost", func() bool {
-		ana.sends(text(large), 200)
+		ana.write(msrp.Message{To: ana.to, From: ana.from, ContentType: kind, Body: body, FailureReport: "partial"}.Marshal())
 		ben.reads("ana", large)
 		return len(lost) > 0
 	})
 	if leg := <-lost; leg != "slow" {
 		t.Errorf("%s was cut off", leg)
 	}
+	ana.gets(msrp.StatusTimeout)
 }
 
 func TestOnlyALegThatHadAConnectionIsLost(t *testing.T) {

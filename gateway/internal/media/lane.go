@@ -4,6 +4,7 @@ import (
 	"net"
 	"net/netip"
 	"slices"
+	"time"
 
 	"golang.org/x/net/ipv4"
 
@@ -130,8 +131,8 @@ func (c *Conference) release(n *lane) {
 }
 
 // sender returns the leg that sent a well-formed packet to one of a lane's ports, or nil.
-func sender(port *endpoint.Port, packet []byte, from netip.AddrPort) *leg {
-	latch := port.Sender(packet, from)
+func sender(port *endpoint.Port, packet []byte, from netip.AddrPort, now time.Time) *leg {
+	latch := port.Sender(packet, from, now)
 	if latch == nil {
 		return nil
 	}

@@ -1,9 +1,11 @@
 package media
 
 import (
+	"cmp"
 	"encoding/json"
 	"math/rand/v2"
 	"net/netip"
+	"time"
 
 	"github.com/mcfed/mcfed/federation"
 	"github.com/mcfed/mcfed/gateway/internal/media/arbiter"
@@ -33,7 +35,8 @@ type terms struct {
 	User     string     `json:"user"`
 	Lane     int        `json:"lane,omitempty"`
 	Host     string     `json:"host"`
-	Peer     netip.Addr `json:"peer,omitzero"`
+	Peer     netip.Addr `json:"peer,omitzero"`   // the hop that its signalling comes from
+	Device   netip.Addr `json:"device,omitzero"` // set if that is a proxy
 	Priority uint8      `json:"priority,omitempty"`
 	// SSRC is the one given to the leg, and also the ID in the o= line.
 	SSRC    uint32 `json:"ssrc"`
@@ -59,9 +62,10 @@ type terms struct {
 	MaxPriority uint8          `json:"max_priority,omitempty"`
 	FloorSSRC   uint32         `json:"floor_ssrc,omitempty"` // wanted in floor messages to the leg
 
-	Session string         `json:"session,omitempty"` // in this side's MSRP URI
-	Path    string         `json:"path,omitempty"`    // the leg's
-	Dial    netip.AddrPort `json:"dial,omitzero"`     // valid if this side connects
+	Session string         `json:"session,omitempty"`  // in this side's MSRP URI
+	Path    string         `json:"path,omitempty"`     // the leg's
+	Dial    netip.AddrPort `json:"dial,omitzero"`      // valid if this side connects
+	MaxSize int            `json:"max_size,omitempty"` // of a message to the leg; 0 for any
 	// Connected is set once the leg has had a connection.
 	Connected bool `json:"connected,omitempty"`
 }
@@ -78,10 +82,19 @@ func (c *Conference) draft(p Party) terms {
 	if t.Host == "" {
 		t.Host = p.Bind.Unmap().WithZone("").String()
 	}
-	if p.Peer.IsValid() {
-		t.Peer = p.Peer.Unmap()
-	}
+	t.signalsFrom(endpoint.Origin{Hop: p.Peer})
+	t.signalsFrom(p.Origin)
 	return t
+}
+
+// signalsFrom notes the leg's origin. Whatever of it is not known stays as it was.
+func (t *terms) signalsFrom(o endpoint.Origin) {
+	if !o.Hop.IsValid() || o.Hop == t.Peer && (!o.Device.IsValid() || o.Device == o.Hop) {
+		return
+	}
+	if t.Peer, t.Device = o.Hop, o.Device; o.Device == o.Hop {
+		t.Device = netip.Addr{}
+	}
 }
 
 // legFor returns the leg that t describes, and its lane at bind. It changes nothing if it fails, and
@@ -113,8 +126,8 @@ func (c *Conference) addLeg(t terms) *leg {
 	return l
 }
 
-// adopt makes t the leg's terms.
-func (c *Conference) adopt(l *leg, t terms) {
+// adopt makes t the leg's terms. offered says that they come from an offer of the leg's.
+func (c *Conference) adopt(l *leg, t terms, offered bool) {
 	t.Lane = l.lane.ID
 	l.lane.peers[l.Peer]--
 	l.lane.peers[t.Peer]++
@@ -122,12 +135,14 @@ func (c *Conference) adopt(l *leg, t terms) {
 	if c.spec.Data {
 		l.lane.sessions[t.Session] = l
 	} else if t.Agreed {
-		peer := endpoint.Peer{Offered: t.Voice.Offered, Device: t.Peer, User: t.User, GivenSSRC: t.SSRC}
-		l.voice.Expect(peer)
+		peer := endpoint.Peer{Offered: t.Voice.Offered, Device: cmp.Or(t.Device, t.Peer), User: t.User, GivenSSRC: t.SSRC, SSRCIsShared: c.format.Encrypted}
+		bind, now := l.lane.Bind, time.Now()
+		peer.Barred = func(ip netip.Addr) bool { return ip != t.Peer && !reachable(bind, netip.AddrPortFrom(ip, 1)).IsValid() }
+		l.voice.Expect(peer, offered, now)
 		if peer.Offered = t.Floor.Offered; t.Plain {
 			peer = endpoint.Peer{}
 		}
-		l.control.Expect(peer)
+		l.control.Expect(peer, offered, now)
 		l.followLatches()
 	}
 

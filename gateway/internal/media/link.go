@@ -46,16 +46,33 @@ func (c *Conference) acceptData(n *lane) {
 		defer c.mu.Unlock()
 		return n.size
 	}
-	endpoint.Accept(n.listener, c.connectionOptions(), sessions, func(_ context.Context, conn *endpoint.Conn, first *msrp.Frame) bool {
+	endpoint.Accept(n.listener, c.connectionOptions(), sessions, func(ctx context.Context, conn *endpoint.Conn, first *msrp.Frame) bool {
+		return c.bind(ctx, n, conn, first)
+	})
+}
+
+// bind gives a connection to the leg whose session it names, once that leg has joined. The offer
+// shows the session's ID to every device that is invited, so the connection must also come from the
+// path in the answer. It may overtake that answer, and until ctx ends it waits, unread.
+func (c *Conference) bind(ctx context.Context, n *lane, conn *endpoint.Conn, first *msrp.Frame) bool {
+	defer context.AfterFunc(ctx, func() {
 		c.mu.Lock()
 		defer c.mu.Unlock()
+		c.legChanged.Broadcast()
+	})()
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	for ; ctx.Err() == nil && !n.closed; c.legChanged.Wait() {
 		l := n.sessions[first.To.Endpoint().Session]
-		if l == nil || n.closed {
-			return false
+		if l == nil {
+			break
 		}
-		c.attach(l, conn, first.From, false)
-		return true
-	})
+		if l.joined && leadsTo(first.From, l.Path) {
+			c.attach(l, conn, first.From, false)
+			return true
+		}
+	}
+	return false
 }
 
 // connect sees to it that a leg that has joined gets a connection, in whichever role was agreed.
@@ -109,7 +126,7 @@ func (c *Conference) attach(l *leg, conn *endpoint.Conn, remote msrp.Path, diall
 	c.engine.running.Go(func() { c.readMessages(l, k) })
 	c.engine.running.Go(func() {
 		if dialled {
-			k.Send(msrp.Message{}, func(int) {})
+			k.Send(msrp.Message{}, endpoint.Outcome{})
 		}
 		c.writeLetters(l, k)
 	})
@@ -126,6 +143,9 @@ func (c *Conference) readMessages(l *leg, k *link) {
 	case l.data.link != k:
 	case errors.Is(err, os.ErrDeadlineExceeded) && !l.data.ended:
 		c.lose(l, "slow")
+	case l.data.ended:
+		l.data.link = nil
+		c.dropLetters(l, msrp.StatusNoSession)
 	default:
 		l.data.link = nil
 		if c.await(l); k.Worked() {

@@ -2,6 +2,7 @@ package media
 
 import (
 	"context"
+	"slices"
 	"time"
 
 	"github.com/mcfed/mcfed/sip/msrp"
@@ -19,10 +20,12 @@ type mailbox struct {
 	ended      bool
 }
 
-// letter is a message on its way to one leg or more.
+// letter is a message on its way to one leg or more, or a report on its way to a sender.
 type letter struct {
 	contentType string
 	body        []byte
+	receipt     *receipt // nil if the sender is not to be told of failures
+	report      *msrp.Frame
 }
 
 // cost counts an allowance for the headers, so that a flood of small messages is bounded too.
@@ -66,15 +69,15 @@ func (c *Conference) post(l *leg, next *letter) {
 	for len(m.letters) > 0 && m.size+next.cost() > c.settings.MSRP.Backlog {
 		if m.link != nil {
 			c.lose(l, "slow")
+			c.failed(next.receipt, msrp.StatusTimeout)
 			return
 		}
-		m.take()
-		c.engine.drop(protocolMSRP, unsent)
+		c.failed(m.take().receipt, msrp.StatusTimeout)
 	}
 	m.letters, m.size = append(m.letters, next), m.size+next.cost()
 	if m.link != nil {
 		m.link.wake()
-	} else if !l.Connected && l.Dial.IsValid() {
+	} else if !l.Connected {
 		c.connect(l, 0) // it may be listening by now
 	}
 }
@@ -86,7 +89,8 @@ func (c *Conference) lose(l *leg, reason string) {
 		m.link.hangUp()
 	}
 	m.stopTimer()
-	m.link, m.letters, m.size = nil, nil, 0
+	m.link = nil
+	c.dropLetters(l, msrp.StatusTimeout)
 	c.engine.cutOff("reason", reason)
 	c.engine.log.Warn("MSRP connection given up", "group", c.spec.Group, "user", l.User, "reason", reason)
 	if c.spec.OnLost != nil {
@@ -105,14 +109,19 @@ func (c *Conference) await(l *leg) {
 	timer = time.AfterFunc(c.settings.MSRP.Timeout, func() {
 		c.mu.Lock()
 		defer c.mu.Unlock()
-		switch {
-		case m.timer != timer:
-		case l.Connected:
+		if m.timer != timer {
+			return
+		}
+		if l.Connected {
 			c.lose(l, "unconnected")
-		case m.warned:
-			m.timer = nil
-		default:
-			m.timer, m.warned = nil, true
+			return
+		}
+		m.timer = nil
+		for _, waiting := range slices.Clone(m.letters) { // they stay, in case it connects yet
+			c.report(waiting.receipt, msrp.StatusTimeout)
+		}
+		if !m.warned {
+			m.warned = true
 			c.engine.log.Warn("a participant has not opened MSRP and gets no data; check that media.ports is open for TCP",
 				"group", c.spec.Group, "user", l.User)
 		}
@@ -125,13 +134,19 @@ func (c *Conference) writeLetters(l *leg, k *link) {
 		c.mu.Lock()
 		current, ended := m.link == k, m.ended
 		var next *letter
-		if current && len(m.letters) > 0 {
-			next = m.take()
+		for current && next == nil && len(m.letters) > 0 {
+			// An invitee's limit was not known yet when the letter was posted.
+			if next = m.take(); !l.takes(next) {
+				c.failed(next.receipt, msrp.StatusTooLarge)
+				next = nil
+			}
 		}
 		c.mu.Unlock()
 		switch {
+		case next != nil && next.report != nil:
+			k.Report(next.report)
 		case next != nil:
-			k.Send(msrp.Message{ContentType: next.contentType, Body: next.body}, func(int) {})
+			k.Send(msrp.Message{ContentType: next.contentType, Body: next.body}, c.outcomeFor(next.receipt))
 			c.engine.dataSent.Add(1)
 		case !current:
 			return

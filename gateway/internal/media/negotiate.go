@@ -37,7 +37,7 @@ func (c *Conference) Propose(p Party, offer []byte) (description []byte, change 
 	return description, change, nil
 }
 
-// Answer is Propose for an offer whose request cannot fail any more.
+// Answer and Offer are Propose for a request that succeeds.
 func (c *Conference) Answer(p Party, offer []byte) ([]byte, error) {
 	description, change, err := c.Propose(p, offer)
 	if err == nil {
@@ -46,7 +46,9 @@ func (c *Conference) Answer(p Party, offer []byte) ([]byte, error) {
 	return description, err
 }
 
-// Check returns the error with which Answer would refuse an offer for a leg, and changes nothing.
+func (c *Conference) Offer(p Party) ([]byte, error) { return c.Answer(p, nil) }
+
+// Check returns the error with which Propose would refuse an offer for a leg, and changes nothing.
 func (c *Conference) Check(name string, offer []byte) error {
 	c.mu.Lock()
 	defer c.mu.Unlock()
@@ -59,10 +61,7 @@ func (c *Conference) Check(name string, offer []byte) error {
 	return err
 }
 
-// Offer returns the first offer for a party, or the current one again.
-func (c *Conference) Offer(p Party) ([]byte, error) { return c.Answer(p, nil) }
-
-// Accept takes the answer to Offer. peer is as in Party. A refused answer changes nothing.
+// Accept takes the answer to an offer from Propose. peer is as in Party. A refused answer changes nothing.
 func (c *Conference) Accept(name string, peer netip.Addr, answer []byte) error {
 	c.mu.Lock()
 	defer c.mu.Unlock()
@@ -71,21 +70,19 @@ func (c *Conference) Accept(name string, peer netip.Addr, answer []byte) error {
 		return fmt.Errorf("leg %q has had no offer", name)
 	}
 	t := l.terms
-	if peer.IsValid() {
-		t.Peer = peer.Unmap()
-	}
+	t.signalsFrom(endpoint.Origin{Hop: peer})
 	if _, err := c.read(&t, l.lane.Bind, answer, false); err != nil {
 		return err
 	}
-	c.agree(l, t)
+	c.agree(l, t, false)
 	return nil
 }
 
 // agree completes an offer and answer. For a leg that has joined, the new terms apply at once.
-func (c *Conference) agree(l *leg, t terms) {
+func (c *Conference) agree(l *leg, t terms, offered bool) {
 	old := l.terms
 	t.Agreed = true
-	c.adopt(l, t)
+	c.adopt(l, t, offered)
 	switch {
 	case !l.joined:
 	case c.spec.Data:
@@ -97,6 +94,7 @@ func (c *Conference) agree(l *leg, t terms) {
 		if old.Dial != t.Dial {
 			l.data.stopDialing()
 		}
+		c.legChanged.Broadcast()
 		c.connect(l, 0)
 	default:
 		now := time.Now()
@@ -174,7 +172,7 @@ func readData(t *terms, bind netip.Addr, s *sdp.Session, m *sdp.Media, isOffer b
 	if err != nil {
 		return err
 	}
-	t.Path, t.Dial = path.String(), netip.AddrPort{}
+	t.Path, t.Dial, t.MaxSize = path.String(), netip.AddrPort{}, endpoint.MaxSizeOf(m)
 	// With no a=setup, the offerer connects (RFC 4975 5.4).
 	if setup := s.Setup(m); setup == sdp.Active || isOffer && setup != sdp.Passive {
 		return nil

@@ -25,9 +25,10 @@ func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 const patience = 20 * time.Second
 
 var (
-	loopback = netip.MustParseAddr("127.0.0.1")
-	pcmu     = defaultCodec("pcmu")
-	dtmf     = sdp.Codec{Type: 101, Name: sdp.TelephoneEvent, Rate: 8000}
+	loopback     = netip.MustParseAddr("127.0.0.1")
+	fromLoopback = endpoint.OriginOf(loopback, nil)
+	pcmu         = defaultCodec("pcmu")
+	dtmf         = sdp.Codec{Type: 101, Name: sdp.TelephoneEvent, Rate: 8000}
 )
 
 // rig is an engine whose ports must all be back when the test ends.
@@ -93,7 +94,7 @@ func (r *rig) counted(protocol, reason string, n int) {
 }
 
 func party(name string) Party {
-	return Party{Leg: name, User: name, Priority: 15, Bind: loopback, Peer: loopback}
+	return Party{Leg: name, User: name, Priority: 15, Bind: loopback, Origin: fromLoopback}
 }
 
 // talker is the far end of a voice leg.

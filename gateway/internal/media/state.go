@@ -42,7 +42,7 @@ func (c *Conference) State() json.RawMessage {
 
 // Restore reopens a conference on its old ports. Legs that had completed an offer and answer have
 // joined. If the conference has moved from another node, or a port is taken, it is relocated: each
-// leg then needs a new Offer, which also names the address to use here.
+// leg then needs a new offer, which also names the address to use here.
 func (e *Engine) Restore(spec Spec, stored json.RawMessage, moved bool) (c *Conference, relocated bool, err error) {
 	var s state
 	if err := json.Unmarshal(stored, &s); err != nil {
@@ -78,7 +78,7 @@ func (c *Conference) restore(s state, moved bool) (relocated bool, err error) {
 		}
 		l := c.addLeg(t)
 		l.enter(lane)
-		c.adopt(l, t)
+		c.adopt(l, t, false)
 	}
 	for _, l := range c.legs {
 		if l.Agreed && c.spec.Data {
@@ -98,7 +98,7 @@ func (c *Conference) reopenLane(p place, moved bool) (*lane, error) {
 		}
 	}
 	lane, err := c.openLane(place{ID: p.ID, Bind: p.Bind})
-	if err != nil { // the address is another host's: loopback serves until Offer names this one's
+	if err != nil { // the address is another host's: loopback serves until an offer names this one's
 		lane, err = c.openLane(place{ID: p.ID, Bind: netip.AddrFrom4([4]byte{127, 0, 0, 1})})
 	}
 	if err != nil {

@@ -92,7 +92,8 @@ func (c *Conference) receiveVoice(n *lane, packet []byte, from netip.AddrPort, p
 	if n.closed {
 		return deliveries
 	}
-	talker, now := sender(n.voice, packet, from), time.Now()
+	now := time.Now()
+	talker := sender(n.voice, packet, from, now)
 	if talker == nil {
 		c.engine.drop(protocolRTP, stranger)
 		return deliveries

@@ -140,7 +140,7 @@ func TestLegsFromOneAddressGetTheirOwnPorts(t *testing.T) {
 	c := r.start(Spec{})
 	port := func(name, peer string) int {
 		p := party(name)
-		p.Peer = netip.MustParseAddr(peer)
+		p.Origin.Hop = netip.MustParseAddr(peer)
 		return r.parse(c.Offer(p)).Audio().Port
 	}
 	if a, b, other := port("a", "192.0.2.1"), port("b", "192.0.2.1"), port("c", "192.0.2.2"); a == b || a != other {

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"math/rand/v2"
 	"net/netip"
+	"strconv"
 
 	"github.com/mcfed/mcfed/gateway/internal/media/endpoint"
 	"github.com/mcfed/mcfed/sip/msrp"
@@ -19,8 +20,9 @@ type channel struct {
 	Local   string `json:"local"`  // this end's URI
 	Remote  string `json:"remote"` // the path to the other end
 	Passive bool   `json:"passive,omitempty"`
-	Silent  bool   `json:"silent,omitempty"` // this end may not send, as in a broadcast
-	SDP     []byte `json:"sdp"`              // as last sent
+	Silent  bool   `json:"silent,omitempty"`   // this end may not send, as in a broadcast
+	MaxSize int    `json:"max_size,omitempty"` // of a message to the other end; 0 for any
+	SDP     []byte `json:"sdp"`                // as last sent
 }
 
 // mediaIP returns the address that the adapter's MSRP uses: that of the local listener.
@@ -56,6 +58,7 @@ func (c channel) answer(offer []byte, ip netip.Addr, listen func() (int, error))
 	}
 	role, direction := theirs.Setup(stream), theirs.Direction(stream).Reverse()
 	c.Remote, c.Passive, c.Silent = path.String(), role == sdp.Active || role == "", !direction.Sends()
+	c.MaxSize = endpoint.MaxSizeOf(stream)
 	port, setup := discardPort, sdp.Active
 	if c.Passive {
 		if port, err = listen(); err != nil {
@@ -74,7 +77,7 @@ func (c channel) answer(offer []byte, ip netip.Addr, listen func() (int, error))
 			continue
 		}
 		m = sdp.NewMSRP(port, c.place(host, port), setup, sds.AcceptTypes)
-		m.DelAttr(string(sdp.SendRecv))
+		m.AddAttr("max-size", strconv.Itoa(maxMessage))
 		m.AddAttr(string(direction), "")
 		ours.Media = append(ours.Media, m)
 	}
@@ -120,7 +123,7 @@ func (c channel) relocate(ip netip.Addr) channel {
 func (c channel) accept(answer []byte) (channel, error) {
 	theirs, stream, path, err := remoteEnd(answer)
 	if err == nil {
-		c.Remote, c.Silent = path.String(), !theirs.Direction(stream).Receives()
+		c.Remote, c.Silent, c.MaxSize = path.String(), !theirs.Direction(stream).Receives(), endpoint.MaxSizeOf(stream)
 	}
 	return c, err
 }

@@ -37,7 +37,7 @@ func (l *link) serve(ctx context.Context, conn *endpoint.Conn, active bool) erro
 // bind names the session, and reports whether the other end knows it.
 func bind(conn *endpoint.Conn) bool {
 	answer := make(chan int, 1)
-	conn.Send(msrp.Message{}, func(status int) { answer <- status })
+	conn.Send(msrp.Message{}, endpoint.Outcome{Answered: func(status int) { answer <- status }})
 	return <-answer == msrp.StatusOK
 }
 
@@ -56,12 +56,24 @@ func (l *link) writeMessages(ctx context.Context, conn *endpoint.Conn) {
 // write sends a message, tells the user what became of it, and then calls done.
 func (l *link) write(conn *endpoint.Conn, m *sds.Message, done func()) {
 	contentType, body, err := m.Body()
+	l.mu.Lock()
+	limit := l.channel.MaxSize
+	l.mu.Unlock()
+	if err == nil && limit > 0 && len(body) > limit {
+		err = fmt.Errorf("it needs %d bytes, and the server takes %d", len(body), limit)
+	}
 	if err != nil {
 		l.screen.unsent(m, err.Error())
 		done()
 		return
 	}
-	conn.Send(msrp.Message{ContentType: contentType, Body: body}, func(status int) {
+	var outcome endpoint.Outcome
+	if quoted := excerpt(m); m.Outcome == 0 {
+		outcome.Failed = func(status int) {
+			l.screen.say(fmt.Sprintf("%s did NOT reach everyone: %s.", quoted, failure(status)))
+		}
+	}
+	outcome.Answered = func(status int) {
 		defer done()
 		switch {
 		case m.Outcome != 0:
@@ -72,9 +84,21 @@ func (l *link) write(conn *endpoint.Conn, m *sds.Message, done func()) {
 		case status == msrp.StatusForbidden:
 			l.screen.unsent(m, "you can only read in this session")
 		default:
-			l.screen.unsent(m, fmt.Sprintf("the server refused it with %d", status))
+			l.screen.unsent(m, failure(status))
 		}
-	})
+	}
+	conn.Send(msrp.Message{ContentType: contentType, Body: body}, outcome)
+}
+
+// failure puts an MSRP status into words.
+func failure(status int) string {
+	switch status {
+	case msrp.StatusTooLarge:
+		return "it is too long for a receiver"
+	case msrp.StatusTimeout, msrp.StatusNoSession:
+		return "a receiver could not be reached"
+	}
+	return fmt.Sprintf("it was refused with %d", status)
 }
 
 // take shows a message, and returns its MSRP status.

@@ -77,7 +77,7 @@ func (c *Conn) admit(ctx context.Context, bind func(context.Context, *Conn, *msr
 			return
 		}
 		c.options.Refused(Stranger)
-		c.Reply(first.Response(msrp.StatusNoSession))
+		c.reply(first.Response(msrp.StatusNoSession))
 		// Closing with the body unread would reset the connection, and could lose the response.
 		c.Drain()
 		_ = c.reader.ReadBody(first)

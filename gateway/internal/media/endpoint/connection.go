@@ -45,13 +45,14 @@ type Conn struct {
 	order   sync.Mutex // keeps a response ahead of whatever its message causes to be sent
 
 	mu         sync.Mutex
-	unanswered map[string]func(status int) // by the transaction of a message's last chunk
+	unanswered map[string]*sending // by the transaction of each chunk
+	reportable []*sending          // the latest messages, oldest first
 	draining   bool
 	writeErr   error
 }
 
 func newConn(socket *net.TCPConn, o Options) *Conn {
-	return &Conn{options: o, socket: socket, reader: msrp.NewReader(socket, o.MaxSize), unanswered: map[string]func(int){}}
+	return &Conn{options: o, socket: socket, reader: msrp.NewReader(socket, o.MaxSize), unanswered: map[string]*sending{}}
 }
 
 // Close ends the connection. It may be called twice.
@@ -87,45 +88,13 @@ func (c *Conn) write(frames []byte) {
 	}
 }
 
-// Reply sends a response or a report, unless that is nil.
-func (c *Conn) Reply(f *msrp.Frame) {
+// reply sends a response or a report, unless that is nil.
+func (c *Conn) reply(f *msrp.Frame) {
 	c.mu.Lock()
 	draining := c.draining
 	c.mu.Unlock()
 	if f != nil && !draining {
 		c.write(f.Marshal())
-	}
-}
-
-// Send writes a message. An empty one names the session, as the side that has connected must do
-// first (RFC 4975 5.4). done gets the status of its last chunk, or 408 if the connection ends first.
-func (c *Conn) Send(m msrp.Message, done func(status int)) {
-	m.To, m.From = c.Remote, c.Local
-	chunks, frames := m.Chunks(), []byte(nil)
-	for _, f := range chunks {
-		frames = append(frames, f.Marshal()...)
-	}
-	c.mu.Lock()
-	if c.unanswered == nil {
-		c.mu.Unlock()
-		done(msrp.StatusTimeout)
-		return
-	}
-	c.unanswered[chunks[len(chunks)-1].Transaction] = done
-	c.mu.Unlock()
-	c.order.Lock()
-	defer c.order.Unlock()
-	c.write(frames)
-}
-
-func (c *Conn) answered(response *msrp.Frame) {
-	c.worked.CompareAndSwap(false, response.Status == msrp.StatusOK)
-	c.mu.Lock()
-	done := c.unanswered[response.Transaction]
-	delete(c.unanswered, response.Transaction)
-	c.mu.Unlock()
-	if done != nil {
-		done(response.Status)
 	}
 }
 
@@ -150,8 +119,8 @@ func (c *Conn) Receive(take func(*msrp.Message) int) error {
 	unanswered := c.unanswered
 	c.unanswered, err = nil, cmp.Or(c.writeErr, err)
 	c.mu.Unlock()
-	for _, done := range unanswered {
-		done(msrp.StatusTimeout)
+	for _, s := range unanswered {
+		c.finish(s, msrp.StatusTimeout)
 	}
 	return err
 }
@@ -170,23 +139,25 @@ func (c *Conn) receive(take func(*msrp.Message) int) error {
 		switch refusal, refused := errors.AsType[*msrp.Error](err); {
 		case refused:
 			c.options.Refused(Malformed)
-			c.Reply(f.Response(refusal.Status))
+			c.reply(f.Response(refusal.Status))
 		case err != nil:
 			return err
 		case f.Method == "":
 			c.answered(f)
 		case f.To.Endpoint().Session != c.Local.Endpoint().Session:
 			c.options.Refused(Stranger)
-			c.Reply(f.Response(msrp.StatusNoSession))
+			c.reply(f.Response(msrp.StatusNoSession))
+		case f.Method == msrp.Report:
+			c.reported(f)
 		case f.Method != msrp.Send:
-			c.Reply(f.Response(msrp.StatusUnknownMethod)) // a REPORT gets none
+			c.reply(f.Response(msrp.StatusUnknownMethod))
 		case m == nil:
-			c.Reply(f.Response(msrp.StatusOK))
+			c.reply(f.Response(msrp.StatusOK))
 		default:
 			c.order.Lock()
 			status := take(m)
-			if c.Reply(f.Response(status)); status == msrp.StatusOK {
-				c.Reply(m.Report(status))
+			if c.reply(f.Response(status)); status == msrp.StatusOK {
+				c.reply(m.Report(status))
 			}
 			c.order.Unlock()
 		}

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"hash/crc32"
+	"strconv"
 	"strings"
 
 	"github.com/mcfed/mcfed/sip/msrp"
@@ -28,6 +29,14 @@ func PathOf(m *sdp.Media) (msrp.Path, error) {
 		return nil, Unusable("a=path: %w", err)
 	}
 	return path, nil
+}
+
+// MaxSizeOf returns the largest message that the author of an MSRP stream takes, or 0 for any
+// (RFC 4975 8.6).
+func MaxSizeOf(m *sdp.Media) int {
+	value, _ := m.Attr("max-size")
+	size, _ := strconv.Atoi(value)
+	return max(size, 0)
 }
 
 // Describe writes the next description for a peer. version and digest belong to the last one that

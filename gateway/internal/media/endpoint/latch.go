@@ -1,21 +1,25 @@
 package endpoint
 
 import (
-	"encoding/binary"
-	"net"
 	"net/netip"
 	"slices"
+	"time"
 )
 
 // Peer is what signalling says about the far end of one stream.
 type Peer struct {
 	// Offered is the address in the peer's SDP, or invalid if that gave none that may be used.
 	Offered netip.AddrPort
-	// Device is the address that the peer's signalling comes from, if that is known.
+	// Device is as in Origin.
 	Device netip.Addr
 	// User and GivenSSRC, the SSRC that this side's SDP gave the peer, tell peers on one port apart.
 	User      string
 	GivenSSRC uint32
+	// SSRCIsShared says that other participants learn the peer's SSRC, as in a call that is encrypted
+	// from end to end. It then proves nothing from another IP address.
+	SSRCIsShared bool
+	// Barred, if set, picks addresses that the latch must never follow the peer to.
+	Barred func(netip.Addr) bool
 }
 
 // Place is where a peer is. It is the part of a Latch that is worth storing.
@@ -23,6 +27,8 @@ type Place struct {
 	Offered netip.AddrPort `json:"offered,omitzero"`
 	// Latched is where the peer's packets come from (RFC 7362).
 	Latched netip.AddrPort `json:"latched,omitzero"`
+	// SSRC is that of the peer's latest packet, by which it is known at a new address.
+	SSRC uint32 `json:"ssrc,omitempty"`
 }
 
 // Latch knows which packets on a Port are one peer's, and where to send to that peer.
@@ -33,6 +39,18 @@ type Latch struct {
 	port  *Port
 	peer  Peer
 	place Place
+
+	heard       time.Time // when the latched address last sent
+	sequence    uint16    // the highest of its RTP packets
+	hasSequence bool
+	former      former
+
+	announced time.Time // when the peer last made an offer, or gave a new address
+	// moveSignalled says that signalling has named a new address, from which nothing has come yet.
+	moveSignalled bool
+	// withdrawn is the address that the peer has left by signalling. Late packets from it must not latch.
+	withdrawn   netip.AddrPort
+	withdrawnAt time.Time
 }
 
 // Add returns the latch of a new peer. place is zero, or what an earlier latch of the peer had.
@@ -57,12 +75,28 @@ func without(latches []*Latch, l *Latch) []*Latch {
 	return slices.DeleteFunc(latches, func(other *Latch) bool { return other == l })
 }
 
-// Expect takes the peer's new description. An unchanged address keeps its latch.
-func (l *Latch) Expect(peer Peer) {
+// Expect takes the peer's new description. isOffer says that the peer has sent it of its own accord,
+// as it does when its network has changed.
+func (l *Latch) Expect(peer Peer, isOffer bool, now time.Time) {
 	l.port.mu.Lock()
 	defer l.port.mu.Unlock()
-	if peer.Offered != l.place.Offered || l.peer.Device.IsValid() && peer.Device != l.peer.Device {
-		l.moveTo(Place{Offered: peer.Offered})
+	old := l.place
+	behindNAT := old.Latched.IsValid() && old.Latched != old.Offered
+	switch {
+	case peer.Offered != old.Offered:
+		// Behind NAT the peer may keep its outside port, though its SDP names another inside one.
+		l.former, l.withdrawn, l.withdrawnAt = former{}, old.Offered, now
+		if behindNAT && old.Latched.Addr() == peer.Device && peer.Offered.Addr() != peer.Device {
+			l.former = former{addr: old.Latched, ssrc: old.SSRC}
+		} else if behindNAT {
+			l.withdrawn = old.Latched
+		}
+		l.moveTo(old.Offering(peer.Offered))
+		l.announced, l.moveSignalled = now, true
+	case behindNAT && l.peer.Device.IsValid() && peer.Device != l.peer.Device && peer.Device != old.Latched.Addr():
+		l.announced, l.moveSignalled = now, true
+	case isOffer:
+		l.announced, l.moveSignalled, l.withdrawn = now, l.moveSignalled && now.Sub(l.announced) < announcement, netip.AddrPort{}
 	}
 	l.peer = peer
 }
@@ -113,53 +147,4 @@ func (l *Latch) Send(packet []byte) (sent bool, err error) {
 		_, err = l.port.WriteToUDPAddrPort(packet, to)
 	}
 	return to.IsValid(), err
-}
-
-// mayLatch reports whether a NAT may have changed the address that the peer's SDP gives. None has
-// if that is the signalling address and not a public one.
-func (l *Latch) mayLatch(from netip.AddrPort) bool {
-	device, own := l.peer.Device, l.port.LocalAddr().(*net.UDPAddr).AddrPort().Addr()
-	direct := l.place.Offered.Addr() == device && (device.IsLoopback() || device.IsPrivate() || device == own)
-	return from.Addr() == device && !direct && !l.place.Latched.IsValid()
-}
-
-// Sender returns the latch of the peer that sent a packet, or nil for a stranger's.
-func (p *Port) Sender(packet []byte, from netip.AddrPort) *Latch {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	latches, ssrc := p.byAddress[from], uint32(0)
-	if len(latches) == 0 && IsRTPOrRTCP(packet) {
-		latches = slices.DeleteFunc(slices.Clone(p.latches), func(l *Latch) bool { return !l.mayLatch(from) })
-	}
-	if IsRTCP(packet) {
-		ssrc = binary.BigEndian.Uint32(packet[4:])
-	} else if len(packet) >= 12 {
-		ssrc = binary.BigEndian.Uint32(packet[8:])
-	}
-	l := choose(latches, from, ssrc)
-	if l != nil && l.place.Latched != from {
-		l.moveTo(Place{l.place.Offered, from})
-	}
-	return l
-}
-
-// choose tells apart the peers that a packet could belong to: by the SSRC that each was given, by
-// who has used the address before, and by the port, which most NATs keep. It does not guess between users.
-func choose(latches []*Latch, from netip.AddrPort, ssrc uint32) *Latch {
-	if len(latches) == 0 {
-		return nil
-	}
-	if !slices.ContainsFunc(latches, func(l *Latch) bool { return l.peer.User != latches[0].peer.User }) {
-		return latches[len(latches)-1] // a radio that has restarted comes back on the same ports
-	}
-	for _, fits := range []func(*Latch) bool{
-		func(l *Latch) bool { return l.peer.GivenSSRC == ssrc },
-		func(l *Latch) bool { return l.place.Latched == from },
-		func(l *Latch) bool { return l.place.Offered.Port() == from.Port() },
-	} {
-		if i := slices.IndexFunc(latches, fits); i >= 0 && !slices.ContainsFunc(latches[i+1:], fits) {
-			return latches[i]
-		}
-	}
-	return nil
 }

@@ -18,6 +18,7 @@ const MaxDatagram = 2048
 // Port is a UDP socket that any number of peers share. Each has a Latch on it.
 type Port struct {
 	*ports.UDP
+	bind netip.Addr
 
 	mu        sync.Mutex // guards the latches too
 	latches   []*Latch
@@ -34,7 +35,7 @@ func Open(pool *ports.Pool, bind netip.Addr, want int, rtp bool) (opened []*Port
 	}
 	for _, socket := range sockets {
 		if socket != nil {
-			opened = append(opened, &Port{UDP: socket, byAddress: map[netip.AddrPort][]*Latch{}})
+			opened = append(opened, &Port{UDP: socket, bind: bind, byAddress: map[netip.AddrPort][]*Latch{}})
 		}
 	}
 	return opened, err
