@@ -49,6 +49,9 @@ func (tx *clientTransaction) sendFirst(reserved bool) error {
 	if tx.endpoint.closed() {
 		return errClosed
 	}
+	if tx.isOutdated() {
+		return errOutdated
+	}
 	if c := tx.link.conn; c != nil {
 		if tx.heard = c.received.Load(); !c.await(tx) {
 			return errLost
@@ -102,6 +105,11 @@ func (tx *clientTransaction) wake() {
 		limit = tx.endpoint.options.Timers.timeout()
 	}
 	event := tx.alarm.ring(limit)
+	if event == alarmRepeat && tx.repeat == tx.request && tx.isOutdated() {
+		defer tx.mu.Unlock()
+		tx.abandon().finish(NewLocalResponse(tx.request, 503, errOutdated.Error()))
+		return
+	}
 	if event == alarmRepeat && tx.repeat != nil {
 		_ = tx.link.send(tx.repeat, tx.via, true) // The next interval tries again.
 	}

@@ -18,6 +18,7 @@ type delivery struct {
 	x        *Exchange
 	to       Target
 	size     int
+	takenOn  time.Time
 
 	hops    []hop // still to try
 	avoided []hop // put last
@@ -46,7 +47,7 @@ type delivery struct {
 // A request over 1,300 bytes to a UDP address goes by TCP if the peer takes that (RFC 3261 18.1.1).
 // On a UDP flow, which may be the only way through a NAT, it does so only if it fits no datagram.
 func (e *Endpoint) Send(x *Exchange, to Target) {
-	d := &delivery{endpoint: e, x: x, to: to, size: x.Request.size() + viaSize}
+	d := &delivery{endpoint: e, x: x, to: to, size: x.Request.size() + viaSize, takenOn: time.Now()}
 	if x.Request.Method == "INVITE" || x.Request.Method == "MESSAGE" && to.Flow.Transport == UDP {
 		x.OnCancel(d.cancel)
 	}
@@ -225,6 +226,8 @@ func (d *delivery) transmit(l link) {
 	switch {
 	case errors.Is(err, errLost):
 		d.lost(l.conn)
+	case errors.Is(err, errOutdated):
+		d.finish(NewLocalResponse(d.x.Request, 503, err.Error()))
 	case errors.Is(err, errQueueFull):
 		d.moveOn(503, err, 0)
 	case err != nil:

@@ -28,6 +28,10 @@ type Options struct {
 	// Admit, if set, is asked about the source of each new connection and each datagram. What it
 	// refuses is closed or dropped unread.
 	Admit func(transport string, source netip.Addr) bool
+	// Outdated, if set, is asked about each new request that arrives, and about each that is to be
+	// sent or repeated, with the time at which the endpoint got it. If it reports true, the request
+	// goes no further and its sender gets 503. It is for a process that may have been paused.
+	Outdated func(req *Message, takenOn time.Time) bool
 	// Tap sees each message that is sent or received, without Via and without retransmissions.
 	// It must not block or change the message, and must clone what it keeps.
 	Tap func(sent bool, flow Flow, m *Message)

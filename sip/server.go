@@ -119,6 +119,7 @@ func (e *Endpoint) receiveRequest(a *arrival, from link) {
 		e.replyOnce(a, from, res)
 	case a.Method == "CANCEL":
 		e.receiveCancel(a, tx.x)
+	case e.refuseOutdated(tx.x):
 	default:
 		e.handle(tx.x)
 		tx.awaitHandler()

@@ -129,7 +129,7 @@ func (b *Border) Listen() error {
 
 func (b *Border) endpointOptions(s *settings, listen []config.Address, advertise netip.Addr) sip.Options {
 	o := sip.Options{
-		Logger: b.telemetry.Logger(), Timers: b.options.Timers, Resolver: b.options.Resolver,
+		Logger: b.telemetry.Logger(), Timers: b.options.Timers, Resolver: b.options.Resolver, Outdated: b.options.Runtime.Outdated,
 		Limits: sip.Limits{
 			MessageSize: s.Limits.MessageSize, Connections: s.Limits.Connections, ReadTimeout: s.Limits.ReadTimeout,
 			// Above the gates' limits, since the gates put emergencies first and the endpoint cannot.

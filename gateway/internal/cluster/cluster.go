@@ -41,6 +41,8 @@ type Cluster struct {
 	view     atomic.Pointer[view]
 	draining atomic.Bool
 	serial   atomic.Uint64
+	pauses   pauses
+	returns  atomic.Uint64
 	wake     chan struct{}
 
 	mu          sync.Mutex
@@ -69,6 +71,7 @@ func Join(ctx context.Context, o Options) (*Cluster, error) {
 		timeout:     cmp.Or(o.Settings.FailureTimeout, config.Default().Cluster.FailureTimeout),
 		store:       o.Store,
 		log:         cmp.Or(o.Logger, slog.New(slog.DiscardHandler)),
+		pauses:      pauses{born: time.Now()},
 		wake:        make(chan struct{}, 1),
 		peers:       map[string]*peer{},
 		handlers:    map[string]func(string, *sip.Exchange){},

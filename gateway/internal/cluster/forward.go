@@ -63,7 +63,7 @@ func (c *Cluster) Forward(node, topic, key string, x *sip.Exchange) {
 		c.forget(id)
 		unavailable(x, "node "+node+" cannot be reached: "+err.Error())
 	}
-	f := &frame{Kind: frameRequest, ID: id, Topic: topic, Data: []byte(key), Message: forVersion1(topic, x.Request), Urgent: x.Urgent}
+	f := &frame{Kind: frameRequest, ID: id, Topic: topic, Data: []byte(key), Message: x.Request, Urgent: x.Urgent}
 	if x.Context != nil {
 		f.Trace = telemetry.Traceparent(x.Context)
 	}
@@ -118,7 +118,6 @@ func (c *Cluster) takeRequest(f *frame) {
 	if f.Message == nil {
 		return
 	}
-	fromVersion1(f.Topic, string(f.Data), f.Message)
 	from, invite := origin{f.From, f.Run, f.ID}, f.Message.Method == "INVITE"
 	sender, r := &frame{From: f.From, Run: f.Run, ID: f.ID}, new(received)
 	r.x = sip.NewExchange(telemetry.WithTraceparent(context.Background(), f.Trace), f.Message, func(res *sip.Message) {
@@ -136,6 +135,10 @@ func (c *Cluster) takeRequest(f *frame) {
 		c.mu.Lock()
 		c.received[from] = r
 		c.mu.Unlock()
+	}
+	if c.Outdated(f.Message, time.Now()) || c.fromReplaced(f) {
+		unavailable(r.x, "node "+c.name+" or "+f.From+" has been paused")
+		return
 	}
 	c.handle(f.Topic, string(f.Data), r.x)
 }

@@ -3,6 +3,7 @@ package cluster
 import (
 	"encoding/json"
 	"errors"
+	"time"
 	"unicode/utf8"
 
 	"github.com/mcfed/mcfed/sip"
@@ -16,7 +17,10 @@ const (
 	outboxSize = 1 << 15
 )
 
-var errBusy = errors.New("too many messages are waiting to go to other nodes")
+var (
+	errBusy   = errors.New("too many messages are waiting to go to other nodes")
+	errPaused = errors.New("this node has been paused")
+)
 
 type frameKind string
 
@@ -80,9 +84,14 @@ type outgoing struct {
 	to     string
 	data   []byte
 	failed func(error)
+	// A request does not leave if it is outdated by then.
+	request *sip.Message
+	queued  time.Time
 }
 
 func (c *Cluster) connect() (err error) {
+	c.pauses.awake.Store(int64(time.Since(c.pauses.born)))
+	c.running.Go(c.watchForPauses)
 	if c.bus, err = c.store.Bus(); err != nil {
 		return err
 	}
@@ -108,7 +117,11 @@ func (c *Cluster) connect() (err error) {
 }
 
 func (c *Cluster) transmit(o outgoing) {
-	if err := c.bus.Send(o.to, o.data); err != nil && o.failed != nil {
+	err := errPaused
+	if o.request == nil || !c.Outdated(o.request, o.queued) {
+		err = c.bus.Send(o.to, o.data)
+	}
+	if err != nil && o.failed != nil {
 		o.failed(err)
 	}
 }
@@ -132,8 +145,12 @@ func (c *Cluster) sendOr(to string, f *frame, failed func(error)) error {
 	if err != nil {
 		return err
 	}
+	o := outgoing{to: to, data: data, failed: failed}
+	if f.Kind == frameRequest {
+		o.request, o.queued = &sip.Message{Method: f.Message.Method}, time.Now()
+	}
 	select {
-	case c.outbox <- outgoing{to, data, failed}:
+	case c.outbox <- o:
 		return nil
 	default:
 		return errBusy

@@ -40,6 +40,9 @@ type peer struct {
 	draining     bool
 	left         bool
 	since, beat  time.Time
+	// absent says that it counts as dead or cut off, though it has not left.
+	absent     bool
+	lastAbsent time.Time
 }
 
 // Nodes returns the nodes that run, this one included, in order of name.
@@ -171,7 +174,10 @@ func (c *Cluster) judge(s *standing, now time.Time) *view {
 	for name, p := range c.peers {
 		silence := now.Sub(latest(p.beat, p.since, s.awake))
 		if p.left || !p.gossiping && silence > c.timeout/2 {
-			if silence > time.Minute {
+			// One that did not leave is remembered, since it may wake after any time.
+			if !p.left {
+				c.noteAbsence(p, true, now)
+			} else if silence > time.Minute {
 				delete(c.peers, name)
 			}
 			continue
@@ -184,6 +190,7 @@ func (c *Cluster) judge(s *standing, now time.Time) *view {
 		} else if p.draining {
 			n.State = Draining
 		}
+		c.noteAbsence(p, n.State == CutOff, now)
 		v.nodes, othersServe = append(v.nodes, n), othersServe || p.gossiping && p.hasStore
 	}
 	if s.hasStore || !othersServe {

@@ -24,21 +24,14 @@ func (c *cell) play(items []item) int {
 		c.abort(&b, err)
 		return max(len(b.turns), 1)
 	}
-	var err error
 	played := len(b.turns)
-	if !b.changed {
-		for i := range b.turns {
-			c.conclude(&b.turns[i], true, true)
-		}
-		b.turns, b.firm = nil, 0
-	}
-	if b.changed || b.done {
-		err = c.save(b.done)
-	}
+	err := c.commit(&b)
 	switch {
 	case errors.Is(err, store.ErrConflict):
 		c.fail(b.turns, causeMoved, "another node has taken over")
-		c.lose()
+		if c.entity != nil {
+			c.lose()
+		}
 	case errors.Is(err, errBroken):
 		c.abort(&b, err)
 	case err != nil:
@@ -56,12 +49,43 @@ func (c *cell) play(items []item) int {
 	return played
 }
 
+// commit stores what a batch has changed. It returns ErrConflict if the entity is no longer this
+// node's: whatever came of the write, a pause during it makes the effects as old as the pause.
+func (c *cell) commit(b *batch) (err error) {
+	rt, creates, pauses := c.kind.rt, c.stored.Revision == 0, c.epoch.pauses
+	if c.checkEpoch(); c.entity == nil {
+		return store.ErrConflict
+	}
+	if !b.changed {
+		for i := range b.turns {
+			c.conclude(&b.turns[i], true, true)
+		}
+		b.turns, b.firm = nil, 0
+	}
+	if !b.changed && !b.done {
+		return nil
+	}
+	err = c.save(b.done)
+	if err == nil && b.done || errors.Is(err, store.ErrConflict) || errors.Is(err, errBroken) {
+		return err
+	}
+	if c.checkEpoch(); c.entity == nil {
+		return store.ErrConflict
+	}
+	if err == nil && creates && rt.cluster.Pauses() != pauses {
+		// The write cannot tell a key that was never used from one that was used and deleted meanwhile.
+		c.dirty = true
+		return errors.New(pausedText)
+	}
+	return err
+}
+
 func (c *cell) runTurns(b *batch, items []item) error {
 	for _, it := range items[:cap(b.turns)] {
 		// An ACK cannot be refused, so it counts as a fact.
 		request := it.x != nil && it.x.Request.Method != "ACK"
 		undoable := b.firm < len(b.turns)
-		if it.chore != nil || undoable && !request || b.done {
+		if it.chore != nil || undoable && !request || b.done || len(b.turns) > 0 && c.kind.rt.isOutdated(it) {
 			break
 		}
 		if request && !undoable {

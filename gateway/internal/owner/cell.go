@@ -19,10 +19,11 @@ const (
 
 // item is a request, a fact or a chore of the runtime's own.
 type item struct {
-	x     *sip.Exchange
-	hops  int
-	fact  func(*Turn, Entity)
-	chore func(*cell) // runs even when the runtime is closing, so that nobody waits for it in vain
+	x       *sip.Exchange
+	hops    int
+	takenOn time.Time // of a request
+	fact    func(*Turn, Entity)
+	chore   func(*cell) // runs even when the runtime is closing, so that nobody waits for it in vain
 }
 
 // cell is the place of one key on this node. It has a goroutine only while something is queued.
@@ -43,11 +44,11 @@ type cell struct {
 	stored   store.Record // as last read or written, but for its content; the revision is 0 if there is none
 	state    []byte       // the last snapshot
 	parts    Parts
-	stale    bool // turns have changed the entity since
-	dirty    bool // the record may differ from the entity
-	unsure   bool // a write that failed may have been made all the same
-	deleting bool // and one of those was a deletion
-	epoch    uint64
+	stale    bool  // turns have changed the entity since
+	dirty    bool  // the record may differ from the entity
+	unsure   bool  // a write that failed may have been made all the same
+	deleting bool  // and one of those was a deletion
+	epoch    epoch // in which the record was last known to be this node's
 	retry    *time.Timer
 }
 
@@ -74,8 +75,10 @@ func (c *cell) step(items []item) int {
 	if rt.life.Err() != nil {
 		return c.turnAway(items, func(it item) { rt.refuse(it.x, causeMoved, "the node is stopping") })
 	}
-	if c.entity != nil && c.epoch != rt.currentEpoch() {
-		c.verify()
+	c.checkEpoch()
+	if rt.isOutdated(first) {
+		rt.refuse(first.x, causeMoved, pausedText)
+		return 1
 	}
 	if c.entity != nil {
 		return c.play(items)

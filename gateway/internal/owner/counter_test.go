@@ -47,6 +47,7 @@ func (c *counter) Serve(t *Turn, x *sip.Exchange) {
 }
 
 func (c *counter) Resume(t *Turn, moved bool) { c.moved = moved; t.Unchanged() }
+func (c *counter) Recheck(t *Turn)            { c.node.rechecks.Add(1); t.Unchanged() }
 func (c *counter) Snapshot() ([]byte, error)  { return []byte(strconv.Itoa(c.n)), nil }
 func (c *counter) Done() bool                 { return c.n == 0 }
 func (c *counter) Stop()                      { c.node.stops.Add(1) }
@@ -62,6 +63,8 @@ type faulty struct {
 	down, mute, blind, blocked atomic.Bool
 	puts, gets                 atomic.Int64
 	gate                       sync.RWMutex
+	changed                    atomic.Pointer[[]string] // by the last write
+	afterWrite                 atomic.Pointer[func()]   // runs once, before the answer is given
 }
 
 var errFault = errors.New("a fault")
@@ -75,6 +78,7 @@ func (f *faulty) Get(ctx context.Context, kind, key string) (store.Record, error
 
 func (f *faulty) Update(ctx context.Context, kind string, r *store.Record, changed []string) error {
 	f.puts.Add(1)
+	f.changed.Store(&changed)
 	f.gate.RLock()
 	defer f.gate.RUnlock()
 	if f.down.Load() {
@@ -85,6 +89,9 @@ func (f *faulty) Update(ctx context.Context, kind string, r *store.Record, chang
 	}
 	next := *r
 	err := f.Store.Update(ctx, kind, &next, changed)
+	if once := f.afterWrite.Swap(nil); once != nil {
+		(*once)()
+	}
 	if err == nil && f.mute.CompareAndSwap(true, false) {
 		return errFault
 	}
@@ -101,10 +108,11 @@ func (f *faulty) Delete(ctx context.Context, kind, key string, revision uint64) 
 
 type node struct {
 	*Runtime
-	t        *testing.T
-	records  *faulty
-	counters *Kind[*counter]
-	stops    atomic.Int64
+	t               *testing.T
+	records         *faulty
+	counters        *Kind[*counter]
+	clubs           *Kind[*club]
+	stops, rechecks atomic.Int64
 }
 
 func start(t *testing.T, s *store.Store, settings config.Cluster) *node {
@@ -118,6 +126,7 @@ func start(t *testing.T, s *store.Store, settings config.Cluster) *node {
 	n.Runtime = New(Options{Store: n.records, Cluster: c})
 	t.Cleanup(n.Close)
 	n.counters = Register(n.Runtime, "counter", func(string) *counter { return &counter{node: n} })
+	n.clubs = Register(n.Runtime, "club", func(string) *club { return &club{members: map[string][]byte{}} })
 	if err := n.Start(t.Context()); err != nil {
 		t.Fatal(err)
 	}
@@ -137,6 +146,10 @@ func alone(t *testing.T) *node {
 
 // send returns a channel that gets the count, or the status of a refusal.
 func (n *node) send(key, method string, urgent bool) chan string {
+	return send(n.counters, key, method, urgent)
+}
+
+func send[E Entity](k *Kind[E], key, method string, urgent bool) chan string {
 	result := make(chan string, 1)
 	req := sip.NewRequest(method, "sip:a@north.example", "<sip:a@north.example>", "<sip:a@north.example>")
 	x := sip.NewExchange(context.Background(), req, func(res *sip.Message) {
@@ -147,7 +160,7 @@ func (n *node) send(key, method string, urgent bool) chan string {
 		}
 	})
 	x.Urgent = urgent
-	n.counters.Dispatch(key, x)
+	k.Dispatch(key, x)
 	return result
 }
 

@@ -5,10 +5,23 @@ import (
 	"time"
 
 	"github.com/mcfed/mcfed/gateway/internal/store"
+	"github.com/mcfed/mcfed/sip"
 )
 
-// A write that conflicts shows an old owner that it has been replaced. What is here shows it
-// sooner, before a turn that needs no write has acted on old state.
+// A write that conflicts shows an old owner that it has been replaced. What is here shows it where no
+// write does: before a turn runs on old state, and before the effects of a write that a pause overtook.
+
+// epoch changes with whatever may have cost the node its place.
+type epoch struct{ pauses, outages uint64 }
+
+func (rt *Runtime) currentEpoch() epoch { return epoch{rt.cluster.Pauses(), rt.outages.Load()} }
+
+// checkEpoch verifies the entity if it may have been taken over since it last did.
+func (c *cell) checkEpoch() {
+	if c.entity != nil && c.epoch != c.kind.rt.currentEpoch() {
+		c.verify()
+	}
+}
 
 // verify stops the entity if its record shows that it has another owner.
 func (c *cell) verify() {
@@ -27,7 +40,7 @@ func (c *cell) verify() {
 			c.lose()
 		case err == nil:
 			c.epoch = epoch
-		case c.epoch >= rt.paused.Load():
+		case c.epoch.pauses == rt.cluster.Pauses():
 			// It has only been without the store, and goes on until the cluster says otherwise.
 		case time.Since(begun) < 3*rt.cluster.FailureTimeout():
 			continue // after a pause its timers are overdue, and would end what another node now serves
@@ -46,34 +59,23 @@ func (c *cell) lose() {
 	}
 }
 
-// currentEpoch begins a new epoch if the process has stood still for long enough to have been
-// replaced. Turns ask, since after such a pause they may run before keepWatch does.
-func (rt *Runtime) currentEpoch() uint64 {
-	if !rt.cluster.Alone() && rt.awake.Load() != 0 {
-		now := time.Since(rt.born)
-		if now-time.Duration(rt.awake.Load()) > rt.cluster.FailureTimeout()/2 {
-			rt.woke.Store(int64(now))
-			rt.paused.Store(rt.epoch.Load() + 1)
-			rt.epoch.Add(1)
-			rt.awake.Store(int64(now))
-		}
-	}
-	return rt.epoch.Load()
+const pausedText = "the node has been paused"
+
+// Outdated is [cluster.Cluster.Outdated], for [sip.Options].
+func (rt *Runtime) Outdated(req *sip.Message, takenOn time.Time) bool {
+	return rt.cluster.Outdated(req, takenOn)
 }
 
-// justWoke reports whether requests may have waited in the sockets of a paused process. Their
-// senders have gone to another node, and served now they could undo what has been done since.
-func (rt *Runtime) justWoke() bool {
-	rt.currentEpoch()
-	woke := time.Duration(rt.woke.Load())
-	return woke != 0 && time.Since(rt.born)-woke < rt.cluster.FailureTimeout()/2
+func (rt *Runtime) isOutdated(it item) bool {
+	return it.x != nil && rt.Outdated(it.x.Request, it.takenOn)
 }
 
 // keepWatch has every entity look at its record after anything that may have cost the node its place.
 func (rt *Runtime) keepWatch() {
 	ticker := time.NewTicker(rt.cluster.FailureTimeout() / 8)
 	defer ticker.Stop()
-	checked, hadStore, wasReplaced := rt.epoch.Load(), true, false
+	checked, hadStore, wasReplaced := rt.currentEpoch(), true, false
+	returns, recheckAt := rt.cluster.Returns(), time.Time{}
 	for {
 		select {
 		case <-rt.life.Done():
@@ -85,20 +87,36 @@ func (rt *Runtime) keepWatch() {
 			rt.log.Error("this node is cut off from the store, and leaves its groups and calls to the others")
 		}
 		if hasStore && !hadStore || replaced != wasReplaced {
-			rt.epoch.Add(1)
+			rt.outages.Add(1)
 		}
 		hadStore, wasReplaced = hasStore, replaced
+		if now := rt.cluster.Returns(); now != returns {
+			// By then the other node has sent all that it is going to.
+			returns, recheckAt = now, time.Now().Add(rt.cluster.FailureTimeout())
+		} else if !recheckAt.IsZero() && time.Now().After(recheckAt) {
+			recheckAt = time.Time{}
+			rt.tellAll(item{chore: (*cell).recheck})
+		}
 		epoch := rt.currentEpoch()
-		rt.awake.Store(int64(time.Since(rt.born)))
 		if epoch == checked {
 			continue
 		}
 		checked = epoch
-		for _, k := range rt.allKinds() {
-			for _, c := range k.all() {
-				k.enqueue(c.key, item{chore: (*cell).verify}, false)
-			}
-		}
+		rt.tellAll(item{chore: (*cell).verify})
 		rt.sweepSoon()
+	}
+}
+
+func (rt *Runtime) tellAll(it item) {
+	for _, k := range rt.allKinds() {
+		for _, c := range k.all() {
+			k.enqueue(c.key, it, false)
+		}
+	}
+}
+
+func (c *cell) recheck() {
+	if _, ok := c.entity.(Rechecker); ok {
+		c.step([]item{{fact: func(t *Turn, e Entity) { e.(Rechecker).Recheck(t) }}})
 	}
 }

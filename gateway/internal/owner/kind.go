@@ -6,6 +6,7 @@ import (
 	"strings"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/mcfed/mcfed/sip"
 )
@@ -86,16 +87,13 @@ func (k *Kind[E]) Inspect(key string, f func(E)) bool {
 func (k *kind) topic() string { return "owner/" + k.name }
 
 func (k *kind) dispatch(key string, x *sip.Exchange, hops int) {
-	if k.rt.justWoke() && x.Request.Method != "ACK" {
-		k.rt.refuse(x, causeMoved, "the node has been paused")
-		return
-	}
+	it := item{x: x, hops: hops, takenOn: time.Now()}
 	home := k.rt.cluster.Home(key)
 	// A request that has come from another node is routed by the record, and not by the hash again.
 	here := hops > 0 || home == k.rt.cluster.Name()
-	switch k.enqueue(key, item{x: x, hops: hops}, here) {
+	switch k.enqueue(key, it, here) {
 	case absent:
-		k.forward(home, key, item{x: x})
+		k.forward(home, key, it)
 	case full:
 		k.rt.refuse(x, causeOverload, "too many requests are waiting")
 	case closed:
@@ -104,6 +102,10 @@ func (k *kind) dispatch(key string, x *sip.Exchange, hops int) {
 }
 
 func (k *kind) forward(node, key string, it item) {
+	if k.rt.isOutdated(it) {
+		k.rt.refuse(it.x, causeMoved, pausedText)
+		return
+	}
 	if it.hops >= maxHops {
 		k.rt.refuse(it.x, causeMoved, "the nodes do not yet agree on an owner")
 		return

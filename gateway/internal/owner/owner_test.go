@@ -4,7 +4,6 @@ import (
 	"strconv"
 	"strings"
 	"testing"
-	"time"
 
 	"github.com/mcfed/mcfed/config"
 	"github.com/mcfed/mcfed/gateway/internal/cluster"
@@ -264,30 +263,6 @@ func TestEntitiesOutliveTheirNodes(t *testing.T) {
 	})
 }
 
-func TestAfterAPauseNoTurnRunsBeforeTheRecordIsRead(t *testing.T) {
-	t.Parallel()
-	m := enter(t, storetest.Server(t), "a")
-	addEverywhere(t, []string{"a"}, 1, m)
-	stored, err := m.records.Get(t.Context(), "counter", "a")
-	if err == nil {
-		_, err = m.records.Put(t.Context(), "counter", "a", []byte("heir elsewhere\n7"), stored.Revision)
-	}
-	if err != nil {
-		t.Fatal(err)
-	}
-	m.records.blind.Store(true)
-	gets := m.records.gets.Load()
-	m.paused.Store(m.epoch.Add(1))
-	m.counters.Post("a", func(turn *Turn, c *counter) {
-		if turn.Unchanged(); c.n == 1 {
-			t.Error("a turn ran on the state from before the pause")
-		}
-	})
-	storetest.Until(t, "it has tried to read", func() bool { return m.records.gets.Load() > gets+2 })
-	m.records.blind.Store(false)
-	settle(t, []string{"a"}, 7, m) // the heir is not alive, so the entity comes back
-}
-
 func TestATakeoverIsRememberedUntilTheNewOwnerHasWritten(t *testing.T) {
 	t.Parallel()
 	server := storetest.Server(t)
@@ -304,15 +279,4 @@ func TestATakeoverIsRememberedUntilTheNewOwnerHasWritten(t *testing.T) {
 			}
 		})
 	}
-}
-
-func TestRequestsThatWaitedOutAPauseAreRefused(t *testing.T) {
-	t.Parallel()
-	m := enter(t, storetest.Server(t), "a")
-	addEverywhere(t, []string{"a"}, 1, m)
-	storetest.Until(t, "a request is refused", func() bool {
-		m.awake.Store(-int64(time.Minute))
-		return m.ask("a", "READ") == "status 503"
-	})
-	addEverywhere(t, []string{"a"}, 2, m)
 }

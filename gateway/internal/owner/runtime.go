@@ -42,6 +42,13 @@ type Entity interface {
 // hold. Drain gives it a few seconds to finish.
 type Busy interface{ Busy() bool }
 
+// Rechecker may be implemented by an entity whose work a late request can undo behind its back.
+type Rechecker interface {
+	// Recheck follows the return of a node that was paused or cut off. Such a node drops the requests
+	// that it had queued, but one that it was just writing to a socket has arrived late.
+	Recheck(t *Turn)
+}
+
 // Records is what a Runtime needs of a [store.Store].
 type Records interface {
 	Get(ctx context.Context, kind, key string) (store.Record, error)
@@ -79,12 +86,8 @@ type Runtime struct {
 	recheck  chan struct{}
 	workers  workers
 
-	// An entity whose own epoch is older may have been taken over, and must look at its record.
-	epoch  atomic.Uint64
-	paused atomic.Uint64 // the epoch that the last pause of the process began
-	born   time.Time
-	awake  atomic.Int64 // when the process was last seen to run, as time since born
-	woke   atomic.Int64 // and when its last pause ended, or 0
+	// outages counts the times that the node has regained the store, or has lost or regained its place.
+	outages atomic.Uint64
 
 	life    context.Context
 	end     context.CancelFunc
@@ -96,7 +99,7 @@ func New(o Options) *Runtime {
 	rt := &Runtime{
 		store: o.Store, cluster: o.Cluster, log: cmp.Or(o.Logger, slog.New(slog.DiscardHandler)),
 		id: rand.Text()[:12], grumble: rate.Sometimes{Interval: 5 * time.Second},
-		started: make(chan struct{}), recheck: make(chan struct{}, 1), born: time.Now(),
+		started: make(chan struct{}), recheck: make(chan struct{}, 1),
 		workers: workers{next: make(chan *cell)},
 	}
 	rt.life, rt.end = context.WithCancel(context.Background())
@@ -112,7 +115,6 @@ func New(o Options) *Runtime {
 func (rt *Runtime) Start(ctx context.Context) error {
 	close(rt.started)
 	if !rt.cluster.Alone() {
-		rt.awake.Store(int64(time.Since(rt.born)))
 		rt.running.Go(rt.keepWatch)
 	}
 	if err := rt.sweep(ctx); err != nil && (rt.cluster.Alone() || errors.Is(err, store.ErrUnreadable)) {

@@ -82,7 +82,7 @@ func New(o Options) *Function {
 func (f *Function) Listen() error {
 	s := f.System.Settings()
 	o := sip.Options{
-		Logger: f.System.Telemetry.Logger(), Tap: f.Tap, Timers: sip.Timers{Ring: s.Limits.Ring},
+		Logger: f.System.Telemetry.Logger(), Tap: f.Tap, Timers: sip.Timers{Ring: s.Limits.Ring}, Outdated: f.Cluster.Outdated,
 		Limits: sip.Limits{
 			MessageSize: s.Limits.MessageSize, ReadTimeout: s.Limits.ReadTimeout,
 			Connections: s.Limits.Connections, ConnectionsPerSource: s.Limits.ConnectionsPerSource,
