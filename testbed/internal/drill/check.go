@@ -15,11 +15,16 @@ import (
 )
 
 // Settle waits until each primary, and each responder's radio, has what the model has. No
-// dispatcher repeats anything. The given nodes, which are paused or cut off, are not asked.
+// dispatcher repeats anything. The given nodes, which are paused or cut off, are not asked. Then it
+// checks, without waiting, that nothing has returned which had ended.
 func (d *Drill) Settle(except ...*lab.System) {
 	d.t.Helper()
 	d.settle(scope{except: except})
+	for _, a := range d.ended {
+		d.over[a.group] = map[*System]bool{}
+	}
 	d.ended = nil
+	d.checkNothingReturned(except)
 }
 
 // Finish is Settle that also waits until no radio lacks an ACK, which may take 32 s.
@@ -71,10 +76,14 @@ func (d *Drill) settle(scope scope) {
 	}
 }
 
+// api returns a client of a node that runs, and is none of the given ones.
+func (s *System) api(except []*lab.System) *api.Client {
+	return API(s.Nodes[slices.IndexFunc(s.Nodes, func(n *lab.System) bool { return !n.Exited() && !slices.Contains(except, n) })])
+}
+
 // check returns the rule that a group has, if it was promised and all members are as it says.
 func (d *Drill) check(ctx context.Context, s *System, p *promise, kind federation.Kind, scope scope) (rule, error) {
-	i := slices.IndexFunc(s.Nodes, func(n *lab.System) bool { return !n.Exited() && !slices.Contains(scope.except, n) })
-	group, err := API(s.Nodes[i]).Group(ctx, p.group)
+	group, err := s.api(scope.except).Group(ctx, p.group)
 	if refusal, ok := errors.AsType[*api.Error](err); err != nil && (!ok || refusal.Status != http.StatusNotFound) {
 		return rule{}, err
 	}

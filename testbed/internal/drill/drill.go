@@ -71,15 +71,17 @@ type Drill struct {
 	rounds uint64
 	alerts []*alert
 	ended  []*alert // since the last Settle
-	mu     sync.Mutex
-	call   *call
+	// over has the groups that had ended before that, with the systems that have been seen without them.
+	over map[string]map[*System]bool
+	mu   sync.Mutex
+	call *call
 
 	journals map[string]*journal // by user
 }
 
 // New registers the radios of systems whose nodes are running, spread over those nodes.
 func New(t *testing.T, l *lab.Lab, seed uint64, systems ...[]*lab.System) *Drill {
-	d := &Drill{t: t, lab: l, seed: seed, journals: map[string]*journal{}}
+	d := &Drill{t: t, lab: l, seed: seed, journals: map[string]*journal{}, over: map[string]map[*System]bool{}}
 	for _, nodes := range systems {
 		s := &System{Nodes: nodes}
 		s.Dispatcher = d.start(s, "control", 0, zones[0])
@@ -97,7 +99,7 @@ func New(t *testing.T, l *lab.Lab, seed uint64, systems ...[]*lab.System) *Drill
 
 func (d *Drill) start(s *System, name string, first int, at mc.Location) (r *radio.Radio) {
 	o := radio.Options{ID: "sip:" + name + "@" + s.Nodes[0].Domain, Password: lab.Password, Position: &at, Media: true}
-	d.journals[o.ID] = &journal{unacked: map[string]time.Time{}}
+	d.journals[o.ID] = &journal{unacked: map[string]time.Time{}, ended: map[string]time.Time{}}
 	o.Tap = d.journals[o.ID].tap
 	for i := range s.Nodes {
 		o.Servers = append(o.Servers, "tcp://"+s.Nodes[(first+i)%len(s.Nodes)].Local.String())

@@ -14,6 +14,8 @@ import (
 const (
 	journalLength = 30
 	ackPatience   = 40 * time.Second
+	// A node that was killed may repeat the BYE that it was sending, but not this much later.
+	byePatience = time.Minute
 )
 
 // journal keeps a radio's last messages but for alerts and reports, to explain a failure.
@@ -22,6 +24,9 @@ type journal struct {
 	lines []string
 	// unacked has the calls whose invitation the radio has accepted, with no ACK or BYE since.
 	unacked map[string]time.Time
+	// ended has the calls that a BYE has ended, and strays the requests that came in them long after.
+	ended  map[string]time.Time
+	strays []string
 }
 
 func (j *journal) tap(sent bool, flow sip.Flow, m *sip.Message) {
@@ -38,6 +43,11 @@ func (j *journal) tap(sent bool, flow sip.Flow, m *sip.Message) {
 	} else if method == "ACK" || method == "BYE" {
 		delete(j.unacked, m.CallID())
 	}
+	if at, over := j.ended[m.CallID()]; over && !sent && m.Method != "" && time.Since(at) > byePatience {
+		j.strays = append(j.strays, fmt.Sprint(line, ", which ended at ", at.Format(time.TimeOnly)))
+	} else if !over && method == "BYE" && m.IsSuccess() {
+		j.ended[m.CallID()] = time.Now()
+	}
 	if j.lines = append(j.lines, line); len(j.lines) > journalLength {
 		j.lines = slices.Delete(j.lines, 0, 1)
 	}
@@ -51,6 +61,13 @@ func (j *journal) awaitsAck() bool {
 	// A radio that gives up while it has no link sends no BYE.
 	maps.DeleteFunc(j.unacked, func(_ string, accepted time.Time) bool { return time.Since(accepted) > ackPatience })
 	return len(j.unacked) > 0
+}
+
+func (j *journal) takeStrays() (strays []string) {
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	strays, j.strays = j.strays, nil
+	return strays
 }
 
 func (j *journal) String() string {

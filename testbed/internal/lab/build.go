@@ -2,6 +2,7 @@ package lab
 
 import (
 	"crypto/sha256"
+	"errors"
 	"fmt"
 	"os"
 	"os/exec"
@@ -31,19 +32,47 @@ func Binary(t T) string {
 // binary is kept in the user's cache folder, so that an unchanged one is not linked again.
 func Build(t T, pkg string) string {
 	t.Helper()
-	buildMu.Lock()
-	defer buildMu.Unlock()
-	if built[pkg] == "" {
-		binary, err := build(pkg)
-		if err != nil {
-			t.Fatalf("building %s: %v", pkg, err)
-		}
-		built[pkg] = binary
-	}
-	return built[pkg]
+	return buildOnce(t, path.Base(pkg), func(root, binary string) error { return compile(root, pkg, binary) })
 }
 
-func build(pkg string) (string, error) {
+// releasedCommit is the last release, with which this version must work and from which it must upgrade.
+const releasedCommit = "85d53b0"
+
+// Released returns the path of the released mcfed, built from the history of this repository.
+func Released(t T) string {
+	t.Helper()
+	return buildOnce(t, "mcfed-"+releasedCommit, func(root, binary string) error {
+		source := binary + ".source" // always the same, so that Go's cache serves the next build
+		if err := errors.Join(os.RemoveAll(source), os.Mkdir(source, 0o700)); err != nil {
+			return err
+		}
+		defer os.RemoveAll(source)
+		archive := filepath.Join(source, "source.tar")
+		if err := run(root, "git", "archive", "--output", archive, releasedCommit); err != nil {
+			return fmt.Errorf("%w\nThis needs a clone with its whole history; try git fetch --unshallow", err)
+		}
+		if err := run(source, "tar", "-xf", archive); err != nil {
+			return err
+		}
+		return compile(source, "./cmd/mcfed", binary)
+	})
+}
+
+func buildOnce(t T, name string, build func(root, binary string) error) string {
+	t.Helper()
+	buildMu.Lock()
+	defer buildMu.Unlock()
+	if built[name] == "" {
+		binary, err := buildInCache(name, build)
+		if err != nil {
+			t.Fatalf("building %s: %v", name, err)
+		}
+		built[name] = binary
+	}
+	return built[name]
+}
+
+func buildInCache(name string, build func(root, binary string) error) (string, error) {
 	module, err := exec.Command("go", "env", "GOMOD").Output()
 	if err != nil {
 		return "", err
@@ -64,12 +93,19 @@ func build(pkg string) (string, error) {
 	if err := syscall.Flock(int(lock.Fd()), syscall.LOCK_EX); err != nil {
 		return "", err
 	}
-	binary := filepath.Join(dir, path.Base(pkg))
-	cmd := exec.Command("go", "build", "-buildvcs=false", "-o", binary, pkg)
-	cmd.Dir = filepath.Dir(strings.TrimSpace(string(module)))
-	cmd.Env = append(os.Environ(), "CGO_ENABLED=0")
+	binary := filepath.Join(dir, name)
+	return binary, build(filepath.Dir(strings.TrimSpace(string(module))), binary)
+}
+
+func compile(root, pkg, binary string) error {
+	return run(root, "go", "build", "-buildvcs=false", "-o", binary, pkg)
+}
+
+func run(dir, program string, args ...string) error {
+	cmd := exec.Command(program, args...)
+	cmd.Dir, cmd.Env = dir, append(os.Environ(), "CGO_ENABLED=0")
 	if output, err := cmd.CombinedOutput(); err != nil {
-		return "", fmt.Errorf("%w\n%s", err, output)
+		return fmt.Errorf("%w\n%s", err, output)
 	}
-	return binary, nil
+	return nil
 }

@@ -52,6 +52,8 @@ type System struct {
 	Settings Settings
 	// Env is added to the environment of the process.
 	Env []string
+	// Program is the mcfed to run. It is that of Binary if empty.
+	Program string
 
 	lab *Lab
 }
@@ -193,7 +195,11 @@ func (s *System) Start() *System {
 // Launch is Start without the wait. A panic of the process fails the test.
 func (s *System) Launch() *System {
 	s.lab.t.Helper()
-	cmd := exec.Command(Binary(s.lab.t), "serve", "--config", s.WriteFiles())
+	program := s.Program
+	if program == "" {
+		program = Binary(s.lab.t)
+	}
+	cmd := exec.Command(program, "serve", "--config", s.WriteFiles())
 	cmd.Dir, cmd.Env = s.Dir, s.Env
 	p := s.lab.StartCommand(filepath.Base(s.Dir), cmd)
 	s.lab.t.Cleanup(func() {

@@ -40,7 +40,10 @@ type bed struct {
 	call    string
 }
 
-func newBed(t *testing.T) *bed {
+func newBed(t *testing.T) *bed { return newBedOf(t, "") }
+
+// newBedOf runs north with another mcfed.
+func newBedOf(t *testing.T, program string) *bed {
 	l := lab.New(t)
 	b := &bed{t: t, lab: l, cables: map[*lab.System]*drill.Cable{}, gossip: map[*lab.System]*drill.Cable{}}
 	first, south := l.System("north.example", drill.Users()...), l.System("south.example", drill.Users()...)
@@ -57,6 +60,7 @@ func newBed(t *testing.T) *bed {
 		listen := l.Port(n.Local.Addr())
 		advertise := b.gossip[n].Relay(l.Port(n.Local.Addr()), listen)
 		n.Set("cluster", lab.Settings{"name": fmt.Sprint("north-", i), "listen": listen.String(), "advertise": advertise.String()})
+		n.Program = program
 		n.Launch()
 	}
 	south.Start()

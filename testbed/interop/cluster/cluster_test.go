@@ -169,6 +169,34 @@ func TestRollingRestart(t *testing.T) {
 	b.exercise()
 }
 
+func TestUpgradeFromTheRelease(t *testing.T) {
+	b := newBedOf(t, lab.Released(t))
+	refuses := func(n *lab.System, want string) {
+		t.Helper()
+		if err := n.Launch().Wait(); err == nil || !strings.Contains(n.Output(), want) {
+			t.Fatalf("it ended with %v, and did not say %q:\n%s", err, want, n.Output())
+		}
+	}
+	first := b.nodes[0]
+	if err := first.Stop(); err != nil {
+		t.Fatal(err)
+	}
+	first.Program = ""
+	refuses(first, "a node of an earlier version is using the bucket")
+	b.exercise()
+
+	b.nodes[1].Kill()
+	b.nodes[2].Kill()
+	b.nodes[1].Program = ""
+	first.Launch()
+	b.nodes[1].Start()
+	refuses(b.nodes[2], "has format 2")
+	b.nodes[2].Program = ""
+	b.nodes[2].Launch()
+	b.whole()
+	b.exercise()
+}
+
 func TestAWrongPasswordIsNamed(t *testing.T) {
 	b := &bed{t: t, lab: lab.New(t)}
 	n := b.lab.System("north.example", drill.Users()...)
