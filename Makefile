@@ -6,7 +6,7 @@ MCFED_SHARED ?= ../shared
 
 CONSOLE := .ci/tools/console
 
-.PHONY: build demo test lint interop bench dist jaeger clean
+.PHONY: build demo test lint apidiff interop bench dist jaeger clean
 
 build:
 	CGO_ENABLED=0 go build -o bin/mcfed ./cmd/mcfed
@@ -17,11 +17,14 @@ demo: build
 test:
 	go test $(RACE) ./...
 
-lint: bin/golangci-lint $(CONSOLE)/node_modules
+lint: apidiff bin/golangci-lint $(CONSOLE)/node_modules
 	go vet ./...
 	bin/golangci-lint run ./...
 	$(CONSOLE)/node_modules/.bin/tsc -p $(CONSOLE)
 	$(CONSOLE)/node_modules/.bin/eslint -c $(CONSOLE)/eslint.config.js gateway/internal/console/static
+
+apidiff: bin/apidiff
+	.ci/apidiff
 
 interop: bin/jaeger
 	MCFED_SHARED=$(abspath $(MCFED_SHARED)) MCFED_JAEGER=$(abspath bin/jaeger) \
@@ -43,6 +46,9 @@ clean:
 # Tools are pinned in modules of their own, so that the product's go.mod holds only what it needs.
 bin/golangci-lint: .ci/tools/lint/go.mod
 	go build -C .ci/tools/lint -o $(abspath $@) github.com/golangci/golangci-lint/v2/cmd/golangci-lint
+
+bin/apidiff: .ci/tools/apidiff/go.mod
+	go build -C .ci/tools/apidiff -o $(abspath $@) golang.org/x/exp/cmd/apidiff
 
 bin/jaeger: .ci/tools/jaeger/go.mod
 	go build -C .ci/tools/jaeger -o $(abspath $@) github.com/jaegertracing/jaeger/cmd/jaeger
