@@ -142,6 +142,9 @@ func showPreview(t *table, p api.Preview) {
 		} else {
 			t.line("%s would be asked for its own users (%s).", partner.Domain, strings.Join(partner.Services, ", "))
 		}
+		if partner.Widened != "" {
+			t.line("%s may also include users just outside: %s.", partner.Domain, partner.Widened)
+		}
 	}
 }
 

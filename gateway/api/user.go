@@ -98,4 +98,6 @@ type Reach struct {
 	Services []string `json:"services"`
 	// Why is set when there are none.
 	Why string `json:"why,omitempty"`
+	// Widened is set when the partner would be asked about a larger area than the criteria say, and gives the cause.
+	Widened string `json:"widened,omitempty"`
 }

@@ -339,6 +339,7 @@ components:
         domain: {type: string}
         services: {$ref: "#/components/schemas/Names"}
         why: {type: string}
+        widened: {type: string, description: Why the partner would be asked about a larger area than the criteria say.}
     Group:
       type: object
       required: [id, primary, part, state, node, kinds, created, members, waiting]

@@ -83,6 +83,11 @@ func reach(c *criteria.Criteria, partner *config.Partner) api.Reach {
 		return r
 	}
 	terms := partner.Agreement()
+	shared, err := c.Share(partner.SharedLabels, !terms.Outbound.Location)
+	if err != nil {
+		r.Why = err.Error()
+		return r
+	}
 	for _, service := range []agreement.Service{agreement.Alert, agreement.Call, agreement.Data} {
 		if terms.Outbound.Allows(service) {
 			r.Services = append(r.Services, string(service))
@@ -90,6 +95,13 @@ func reach(c *criteria.Criteria, partner *config.Partner) api.Reach {
 	}
 	if len(r.Services) == 0 {
 		r.Why = "the agreement allows no ad hoc group towards it"
+		return r
+	}
+	switch exact, err := c.Expand(partner.SharedLabels); {
+	case err != nil:
+		r.Widened = "the shapes are too detailed to send, so it gets simpler ones"
+	case exact != shared:
+		r.Widened = "the agreement lets no location cross, so near: is sent as a coarser circle"
 	}
 	return r
 }

@@ -112,8 +112,8 @@ function showPreview(p, problem) {
   setText(byId('reach'), p ? reach(p) : problem);
   fill(byId('preview'), !p ? [] : [
     p.partners.length > 0 && el('h3', {}, 'Partners'),
-    el('ul', { class: 'tally' }, ...p.partners.map(({ domain, services, why }) => el('li', { title: why },
-      domain, services.includes(chosenKind()) ? status('good', 'Will be asked') : status('off', 'Will not be asked')))),
+    el('ul', { class: 'tally' }, ...p.partners.map(({ domain, services, why, widened }) => el('li', { title: why ?? widened },
+      domain, services.includes(chosenKind()) ? status('good', widened ? 'Will be asked about a wider area' : 'Will be asked') : status('off', 'Will not be asked')))),
     ...verdicts('Who matches, and why', p.matches),
     p.ids.length > p.matches.length && el('p', { class: 'hint' }, `and ${number(p.ids.length - p.matches.length)} more`),
     ...verdicts('Would match, but not registered', p.unregistered),

@@ -87,7 +87,7 @@
 
 /** @typedef {{hops: Hop[], omitted: number}} Ladder */
 /** @typedef {{id: string, terms: {term: string, holds: boolean, detail: string}[]}} Verdict */
-/** @typedef {{domain: string, services: string[], why?: string}} Reach */
+/** @typedef {{domain: string, services: string[], why?: string, widened?: string}} Reach */
 /** @typedef {{shapes: Shape[], ids: string[], matches: Verdict[], unregistered: Verdict[], partners: Reach[]}} Preview */
 
 export {};

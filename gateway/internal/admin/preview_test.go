@@ -1,0 +1,42 @@
+package admin
+
+import (
+	"fmt"
+	"strings"
+	"testing"
+
+	"github.com/mcfed/mcfed/config"
+	"github.com/mcfed/mcfed/federation/criteria"
+)
+
+func TestPreviewSaysWhatAPartnerWouldBeSent(t *testing.T) {
+	centre, v := criteria.Point{Lat: 46.52, Lon: 8.61}, new(criteria.Vocabulary)
+	var ring []criteria.Point
+	for i := range 12_000 {
+		ring = append(ring, centre.Offset(float64(i)*0.03, 8000))
+	}
+	if err := v.AddArea("canton", criteria.Polygon{ring}); err != nil {
+		t.Fatal(err)
+	}
+	if err := v.AddLabel("crew", "role:medic, org:Fire"); err != nil {
+		t.Fatal(err)
+	}
+	for _, test := range []struct {
+		text     string
+		location bool
+		want     string
+	}{
+		{"near:1km", true, "[alert]  "},
+		{"near:1km", false, "[alert]  the agreement lets no location cross"},
+		{"area:canton", true, "[alert]  the shapes are too detailed"},
+		{strings.Repeat("crew|", 20) + "crew", true, `[] term "crew|crew`},
+	} {
+		partner := config.Partner{Domain: "south.example"}
+		partner.Allow, partner.Outbound.Location = []string{"alert"}, &test.location
+		r := reach(must(criteria.Parse(test.text, v, &centre))(t), &partner)
+		got := fmt.Sprint(r.Services, " ", r.Why, " ", r.Widened)
+		if !strings.HasPrefix(got, test.want) || strings.HasSuffix(test.want, " ") && got != test.want {
+			t.Errorf("%.20s, location %v: got %q, want %q", test.text, test.location, got, test.want)
+		}
+	}
+}
