@@ -180,6 +180,9 @@ func parseScalar(text string, into reflect.Value) (err error) {
 		if *target, err = netip.ParseAddr(strings.Trim(text, "[]")); err != nil {
 			return fmt.Errorf("%q is not an IP address; write one like 192.0.2.1, without a port", text)
 		}
+	case *netip.Prefix:
+		*target, err = parseRange(text)
+		return err
 	case encoding.TextUnmarshaler:
 		return target.UnmarshalText([]byte(text))
 	default:

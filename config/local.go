@@ -15,6 +15,8 @@ type Local struct {
 	Listen []Address `mapstructure:"listen"`
 	// Advertise replaces the listeners' IP address in SIP and SDP, behind NAT. It is not valid when unset.
 	Advertise netip.Addr `mapstructure:"advertise"`
+	// ProxyProtocol lists the load balancers whose PROXY header gives the source of a connection.
+	ProxyProtocol []netip.Prefix `mapstructure:"proxy_protocol"`
 	// Users is the CSV file of the built-in server's users. Either it or Server is set.
 	Users string `mapstructure:"users"`
 	// Server is the operator's own MC server, known by its address or, over TLS, by its certificate.
@@ -72,6 +74,7 @@ func (l *Local) check(c checker) {
 		c.at("listen").errorf("is missing; say where clients reach this node, such as [udp://127.0.0.1:5060, tcp://127.0.0.1:5060]")
 	}
 	c.listen(l.Listen, l.Advertise)
+	l.checkBalancers(c.at("proxy_protocol"))
 	switch {
 	case l.Users != "" && !l.BuiltIn():
 		c.at("server").errorf("is set as well as users; keep users for the built-in MC server, or server for your own")

@@ -21,7 +21,7 @@ type connection struct {
 	flow     Flow
 	sentBy   string
 	socket   *socket
-	stream   net.Conn // socket, or TLS on top of it
+	stream   net.Conn // socket, or what follows its PROXY header, or TLS on top of either
 	dial     *dial    // nil if it was accepted
 
 	tlsState *tls.ConnectionState
@@ -54,26 +54,42 @@ func (e *Endpoint) newConnection(transport string, tcp *net.TCPConn, l *listener
 	return c, nil
 }
 
-// serveIncoming admits an accepted connection and starts its goroutine.
+// serveIncoming takes a connection that has just been accepted.
 func (e *Endpoint) serveIncoming(l *listener, tcp *net.TCPConn) {
 	c, err := e.newConnection(l.Transport, tcp, l)
+	switch {
+	case err != nil:
+	case e.options.IsBalancer != nil && e.options.IsBalancer(c.flow.Remote.Addr()):
+		e.serveBalanced(c)
+	default:
+		e.admitAndServe(c)
+	}
+}
+
+// count holds an incoming connection against the limits, and closes one that is over them.
+func (e *Endpoint) count(c *connection, limits *Limits) bool {
+	err := e.connections.admit(c.flow.Remote.Addr(), limits)
 	if err != nil {
-		return
-	}
-	if !e.admits(c.flow) {
-		_ = tcp.Close()
-		return
-	}
-	if err := e.connections.admit(c.flow.Remote.Addr(), &e.options.Limits); err != nil {
 		e.fault(FaultConnections, c.flow, err.Error())
-		_ = tcp.Close()
+		_ = c.socket.Close()
+	}
+	return err == nil
+}
+
+// admitAndServe judges an incoming connection by its source, and starts its goroutine.
+func (e *Endpoint) admitAndServe(c *connection) {
+	if !e.admits(c.flow) {
+		_ = c.socket.Close()
+		return
+	}
+	if !e.count(c, &e.options.Limits) {
 		return
 	}
 	e.running.Go(func() {
 		defer e.connections.leave(c.flow.Remote.Addr())
-		if l.Transport == TLS {
+		if c.flow.Transport == TLS {
 			ctx, cancel := context.WithTimeout(e.ctx, e.options.Limits.ReadTimeout)
-			err := c.handshake(ctx, tls.Server(c.socket, e.options.TLS))
+			err := c.handshake(ctx, tls.Server(c.stream, e.options.TLS))
 			if cancel(); err != nil {
 				c.handshakeFailed(err)
 				return
@@ -124,8 +140,9 @@ func (c *connection) read() {
 		}
 		a.Source = c.flow
 		c.received.Add(1)
+		bodyUnread := err == nil && a.refusal == 413
 		e.receive(a, c.link())
-		if err == nil && a.refusal == 413 {
+		if bodyUnread {
 			err = r.skipBody(a.length)
 		}
 	}

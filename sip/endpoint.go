@@ -26,6 +26,8 @@ type Endpoint struct {
 	avoided avoidance
 	// failures delivers local responses, so that they never run inside a lock or a gate.
 	failures serial
+	// headerMissing warns of the first load balancer that sends no PROXY header.
+	headerMissing sync.Once
 
 	ctx     context.Context // ends at Close
 	stop    context.CancelFunc
@@ -121,6 +123,9 @@ func (e *Endpoint) sweep() {
 
 // receive takes a message from a transport. Responses go back on from.
 func (e *Endpoint) receive(a *arrival, from link) {
+	if a.refusal == 0 {
+		a.inflate(e.options.Limits.MessageSize)
+	}
 	if a.refusal != 0 {
 		e.refuse(a, from)
 	} else if a.response {

@@ -19,12 +19,16 @@ type Options struct {
 	Advertise string
 	// TLS serves the tls:// listeners. It also dials, for a [Target] that has no TLS of its own.
 	TLS *tls.Config
-	// Resolver looks up host names and SRV records; nil means the system's.
+	// Resolver looks up host names and SRV records; nil means the system's. Its answers are kept
+	// for their time to live, and after that for as long as DNS fails.
 	Resolver *net.Resolver
 	Limits   Limits
 	Timers   Timers
 	Logger   *slog.Logger
 
+	// IsBalancer, if set, says whether a TCP or TLS connection comes from a load balancer. The source
+	// in a balancer's PROXY header, of version 1 or 2, counts as the connection's for every purpose.
+	IsBalancer func(source netip.Addr) bool
 	// Admit, if set, is asked about the source of each new connection and each datagram. What it
 	// refuses is closed or dropped unread.
 	Admit func(transport string, source netip.Addr) bool
@@ -60,7 +64,8 @@ const (
 // Limits bounds what peers can make an [Endpoint] hold. Zero means the default.
 type Limits struct {
 	// MessageSize is the most bytes in a message; a larger request gets 413. The default is 4 MiB.
-	// The header section may have 64 KiB of them.
+	// The header section may have 64 KiB of them. A body that arrives compressed with deflate or gzip
+	// is inflated, and counts at that size.
 	MessageSize int
 	// Connections is the most incoming connections. The default is 200,000.
 	Connections int

@@ -54,6 +54,9 @@ func (tx *serverTransaction) respond(res *Message) {
 
 func (tx *serverTransaction) send(res *Message) {
 	e, timers := tx.endpoint, tx.endpoint.options.Timers
+	if res.Status == 415 && !res.Headers.Has("Accept-Encoding") {
+		res.Headers.Add("Accept-Encoding", acceptedEncodings)
+	}
 	e.tap(true, tx.link.flow, res)
 	tx.status, tx.response = res.Status, res.encode(tx.via)
 	switch {

@@ -155,6 +155,7 @@ func (b *Border) interconnectOptions(s *settings) sip.Options {
 func (b *Border) localOptions(s *settings) sip.Options {
 	o := b.endpointOptions(s, s.Local.Listen, s.Local.Advertise)
 	o.Tap, o.OnFault, o.Limits.ConnectionsPerSource = b.options.LocalTap, b.onFault(outbound), s.Limits.ConnectionsPerSource
+	o.IsBalancer = func(ip netip.Addr) bool { return b.settings.Load().Local.IsBalancer(ip) }
 	o.TLS = listenerTLS(func() *tls.Certificate { return b.settings.Load().Local.Certificate },
 		func(flow sip.Flow, chain []*x509.Certificate) error {
 			return b.settings.Load().authenticateServer(flow, chain, *b.serverAddresses.Load())

@@ -8,6 +8,7 @@ import (
 	"context"
 	"crypto/tls"
 	"fmt"
+	"net/netip"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -93,6 +94,7 @@ func (f *Function) Listen() error {
 		OnFault: func(fault sip.Fault, _ sip.Flow, _ string) { f.countFault("kind", string(fault)) },
 	}
 	o.Listen, o.Advertise = config.Sockets(s.Local.Listen, s.Local.Advertise)
+	o.IsBalancer = func(ip netip.Addr) bool { return f.System.Settings().Local.IsBalancer(ip) }
 	e, err := sip.Listen(o, sip.HandlerFunc(f.fromClient))
 	if err != nil {
 		return fmt.Errorf("local.listen: %w", err)
