@@ -1,15 +1,11 @@
 package sip
 
 import (
-	"context"
 	"fmt"
-	"net"
 	"net/netip"
 	"strings"
 	"testing"
 	"time"
-
-	"github.com/miekg/dns"
 )
 
 func TestStaleConnectionIsRedialledAndTheRequestResentOnce(t *testing.T) {
@@ -82,7 +78,7 @@ func TestOnlyAddressIsTriedEvenIfItWasJustDown(t *testing.T) {
 }
 
 func TestUnreachableTargetSaysWhy(t *testing.T) {
-	n := newNode(t, Options{Resolver: resolver(t)}, anyTCP)
+	n := newNode(t, Options{Resolver: newZone(t).resolver}, anyTCP)
 	for address, want := range map[string]string{
 		deadAddress(t): "refused", "tel:+41": "must be a SIP URI", "sip:h;transport=sctp": "udp, tcp or tls",
 		"udp://127.0.0.1:9": "no udp:// listener", "tcp://[::1]:9": "IP version", "tcp://nowhere.test.": "DNS",
@@ -92,36 +88,13 @@ func TestUnreachableTargetSaysWhy(t *testing.T) {
 	contains(t, n.send(request("MESSAGE", 0), Target{}).gets(503).Local, "no address")
 }
 
-// resolver returns a resolver that asks only a loopback server with these records.
-func resolver(t *testing.T, records ...string) *net.Resolver {
-	conn := must(net.ListenPacket("udp", "127.0.0.1:0"))
-	started := make(chan struct{})
-	server := &dns.Server{PacketConn: conn, NotifyStartedFunc: func() { close(started) }}
-	server.Handler = dns.HandlerFunc(func(w dns.ResponseWriter, question *dns.Msg) {
-		answer := new(dns.Msg).SetReply(question)
-		answer.Authoritative = true
-		for _, text := range records {
-			if rr, q := must(dns.NewRR(text)), question.Question[0]; rr.Header().Name == q.Name && rr.Header().Rrtype == q.Qtype {
-				answer.Answer = append(answer.Answer, rr)
-			}
-		}
-		_ = w.WriteMsg(answer)
-	})
-	go func() { _ = server.ActivateAndServe() }()
-	<-started
-	t.Cleanup(func() { _ = server.Shutdown() })
-	return &net.Resolver{PreferGo: true, Dial: func(context.Context, string, string) (net.Conn, error) {
-		return net.Dial("udp", conn.LocalAddr().String())
-	}}
-}
-
 func TestSRVTargetsAreTriedInOrderAndTLSExpectsTheDomain(t *testing.T) {
 	config, pool := identity("south.test")
 	south := newNode(t, Options{TLS: config}, anyTLS)
 	dead := deadAddress(t)
-	r := resolver(t, "node.test. A 127.0.0.1", "south.test. A 127.0.0.9",
+	r := newZone(t, "node.test. A 127.0.0.1", "south.test. A 127.0.0.9",
 		fmt.Sprintf("_sips._tcp.south.test. SRV 20 0 %d node.test.", south.Addrs()[0].AddrPort.Port()),
-		"_sips._tcp.south.test. SRV 10 0 "+dead[strings.LastIndex(dead, ":")+1:]+" node.test.")
+		"_sips._tcp.south.test. SRV 10 0 "+dead[strings.LastIndex(dead, ":")+1:]+" node.test.").resolver
 	equal(t, fmt.Sprint(must(Resolve(t.Context(), r, "tls://south.test"))), "[tls"+dead[3:]+" "+south.address()+"]")
 	equal(t, fmt.Sprint(must(Resolve(t.Context(), r, "tls://south.test:7"))), "[tls://127.0.0.9:7]")
 	equal(t, fmt.Sprint(must(Resolve(t.Context(), r, "sip:node.test"))), "[udp://127.0.0.1:5060]")

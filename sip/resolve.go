@@ -3,18 +3,21 @@ package sip
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
-	"maps"
 	"net"
-	"sync"
+	"net/netip"
+	"slices"
 	"time"
+
+	"github.com/miekg/dns"
 )
 
 const (
-	// nameFresh is how long a lookup is used before it is repeated in the background.
-	nameFresh = 30 * time.Second
-	// nameKept is how long a lookup is kept without a newer one, as when DNS is down.
-	nameKept = time.Hour
+	// The time to live of an answer is kept between shortestTTL and longestTTL. One without any gets usualTTL.
+	shortestTTL = time.Second
+	usualTTL    = 30 * time.Second
+	longestTTL  = 5 * time.Minute
 	// maxHops bounds the addresses taken from one name.
 	maxHops = 16
 )
@@ -28,7 +31,7 @@ func Resolve(ctx context.Context, resolver *net.Resolver, address string) ([]Add
 	}
 	hops := []hop{h}
 	if !h.addr.IsValid() {
-		if hops, err = lookUp(ctx, cmp.Or(resolver, net.DefaultResolver), h); err != nil {
+		if hops, err = newResolution(cmp.Or(resolver, net.DefaultResolver), records{}).hops(ctx, h); err != nil {
 			return nil, err
 		}
 	}
@@ -39,34 +42,71 @@ func Resolve(ctx context.Context, resolver *net.Resolver, address string) ([]Add
 	return addrs, nil
 }
 
-var services = []struct{ transport, service, protocol string }{
-	{UDP, "sip", "udp"}, {TCP, "sip", "tcp"}, {TLS, "sips", "tcp"},
+var services = []struct{ transport, prefix string }{{UDP, "_sip._udp."}, {TCP, "_sip._tcp."}, {TLS, "_sips._tcp."}}
+
+// records is what DNS said of each name on the way to a hop. An empty entry is an answer that there is no record.
+type records struct {
+	services  map[string][]*net.SRV
+	addresses map[string][]netip.Addr
 }
 
-// lookUp resolves a name. Each result keeps that name as the one to expect over TLS, whatever the
+// resolution is one run from a name to its hops. Where a query fails, the answer of the run before stands in.
+type resolution struct {
+	resolver      *net.Resolver
+	before, found records
+	// ttl is how long the result holds.
+	ttl time.Duration
+	// failed is set if a query failed that might have changed the result.
+	failed bool
+}
+
+func newResolution(resolver *net.Resolver, before records) *resolution {
+	return &resolution{resolver: resolver, before: before, ttl: longestTTL}
+}
+
+// hops resolves a name. Each result keeps that name as the one to expect over TLS, whatever the
 // SRV target is called (RFC 5922 4).
-func lookUp(ctx context.Context, resolver *net.Resolver, name hop) ([]hop, error) {
+func (r *resolution) hops(ctx context.Context, name hop) ([]hop, error) {
+	var failure error
 	for _, s := range services {
 		if name.port != 0 || (name.transport != "" && name.transport != s.transport) {
 			continue
 		}
-		// Without SRV records, for whatever reason, the name's own addresses are next.
-		if _, records, _ := resolver.LookupSRV(ctx, s.service, s.protocol, name.host); len(records) > 0 {
+		targets, err := r.targets(ctx, s.prefix+name.host)
+		if len(targets) > 0 {
 			name.transport = s.transport
-			return lookUpTargets(ctx, resolver, name, records)
+			return r.hopsOf(ctx, name, targets)
 		}
+		failure = cmp.Or(failure, err)
 	}
-	return lookUpTargets(ctx, resolver, name, []*net.SRV{{Target: name.host, Port: uint16(name.port)}})
+	// The name's own addresses are next only if DNS has said that there are no SRV records. They may well be a web site's.
+	if failure != nil {
+		if hops := inHostsFile(ctx, name); hops != nil {
+			return hops, nil
+		}
+		return nil, fmt.Errorf("DNS: %w", failure)
+	}
+	return r.hopsOf(ctx, name, []*net.SRV{{Target: name.host, Port: uint16(name.port)}})
 }
 
-func lookUpTargets(ctx context.Context, resolver *net.Resolver, name hop, records []*net.SRV) ([]hop, error) {
+// inHostsFile returns the hops that the operator has written down for a name, for a network that has no DNS.
+func inHostsFile(ctx context.Context, name hop) (hops []hop) {
+	withoutDNS := net.Resolver{PreferGo: true, Dial: func(context.Context, string, string) (net.Conn, error) { return nil, errors.ErrUnsupported }}
+	ips, _ := withoutDNS.LookupNetIP(context.WithoutCancel(ctx), "ip", name.host)
+	for _, ip := range ips[:min(len(ips), maxHops)] {
+		hops = append(hops, name.at(ip, 0))
+	}
+	return hops
+}
+
+func (r *resolution) hopsOf(ctx context.Context, name hop, targets []*net.SRV) ([]hop, error) {
 	var hops []hop
 	var failure error
-	for _, record := range records[:min(len(records), maxHops)] {
-		ips, err := resolver.LookupNetIP(ctx, "ip", record.Target)
+	for _, target := range targets[:min(len(targets), maxHops)] {
+		ips, err := r.addresses(ctx, target.Target)
 		failure = cmp.Or(failure, err)
 		for _, ip := range ips {
-			hops = append(hops, name.at(ip, int(record.Port)))
+			hops = append(hops, name.at(ip, int(target.Port)))
 		}
 	}
 	if len(hops) == 0 {
@@ -75,58 +115,63 @@ func lookUpTargets(ctx context.Context, resolver *net.Resolver, name hop, record
 	return hops[:min(len(hops), maxHops)], nil
 }
 
-// nameCache keeps lookups, so that only the first request to a name waits for DNS.
-type nameCache struct {
-	mu      sync.Mutex
-	lookups map[hop]*lookup
-}
-
-// lookup is the result for one name. It is set before its gate opens.
-type lookup struct {
-	gate gate
-	hops []hop
-	err  error
-
-	// These belong to nameCache.mu.
-	made, tried time.Time
-}
-
-// lookupFor returns the lookup of a name, which may still be running.
-func (e *Endpoint) lookupFor(name hop) *lookup {
-	c := &e.names
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	current, now := c.lookups[name], time.Now()
-	if current != nil && now.Sub(current.tried) < nameFresh {
-		return current
+// targets returns the SRV records of a service's name. If DNS says that there are none, so does it, without an error.
+func (r *resolution) targets(ctx context.Context, name string) ([]*net.SRV, error) {
+	resolver, w := watch(r.resolver)
+	_, targets, err := resolver.LookupSRV(ctx, "", "", name)
+	someFailed, nameFailed := w.failures(name, dns.TypeSRV)
+	before, known := r.before.services[name]
+	switch failed := nameFailed || !isNotFound(err); {
+	case len(targets) > 0:
+	case known && (failed || someFailed && len(before) > 0):
+		targets, r.failed = before, true
+	case failed:
+		r.failed = true
+		if isNotFound(err) { // That is about a search domain.
+			err = &net.DNSError{Err: "no server answered the query", Name: name}
+		}
+		return nil, err
 	}
-	next := &lookup{made: now, tried: now}
-	if current == nil {
-		current = next
-		put(&c.lookups, name, next)
-	}
-	current.tried = now
-	go e.runLookup(name, next) // It ends with e.ctx.
-	return current
+	r.limitTTL(w)
+	put(&r.found.services, name, targets)
+	return targets, nil
 }
 
-func (e *Endpoint) runLookup(name hop, l *lookup) {
-	ctx, cancel := context.WithTimeout(e.ctx, e.options.Timers.Connect)
-	defer cancel()
-	l.hops, l.err = lookUp(ctx, e.options.Resolver, name)
-	l.gate.open()
-	c := &e.names
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	if l.err == nil {
-		put(&c.lookups, name, l)
-	} else if c.lookups[name] == l {
-		delete(c.lookups, name)
+// addresses returns a host's IP addresses, or else an error.
+func (r *resolution) addresses(ctx context.Context, host string) ([]netip.Addr, error) {
+	resolver, w := watch(r.resolver)
+	ips, err := resolver.LookupNetIP(ctx, "ip", host)
+	failed := err != nil && !isNotFound(err)
+	// The query for one IP version can fail while that for the other is answered.
+	for _, recordType := range []uint16{dns.TypeA, dns.TypeAAAA} {
+		ofType := func(ip netip.Addr) bool { return ip.Unmap().Is4() == (recordType == dns.TypeA) }
+		if someFailed, _ := w.failures(host, recordType); !someFailed && !failed || slices.ContainsFunc(ips, ofType) {
+			continue
+		}
+		r.failed = r.failed || len(ips) == 0 || slices.ContainsFunc(r.before.addresses[host], ofType)
+		for _, ip := range r.before.addresses[host] {
+			if ofType(ip) {
+				ips = append(ips, ip)
+			}
+		}
 	}
+	r.limitTTL(w)
+	put(&r.found.addresses, host, ips)
+	if len(ips) == 0 {
+		return nil, err
+	}
+	return ips, nil
 }
 
-func (c *nameCache) expire(now time.Time) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	maps.DeleteFunc(c.lookups, func(_ hop, l *lookup) bool { return now.Sub(l.made) > nameKept })
+func (r *resolution) limitTTL(w *dnsWatch) {
+	ttl, ok := w.timeToLive()
+	if !ok {
+		ttl = usualTTL
+	}
+	r.ttl = min(r.ttl, max(ttl, shortestTTL))
+}
+
+func isNotFound(err error) bool {
+	dnsError, ok := errors.AsType[*net.DNSError](err)
+	return ok && dnsError.IsNotFound
 }
