@@ -5,7 +5,8 @@ import (
 	"crypto/x509"
 	"net/netip"
 	"slices"
-	"strings"
+
+	"github.com/mcfed/mcfed/config/certificate"
 )
 
 // Interconnect is the side that faces partners.
@@ -46,14 +47,8 @@ func (i *Interconnect) check(c checker) {
 // checkPurpose warns of a certificate that partners will refuse.
 func (i *Interconnect) checkPurpose(c checker) {
 	leaf, domain := i.Certificate.Leaf, c.config.Domain
-	switch {
-	case domain == "" || namesDomain(leaf, domain):
-	case len(leaf.DNSNames) == 0:
-		c.warnf("the certificate has no DNS name and its common name does not count, so partners will refuse it; "+
-			"get one with subjectAltName=DNS:%s", domain)
-	default:
-		c.warnf("the certificate names %q, so partners will refuse it; get one with %s as a subject alternative name",
-			strings.Join(leaf.DNSNames, ", "), domain)
+	if err := certificate.CheckName(leaf, domain); err != nil && domain != "" {
+		c.warnf("%v, so partners will refuse it; get one with subjectAltName=DNS:%s", err, domain)
 	}
 	allows := func(usage x509.ExtKeyUsage) bool {
 		return len(leaf.ExtKeyUsage) == 0 || slices.Contains(leaf.ExtKeyUsage, usage) || slices.Contains(leaf.ExtKeyUsage, x509.ExtKeyUsageAny)

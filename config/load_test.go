@@ -321,10 +321,11 @@ func TestAVariableReplacesEitherFormOfASecret(t *testing.T) {
 
 func TestCertificates(t *testing.T) {
 	now := time.Now()
-	newFolder(t).withCertificate(now.Add(-time.Hour), now.AddDate(1, 0, 0), "192.0.2.1").warned("no DNS name … subjectAltName=DNS:north.example")
+	newFolder(t).withCertificate(now.Add(-time.Hour), now.AddDate(1, 0, 0), "192.0.2.1").warned("names [\"192.0.2.1\"] … subjectAltName=DNS:north.example")
 	newFolder(t).withTLS().warned()
 	newFolder(t).withCertificate(now.AddDate(-1, 0, 0), now.Add(-time.Hour), "north.example").warned("interconnect.cert: the certificate expired on")
-	newFolder(t).withCertificate(now.AddDate(-1, 0, 0), now.Add(time.Hour), "west.example").warned("expires on", `names "west.example"`)
+	newFolder(t).withCertificate(now.AddDate(-1, 0, 0), now.Add(time.Hour), "west.example").warned("expires on", `names ["west.example"]`)
+	newFolder(t).withCertificate(now.Add(-time.Hour), now.AddDate(1, 0, 0), "*.example").warned("a wildcard does not count, so partners will refuse it")
 
 	f := newFolder(t).withTLS()
 	for name, save := range savings() {

@@ -150,13 +150,3 @@ func encodeCertificates(certs []*x509.Certificate) []byte {
 	}
 	return out
 }
-
-// namesDomain reports whether a certificate proves a SIP domain (RFC 5922 7.1).
-func namesDomain(cert *x509.Certificate, domain string) bool {
-	for _, uri := range cert.URIs {
-		if uri.Scheme == "sip" && strings.EqualFold(uri.Opaque, domain) {
-			return true
-		}
-	}
-	return cert.VerifyHostname(domain) == nil
-}

@@ -15,6 +15,7 @@ import (
 	"time"
 
 	"github.com/mcfed/mcfed/config"
+	"github.com/mcfed/mcfed/config/certificate"
 	"github.com/mcfed/mcfed/gateway/internal/border"
 	"github.com/mcfed/mcfed/sip"
 	"github.com/mcfed/mcfed/sip/mc"
@@ -146,10 +147,8 @@ func (p *probe) explainTLS(err error) string {
 	if e, ok := errors.AsType[x509.CertificateInvalidError](err); ok && e.Reason == x509.Expired {
 		return fmt.Sprintf("the partner's certificate is out of date (%s); check this host's clock, or ask the partner to renew it", e.Detail)
 	}
-	if e, ok := errors.AsType[x509.HostnameError](err); ok && len(e.Certificate.DNSNames) == 0 {
-		return "the partner's certificate has no DNS name, and its common name does not count; ask for one with subjectAltName=DNS:" + p.partner.Domain
-	} else if ok {
-		return fmt.Sprintf("the certificate there names %q, not %s; check the address", e.Certificate.DNSNames, p.partner.Domain)
+	if e, ok := errors.AsType[*certificate.NameError](err); ok {
+		return fmt.Sprintf("%v; check the address, or ask the partner for one with subjectAltName=DNS:%s", e, p.partner.Domain)
 	}
 	if e, ok := errors.AsType[*net.OpError](err); ok && e.Op == "remote error" {
 		return fmt.Sprintf("the partner refuses this system's certificate (%v); ask it to add the current public file of %s, and to reload",

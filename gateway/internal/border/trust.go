@@ -8,10 +8,10 @@ import (
 	"fmt"
 	"net/netip"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/mcfed/mcfed/config"
+	"github.com/mcfed/mcfed/config/certificate"
 	"github.com/mcfed/mcfed/sip"
 )
 
@@ -31,8 +31,12 @@ func ClientTLS(cfg *config.Config, p *config.Partner) *tls.Config {
 }
 
 func clientTLS(name string, roots *x509.CertPool, own *tls.Certificate) *tls.Config {
-	c := &tls.Config{ServerName: name, RootCAs: roots, MinVersion: tls.VersionTLS12}
-	c.VerifyConnection = func(state tls.ConnectionState) error { return checkName(state.PeerCertificates[0], name) }
+	// The usual check is replaced by the one for incoming connections, because it takes wildcards and knows no sip: URIs.
+	c := &tls.Config{ServerName: name, RootCAs: roots, MinVersion: tls.VersionTLS12, InsecureSkipVerify: true}
+	c.VerifyConnection = func(state tls.ConnectionState) error {
+		_, err := verify(state.PeerCertificates, name, roots)
+		return err
+	}
 	if own != nil {
 		c.Certificates = []tls.Certificate{*own}
 		// Present it even to a peer that lists other authorities, so that the peer can log why it refuses.
@@ -41,21 +45,10 @@ func clientTLS(name string, roots *x509.CertPool, own *tls.Certificate) *tls.Con
 	return c
 }
 
-// checkName accepts only the exact name: a wildcard names no SIP domain (RFC 5922 7.2).
-func checkName(leaf *x509.Certificate, name string) error {
-	if _, err := netip.ParseAddr(name); err == nil {
-		return leaf.VerifyHostname(name)
-	}
-	if !slices.ContainsFunc(leaf.DNSNames, func(n string) bool { return strings.EqualFold(n, name) }) {
-		return fmt.Errorf("the certificate names %q, not %s", leaf.DNSNames, name)
-	}
-	return nil
-}
-
 // verify checks that chain names name and comes from roots, and returns when it
 // ceases to. Either key usage will do, as requests come both ways on one connection.
 func verify(chain []*x509.Certificate, name string, roots *x509.CertPool) (time.Time, error) {
-	if err := checkName(chain[0], name); err != nil {
+	if err := certificate.CheckName(chain[0], name); err != nil {
 		return time.Time{}, err
 	}
 	options := x509.VerifyOptions{
@@ -65,7 +58,12 @@ func verify(chain []*x509.Certificate, name string, roots *x509.CertPool) (time.
 	for _, c := range chain[1:] {
 		options.Intermediates.AddCert(c)
 	}
-	paths, err := chain[0].Verify(options)
+	// An authority that is limited to some DNS names must not get round that with a sip: URI.
+	leaf := *chain[0]
+	if _, isIP := hostIP(name); !isIP {
+		leaf.DNSNames = append(slices.Clone(leaf.DNSNames), name)
+	}
+	paths, err := leaf.Verify(options)
 	if err != nil {
 		return time.Time{}, fmt.Errorf("the certificate for %s: %w", name, err)
 	}
@@ -101,7 +99,8 @@ func (s *settings) judge(chain []*x509.Certificate) (verdict, error) {
 // verifyAll checks each name in the leaf against the authority of that peer alone.
 func (s *settings) verifyAll(chain []*x509.Certificate) (verdict, error) {
 	v := verdict{until: chain[0].NotAfter}
-	failure := fmt.Errorf("the certificate names %q, which is not a partner", chain[0].DNSNames)
+	names := certificate.Names(chain[0])
+	failure := fmt.Errorf("the certificate names %q, which is not a partner", names)
 	proves := func(name string, roots *x509.CertPool) bool {
 		until, err := verify(chain, name, roots)
 		if err != nil {
@@ -111,12 +110,12 @@ func (s *settings) verifyAll(chain []*x509.Certificate) (verdict, error) {
 		}
 		return err == nil
 	}
-	for _, name := range chain[0].DNSNames {
-		if p := s.partners[strings.ToLower(name)]; p != nil && p.Roots != nil && proves(p.Domain, p.Roots) {
+	for _, name := range names {
+		if p := s.partners[name]; p != nil && p.Roots != nil && proves(p.Domain, p.Roots) {
 			v.partners = append(v.partners, p)
 		}
 	}
-	if s.server != nil && s.Local.Roots != nil && checkName(chain[0], s.server.tls.ServerName) == nil {
+	if s.server != nil && s.Local.Roots != nil && certificate.CheckName(chain[0], s.server.tls.ServerName) == nil {
 		v.server = proves(s.server.tls.ServerName, s.Local.Roots)
 	}
 	if len(v.partners) == 0 && !v.server {
@@ -192,18 +191,18 @@ func claimed(candidates []*partner, req *sip.Message) *partner {
 // listenerTLS returns settings that follow reloads, and end the handshake with
 // anyone whom admit refuses.
 func listenerTLS(own func() *tls.Certificate, admit func(sip.Flow, []*x509.Certificate) error) *tls.Config {
-	certificate := func(*tls.ClientHelloInfo) (*tls.Certificate, error) {
+	current := func(*tls.ClientHelloInfo) (*tls.Certificate, error) {
 		if c := own(); c != nil {
 			return c, nil
 		}
 		return nil, errors.New("no certificate is configured")
 	}
 	return &tls.Config{
-		MinVersion: tls.VersionTLS12, GetCertificate: certificate,
+		MinVersion: tls.VersionTLS12, GetCertificate: current,
 		GetConfigForClient: func(hello *tls.ClientHelloInfo) (*tls.Config, error) {
 			remote, err := netip.ParseAddrPort(hello.Conn.RemoteAddr().String())
 			return &tls.Config{
-				MinVersion: tls.VersionTLS12, GetCertificate: certificate, ClientAuth: tls.RequestClientCert,
+				MinVersion: tls.VersionTLS12, GetCertificate: current, ClientAuth: tls.RequestClientCert,
 				SessionTicketsDisabled: true,
 				VerifyConnection: func(state tls.ConnectionState) error {
 					return admit(sip.Flow{Transport: sip.TLS, Remote: remote}, state.PeerCertificates)
