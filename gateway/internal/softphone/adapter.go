@@ -99,8 +99,6 @@ func (a *Adapter) FromPhone(user string, x *sip.Exchange) {
 	switch req := x.Request; {
 	case req.Method == "MESSAGE":
 		a.message(user, x)
-	case req.Method == "PUBLISH":
-		a.publish(user, x)
 	case req.Method == "SUBSCRIBE" || req.Method == "NOTIFY":
 		x.Reply(489)
 	case req.Method == "INFO":

@@ -140,13 +140,9 @@ func TestPositions(t *testing.T) {
 		reported()
 		r.shown("geo:-33.85000,-70.64000")
 	}
-	for _, method := range []string{"MESSAGE", "PUBLISH"} {
-		req := phoneRequest(method, tess, mc.TypePresence, pidfLO)
-		req.Headers.Set("Event", "presence")
-		p := r.fromPhone(req)
-		reported()
-		r.expect(p, 200)
-	}
+	p := r.fromPhone(phoneRequest("MESSAGE", tess, mc.TypePresence, pidfLO))
+	reported()
+	r.expect(p, 200)
 
 	both := phoneRequest("MESSAGE", tess, "", "")
 	mc.Join(both, []mc.Part{{Type: mc.TypeText, Data: []byte("alert near:1km")}, {Type: mc.TypePresence, Data: []byte(pidfLO)}})
@@ -162,10 +158,8 @@ func TestWhatPhonesSendByThemselves(t *testing.T) {
 	const envelope = "From: <sip:tess@south.example>\r\nNS: imdn <urn:ietf:params:imdn>\r\n\r\nContent-Type: "
 	compressed := phoneRequest("MESSAGE", ana, "message/imdn+xml", "x\x9c\x03")
 	compressed.Headers.Set("Content-Encoding", "deflate")
-	online := phoneRequest("PUBLISH", tess, mc.TypePresence, `<presence xmlns="urn:ietf:params:xml:ns:pidf" entity="sip:tess@south.example"/>`)
-	online.Headers.Set("Event", "presence")
 	for req, status := range map[*sip.Message]int{
-		compressed: 200, online: 200,
+		compressed: 200,
 		phoneRequest("MESSAGE", tess, "Application/IM-isComposing+xml; charset=utf-8", "<isComposing/>"): 200,
 		phoneRequest("MESSAGE", tess, "message/cpim", envelope+"message/imdn+xml\r\n\r\n<imdn/>"):        200,
 		phoneRequest("MESSAGE", tess, "image/png", "PNG"):                                                415,

@@ -45,29 +45,6 @@ func (a *Adapter) message(user string, x *sip.Exchange) {
 	}
 }
 
-// publish takes a phone's presence, of which only a PIDF-LO position (RFC 4119) matters.
-func (a *Adapter) publish(user string, x *sip.Exchange) {
-	req := x.Request
-	if event, _ := sip.SplitParams(req.Headers.Get("Event")); !strings.EqualFold(event, "presence") {
-		x.Reply(489)
-		return
-	}
-	body, err := request.Body(req)
-	if err != nil {
-		x.Respond(mc.Refuse(req, a.domain(), err))
-		return
-	}
-	a.locate(user, x, body, func() {
-		res := sip.NewResponse(req, 200)
-		res.Headers.Set("SIP-ETag", sip.Token()) // RFC 3903 6
-		res.Headers.Set("Expires", "3600")
-		if req.Headers.Get("Expires") == "0" {
-			res.Headers.Set("Expires", "0")
-		}
-		x.Respond(res)
-	})
-}
-
 // locate reports the position in a request's body, if it has one (RFC 6442), and then goes on, so
 // that near: is measured from there. If the report is refused, so is x.
 func (a *Adapter) locate(user string, x *sip.Exchange, body *mc.Body, next func()) {

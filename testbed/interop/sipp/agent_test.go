@@ -54,6 +54,7 @@ func newClient(t *testing.T, l *lab.Lab, s *lab.System, name string) *agent {
 	a.listen()
 	publish := mcptt.request("PUBLISH", a.psi(mcptt, "pf"), mcptt.info(clientID(mcptt)), settings())
 	a.send(publish.with("Event: poc-settings", "Expires: 4294967295"))
+	a.gets("MESSAGE", facts{"mcptt-request-uri": a.id(), "PeriodicReport": "60"})
 	return a
 }
 
@@ -284,10 +285,12 @@ func (a *agent) leaves(invite message) {
 }
 
 // hasNoOther checks that no request of these methods has come besides those that the test expected.
+// Location configurations and requests come at times of their own.
 func (a *agent) hasNoOther(methods ...string) {
 	a.t.Helper()
 	for _, method := range methods {
-		if news := a.news(method); len(news) > 0 {
+		news := slices.DeleteFunc(a.news(method), func(m message) bool { return m.find(`<(Configuration|Request) `) != "" })
+		if len(news) > 0 {
 			a.t.Errorf("%s got an unexpected request:\n%s", a.name, news[0])
 		}
 	}
