@@ -18,6 +18,7 @@ import (
 	"github.com/mcfed/mcfed/gateway/internal/admin"
 	"github.com/mcfed/mcfed/gateway/internal/border"
 	"github.com/mcfed/mcfed/gateway/internal/cluster"
+	"github.com/mcfed/mcfed/gateway/internal/leg"
 	"github.com/mcfed/mcfed/gateway/internal/owner"
 	"github.com/mcfed/mcfed/gateway/internal/ports"
 	"github.com/mcfed/mcfed/gateway/internal/server"
@@ -129,7 +130,7 @@ func (n *Node) assemble(cfg *config.Config) (err error) {
 		o.Local = n.server
 	}
 	if n.border, err = border.New(o); err == nil {
-		outbound = n.border.Outbound()
+		outbound = leg.FollowRedirects(n.border.Outbound(), cfg.Domain)
 	}
 	return err
 }

@@ -73,3 +73,9 @@ func (u *Upkeep) Answered(d *sip.Dialog, req, res *sip.Message, p Patience) (r R
 	}
 	return r
 }
+
+// LacksUpdate reports whether a message lists its sender's methods, and UPDATE is not among them. Such a
+// peer's session is refreshed by re-INVITE (RFC 4028 7.4).
+func LacksUpdate(m *sip.Message) bool {
+	return m.Headers.Has("Allow") && !m.Headers.Contains("Allow", "UPDATE")
+}

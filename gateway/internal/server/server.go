@@ -95,6 +95,10 @@ func (s *Server) Handle(x *sip.Exchange) {
 		x.Respond(mc.Refuse(req, s.system.Domain, err))
 		return
 	}
+	// What a call to a user requires is for their client to judge.
+	if req.Method == "MESSAGE" && request.RefuseUnsupported(x) {
+		return
+	}
 	p, tag := in.Procedure, req.ToTag()
 	group, primary := system.ID(p.Group), in.System
 	x.Urgent = x.Urgent || p.Emergency

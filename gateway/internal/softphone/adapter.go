@@ -124,7 +124,10 @@ func (a *Adapter) ToPhone(user string, x *sip.Exchange) {
 	}
 	body := *in.Body
 	body.Info = in.Info
+	// The phone judges what a call requires. Everything else ends here.
+	isCall := req.Method != "MESSAGE" && req.Method != "NOTIFY" && req.Method != "INFO" && !endsHere(req, in)
 	switch {
+	case !isCall && request.RefuseUnsupported(x):
 	case req.Method == "MESSAGE":
 		a.notice(user, x, &body)
 	case req.Method == "NOTIFY" || req.Method == "INFO":

@@ -49,6 +49,9 @@ func New(o Options) *Function {
 
 // Handle takes a request for a group to its owner.
 func (f *Function) Handle(x *sip.Exchange) {
+	if request.RefuseUnsupported(x) {
+		return
+	}
 	in, _ := request.Read(x.Request) // one that cannot be read was refused on the way in
 	req, p := x.Request, in.Procedure
 	x.Urgent = x.Urgent || p.Emergency

@@ -2,7 +2,6 @@ package controlling
 
 import (
 	"cmp"
-	"strings"
 
 	"github.com/mcfed/mcfed/federation"
 	"github.com/mcfed/mcfed/gateway/internal/system"
@@ -41,8 +40,7 @@ func (t *turn) inDialog(r *incoming, tag string) *federation.Refusal {
 	case "INVITE", "UPDATE":
 		return s.update(before.Target == l.Target)
 	case "INFO", "OPTIONS":
-		t.Unchanged()
-		t.answer(r, sip.NewResponse(req, 200), nil)
+		return s.inform()
 	default:
 		return system.Refuse(405, 0, "the methods in a session are %s", allowedMethods)
 	}
@@ -100,116 +98,95 @@ func (s legRequest) leave() {
 	t.apply(federation.Left{Kind: l.Kind, User: l.User, Leg: l.Token, Lost: l.missedAck(r.x.Request)})
 }
 
+// inform takes an INFO or OPTIONS, neither of which changes anything.
+func (s legRequest) inform() *federation.Refusal {
+	asked, refusal := s.judge()
+	if refusal == nil {
+		s.Unchanged()
+		s.answer(s.r, s.withWarnings(sip.NewResponse(s.r.x.Request, 200), asked), nil)
+	}
+	return refusal
+}
+
 // update takes a re-INVITE or UPDATE: a refresh, new media or a modification.
 func (s legRequest) update(sameTarget bool) *federation.Refusal {
-	t, r, l, req := s.turn, s.r, s.l, s.r.x.Request
-	if req.Method == "INVITE" || r.body.SDP != nil {
-		if l.Inviting {
-			return system.Refuse(491, 0, "")
-		}
-		for _, other := range t.requests {
-			if other.tag == r.tag {
-				return system.Refuse(500, 0, "an earlier re-INVITE has no answer yet")
-			}
-		}
+	r, l, req := s.r, s.l, s.r.x.Request
+	switch offers := req.Method == "INVITE" || r.body.SDP != nil; {
+	case offers && l.Inviting:
+		return system.Refuse(491, 0, "")
+	case offers && s.hasOpenRequest():
+		return system.Refuse(500, 0, "an earlier re-INVITE has no answer yet")
 	}
-	r.info.AdditionalInfo = "" // only an alert has any
-	if refusal := cmp.Or(t.checkUrgency(l, r.info), t.checkMedia(l, r.body.SDP)); refusal != nil {
+	asked, refusal := s.judge()
+	if refusal = cmp.Or(refusal, s.checkMedia(l, r.body.SDP)); refusal != nil {
 		return refusal
 	}
-	timer, ok := t.negotiateTimer(r)
+	timer, ok := s.negotiateTimer(r)
 	if !ok {
 		return nil
 	}
-	if req.Method == "INVITE" && t.modifies(r, l) {
-		before := t.Rules.Summary().Revision
-		refusal := t.modify(r, l.Kind, func(t *turn, reply federation.Reply) { t.refreshed(r, reply, timer) })
+	accept := func(t *turn, reply federation.Reply) {
+		if l := t.Legs[r.tag]; l != nil {
+			legRequest{t.upkeep(l), r}.accept(reply, timer, asked)
+		} else {
+			// The modification has removed its own requester, or they have left meanwhile (RFC 3261 15.1.2).
+			t.refuse(r, system.Refuse(487, 0, "the modification was made, and the dialog has ended"))
+		}
+	}
+	if asked.modifies {
+		r.info.Criteria, r.info.AdditionalInfo = asked.criteria, asked.note
+		before := s.Rules.CriteriaRevision()
+		refusal := s.modify(r, l.Kind, accept)
 		// Stored with the change, and not with its answer: after a crash between the two, a
 		// return to the earlier criteria would pass for a refresh.
-		if t.Rules.Summary().Revision != before {
-			l.Criteria = system.Digest(r.info.Criteria)
+		if now := s.Rules.CriteriaRevision(); now != before {
+			l.Criteria, l.Revision = system.Digest(asked.criteria), now
 		}
 		return refusal
 	}
 	l.updates = l.updates || req.Method == "UPDATE"
 	if req.Method == "UPDATE" && r.body.SDP == nil && sameTarget && timer == l.Timer {
-		t.Unchanged() // so calls go on while the store is away
+		s.Unchanged() // so calls go on while the store is away
 	}
-	t.refreshed(r, federation.Reply{}, timer)
+	accept(s.turn, federation.Reply{})
 	return nil
 }
 
-// checkUrgency refuses an upgrade, since a 200 would tell the client that it was granted.
-func (t *turn) checkUrgency(l *userLeg, info *mc.Info) *federation.Refusal {
-	asked := communicationOf(federation.Start{Emergency: info.InEmergency(), ImminentPeril: info.ImminentPeril == mc.True}).Urgency
-	if present := t.urgencyOf(l.Kind); asked == federation.Normal || asked == l.Urgency || asked == present || present == federation.Emergency {
-		return nil
-	}
-	refusal := system.Refuse(403, mc.WarnNotAllowed, "local policy: a re-INVITE cannot raise the urgency; ask for it in a new set-up")
-	refusal.Denied = asked
-	return refusal
-}
-
-// modifies reports whether a re-INVITE asks for a change. Criteria that are the same as
-// last on this leg are taken out: a refresh repeats the body, and must not undo another
-// user's change. Only with a position, for near, do the group's present ones count anew,
-// and earlier ones only from a user who may modify, in what is no refresh (RFC 4028 7.4).
-func (t *turn) modifies(r *incoming, l *userLeg) bool {
-	info := r.info
-	if info.Criteria != "" && system.Digest(info.Criteria) == l.Criteria {
-		present := t.Rules.Summary().Criteria
-		r.superseded = present != nil && !sameText(present.String(), info.Criteria)
-		mayRefresh := r.x.Request.Headers.Has("Session-Expires") && !info.Ext.Modify && !l.updates
-		if r.superseded && !r.body.HasList && !mayRefresh &&
-			(!t.System.IsLocal(l.User) || t.System.Directory.Authorise(r.by, federation.MayModify) == nil) {
-			r.superseded = false
-			return true
-		}
-		if r.superseded || r.body.HasList || r.location() == nil {
-			info.Criteria = ""
-		}
-	}
-	return r.body.HasList || info.Criteria != ""
-}
-
-func sameText(a, b string) bool {
-	return strings.EqualFold(strings.Join(strings.Fields(a), ""), strings.Join(strings.Fields(b), ""))
-}
-
-// refreshed accepts a re-INVITE or UPDATE.
-func (t *turn) refreshed(r *incoming, reply federation.Reply, timer sip.SessionTimer) {
-	req, l := r.x.Request, t.Legs[r.tag]
-	if l == nil {
-		// The modification has removed its own requester, or they have left meanwhile (RFC 3261 15.1.2).
-		t.refuse(r, system.Refuse(487, 0, "the modification was made, and the dialog has ended"))
-		return
-	}
+// accept gives a re-INVITE or UPDATE its 200. The reply is zero if the rules were not asked.
+func (s legRequest) accept(reply federation.Reply, timer sip.SessionTimer, asked intent) {
+	r, l, req := s.r, s.l, s.r.x.Request
 	var sdp []byte
 	if req.Method == "INVITE" || r.body.SDP != nil {
 		var refusal *federation.Refusal
-		if sdp, refusal = t.negotiateMedia(l.Kind, t.partyOf(l), r.body.SDP); refusal != nil {
-			t.refuse(r, refusal)
+		if sdp, refusal = s.negotiateMedia(l.Kind, s.partyOf(l), r.body.SDP); refusal != nil {
+			s.refuse(r, refusal)
 			return
 		}
 		l.awaitsAnswer = r.body.SDP == nil
 	}
-	res := t.acceptance(r, reply, func(b *mc.Body) {
-		if b.SDP = sdp; reply.Status == 0 {
+	res := s.acceptance(r, reply, func(b *mc.Body) {
+		b.SDP = sdp
+		if reply.Status == 0 {
 			b.Info = nil
 		}
 	})
-	if r.superseded && !r.body.HasList {
-		mc.AddWarning(res, t.System.Domain, r.service(), 0, "taken as a refresh: another user has changed the criteria since; to restore these, leave out Session-Expires or word them differently")
+	s.completeAnswer(req, s.withWarnings(res, asked), l.Kind, timer)
+	l.Timer = timer
+	if asked.modifies && asked.note != "" {
+		l.Note = system.Digest(asked.note)
 	}
-	t.completeAnswer(req, res, l.Kind, timer)
-	if l.Timer = timer; r.modifies && r.info.Criteria != "" {
-		l.Criteria = system.Digest(r.info.Criteria)
-	}
-	t.upkeep(l).keepAlive()
+	s.keepAlive()
 	if req.Method == "INVITE" {
-		t.upkeep(l).awaitAck(r)
+		s.awaitAck(r)
 	}
-	t.answer(r, res, nil)
+	s.answer(r, res, nil)
+}
+
+func (s legRequest) withWarnings(res *sip.Message, asked intent) *sip.Message {
+	for _, text := range asked.warnings {
+		mc.AddWarning(res, s.System.Domain, s.r.service(), 0, text)
+	}
+	return res
 }
 
 // completeAnswer gives the 2xx to an INVITE or UPDATE the headers of its dialog.

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/mcfed/mcfed/federation"
+	"github.com/mcfed/mcfed/gateway/internal/leg"
 	"github.com/mcfed/mcfed/gateway/internal/request"
 	"github.com/mcfed/mcfed/gateway/internal/system"
 	"github.com/mcfed/mcfed/sip"
@@ -16,6 +17,8 @@ type invitation struct {
 	federation.Invite
 	tag       string
 	priority  int
+	revision  uint64           // of the criteria that it names
+	early     leg.EarlyAnswers // written before the final response is posted, and read after
 	x         *sip.Exchange
 	withdrawn string // why, if it has been
 }
@@ -23,7 +26,7 @@ type invitation struct {
 // invite asks a user into a communication, with nothing that they must not see (D3).
 func (t *turn) invite(o federation.Invite) {
 	c := o.Communication
-	i := &invitation{Invite: o, tag: t.newTag(), priority: t.env.Policy.MaxPriority}
+	i := &invitation{Invite: o, tag: t.newTag(), priority: t.env.Policy.MaxPriority, revision: t.Rules.CriteriaRevision()}
 	var flow sip.Flow
 	if t.System.IsLocal(o.To) {
 		i.priority, flow = t.env.Priority(o.To, maxFloorPriority), t.FlowOf(o.To)
@@ -66,6 +69,7 @@ func (i *invitation) send(t *turn, req *sip.Message, interval time.Duration) {
 	sip.SessionTimer{Interval: interval}.Offer(req)
 	i.x = t.send(outgoing{
 		to: i.To, procedure: procedure, service: serviceOf(c.Kind), urgent: c.Urgency != federation.Normal || c.OnAlert, req: req,
+		provisional: i.early.Note,
 		answered: func(t *turn, res *sip.Message) {
 			if longer := sip.MinSessionInterval(res); res.Status == 422 && longer > interval && i.withdrawn == "" {
 				again := req.Clone()
@@ -88,14 +92,15 @@ func (i *invitation) answered(t *turn, req, res *sip.Message) {
 	if res.IsSuccess() {
 		l := &userLeg{
 			Dialog: sip.NewCallerDialog(req, res), User: i.To, Kind: kind, Token: i.Leg, Invited: true, Since: t.env.Now.Unix(),
-			Priority: i.priority, Urgency: i.Communication.Urgency, Criteria: system.Digest(i.Criteria),
+			Priority: i.priority, Urgency: i.Communication.Urgency, Criteria: system.Digest(i.Criteria), Revision: i.revision,
+			NoUpdate: leg.LacksUpdate(res),
 		}
 		u := t.upkeep(l)
 		u.takeTimer(res)
 		t.send(outgoing{to: l.User, req: l.Ack(l.LocalCSeq)})
 		body, err := request.Body(res)
 		if err == nil && i.withdrawn == "" {
-			err = t.acceptMedia(l, res, body.SDP)
+			err = t.acceptMedia(l, res, i.early.Answer(res))
 		}
 		if err == nil && i.withdrawn == "" {
 			e.Alias = system.ID(cmp.Or(body.Info, new(mc.Info)).Alias)

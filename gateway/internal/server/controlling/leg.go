@@ -19,17 +19,22 @@ type userLeg struct {
 	Priority int              `json:"priority,omitempty"`
 	// Urgency is what the communication had when the leg was made, which a refresh may repeat.
 	Urgency federation.Urgency `json:"urgency,omitempty"`
-	// Criteria is the digest of those that were last sent or accepted on the leg.
+	// Criteria is the digest of those that were last sent or accepted on the leg, and Revision the group's at that time.
 	Criteria uint32 `json:"criteria,omitempty"`
+	Revision uint64 `json:"revision,omitempty"`
+	// Note is the digest of the additional information that was last accepted on the leg.
+	Note uint32 `json:"note,omitempty"`
+	// NoUpdate says that the peer does not take UPDATE, so this side refreshes by re-INVITE.
+	NoUpdate bool `json:"no_update,omitempty"`
 	// Since is when an invitation was accepted, in Unix seconds.
 	Since int64 `json:"since,omitempty"`
 	// Outdated says that the peer has yet to accept new media addresses, or the end of an emergency.
 	Outdated bool `json:"outdated,omitempty"`
 
 	progress `json:"-"`
-	// The leg as last stored. A field above that can change must be in revision.
+	// The leg as last stored. A field above that can change must be in changeable.
 	encoded   []byte
-	encodedAt revision
+	encodedAt changeable
 }
 
 // progress is what is in flight on a leg.
@@ -40,6 +45,7 @@ type progress struct {
 	resumed      bool // another process made the leg
 	doubted      bool // a request that is not delivered ends the leg at once
 	heard        time.Time
+	minInterval  string // the Min-SE with which the peer refused a refresh
 }
 
 // upkeep is a turn's work on one leg.

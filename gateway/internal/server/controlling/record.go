@@ -65,19 +65,21 @@ func (g *group) Snapshot() ([]byte, error) {
 
 var separator = []byte(",")
 
-// revision is all that can change in the stored part of a leg.
-type revision struct {
+// changeable is all that can change in the stored part of a leg.
+type changeable struct {
 	localCSeq, remoteCSeq uint32
 	target                string
 	flow                  sip.Flow
 	timer                 sip.SessionTimer
-	criteria              uint32
-	outdated              bool
+	criteria, note        uint32
+	revision              uint64
+	outdated, noUpdate    bool
 }
 
 // member returns the leg as a member of a JSON object, encoded anew only if it has changed.
 func (l *userLeg) member() ([]byte, error) {
-	if now := (revision{l.LocalCSeq, l.RemoteCSeq, l.Target, l.Flow, l.Timer, l.Criteria, l.Outdated}); l.encoded == nil || now != l.encodedAt {
+	now := changeable{l.LocalCSeq, l.RemoteCSeq, l.Target, l.Flow, l.Timer, l.Criteria, l.Note, l.Revision, l.Outdated, l.NoUpdate}
+	if l.encoded == nil || now != l.encodedAt {
 		object, err := json.Marshal(map[string]*userLeg{l.LocalTag: l})
 		if err != nil {
 			return nil, err

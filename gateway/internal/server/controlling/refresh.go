@@ -62,16 +62,17 @@ func (t *turn) urgencyChanged(c *federation.Communication) {
 	}
 }
 
-// refresh renews the session. An outdated leg gets a re-INVITE with the present media addresses and urgency.
+// refresh renews the session: by UPDATE, or by re-INVITE if the peer takes none (RFC 4028 7.4). An
+// outdated leg always gets a re-INVITE, which tells the present media addresses and urgency.
 func (u upkeep) refresh() {
 	l, c := u.l, u.Rules.Communication(u.l.Kind)
 	switch {
 	case c == nil:
 		return
-	case !l.Outdated:
+	case !l.Outdated && !l.NoUpdate:
 		u.sendRefresh(u.within(&l.Dialog, "UPDATE", l.Kind), "session refresh")
 		return
-	case l.Inviting:
+	case l.Inviting || l.awaitsAnswer || u.hasOpenRequest():
 		u.schedule(time.Second)
 		return
 	}
@@ -80,21 +81,37 @@ func (u upkeep) refresh() {
 		u.lose(refusal.Text)
 		return
 	}
-	info := &mc.Info{Service: serviceOf(l.Kind), SessionType: mc.AdHoc, RequestURI: l.User, CallingUser: c.Initiator.ID, CallingGroup: u.id}
-	indicate(info, c)
-	info.Emergency = mc.FlagOf(c.Urgency == federation.Emergency)
-	req := u.within(&l.Dialog, "INVITE", l.Kind)
-	mc.AssertService(req, info.Service)
+	req, body, procedure := u.within(&l.Dialog, "INVITE", l.Kind), &mc.Body{SDP: sdp}, "session refresh"
+	if l.Outdated {
+		procedure = "session update"
+		body.Info = &mc.Info{Service: serviceOf(l.Kind), SessionType: mc.AdHoc, RequestURI: l.User, CallingUser: c.Initiator.ID, CallingGroup: u.id}
+		indicate(body.Info, c)
+		body.Info.Emergency = mc.FlagOf(c.Urgency == federation.Emergency)
+	}
+	mc.AssertService(req, serviceOf(l.Kind))
 	u.prioritise(req, c)
-	(&mc.Body{SDP: sdp, Info: info}).Attach(req)
+	body.Attach(req)
 	l.Inviting = true
 	u.undo = append(u.undo, func() { u.withLeg(l.LocalTag, func(u upkeep) { u.l.Inviting = false }) })
-	u.sendRefresh(req, "session update")
+	u.sendRefresh(req, procedure)
+}
+
+// hasOpenRequest reports whether a re-INVITE of the peer still awaits the rules' reply.
+func (u upkeep) hasOpenRequest() bool {
+	for _, r := range u.requests {
+		if r.tag == u.l.LocalTag {
+			return true
+		}
+	}
+	return false
 }
 
 // sendRefresh sends an UPDATE or a re-INVITE, and repeats it for as long as the session interval lasts.
 func (u upkeep) sendRefresh(req *sip.Message, procedure string) {
 	u.l.Timer.Offer(req)
+	if u.l.minInterval != "" {
+		req.Headers.Set("Min-SE", u.l.minInterval)
+	}
 	sent, urgency := *u.l, u.urgencyOf(u.l.Kind)
 	u.send(outgoing{to: sent.User, procedure: procedure, service: serviceOf(sent.Kind), req: req, answered: func(t *turn, res *sip.Message) {
 		// A leg that has ended meanwhile must still acknowledge a 2xx.
@@ -112,12 +129,21 @@ func (u upkeep) sendRefresh(req *sip.Message, procedure string) {
 }
 
 // refreshAnswered acts on the answer to a refresh, which was sent while the communication had an urgency.
+// Only a 2xx renews the session (RFC 4028 10).
 func (u upkeep) refreshAnswered(req, res *sip.Message, r leg.Result, told federation.Urgency) {
-	switch {
+	l := u.l
+	left := time.Until(l.heard.Add(l.Timer.Interval))
+	switch longer := sip.MinSessionInterval(res); {
 	case r.Outcome == leg.Retry:
 		u.schedule(r.Pause)
+	case res.Status == 422 && longer > l.Timer.Interval:
+		l.Timer.Interval, l.minInterval = longer, res.Headers.Get("Min-SE")
+		u.refresh()
 	case r.Outcome == leg.Refused && req.Method == "UPDATE":
-		u.keepAlive()
+		l.NoUpdate = true
+		u.refresh()
+	case r.Outcome == leg.Refused && !l.Outdated && left > l.Timer.Interval/8:
+		u.schedule(left / 2) // the call goes on for as long as the session lasts
 	case r.Outcome != leg.Accepted:
 		u.lose("the session could not be refreshed")
 	case req.Method == "INVITE" && u.acceptMedia(u.l, res, request.SDP(res)) != nil:

@@ -35,8 +35,6 @@ type incoming struct {
 	tag   string
 	// modifies says that the response is a modify response, which names its requester and the result.
 	modifies bool
-	// superseded says that it repeats criteria which the group no longer has.
-	superseded bool
 }
 
 var noSuchDialog = system.Refuse(481, 0, "no such dialog")

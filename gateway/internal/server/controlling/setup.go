@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/mcfed/mcfed/federation"
+	"github.com/mcfed/mcfed/gateway/internal/leg"
 	"github.com/mcfed/mcfed/gateway/internal/system"
 	"github.com/mcfed/mcfed/sip"
 	"github.com/mcfed/mcfed/sip/mc"
@@ -103,7 +104,8 @@ func communicationOf(e federation.Start) *federation.Communication {
 // requestReturn tells the initiator of a data session that it is being set up (D2).
 func (t *turn) requestReturn(o federation.Return) {
 	r := t.requests[o.Request]
-	if r == nil || r.tag == "" {
+	// It is not sent reliably, and the 200 repeats it, so a caller that requires 100rel gets none (RFC 3262 3).
+	if r == nil || r.tag == "" || r.x.Request.Headers.Contains("Require", "100rel") {
 		return
 	}
 	res := sip.NewResponse(r.x.Request, 183)
@@ -139,6 +141,11 @@ func (t *turn) joined(r *incoming, reply federation.Reply, timer sip.SessionTime
 	l := &userLeg{
 		Dialog: sip.NewCalleeDialog(req, res), User: r.by.ID, Kind: c.Kind, Token: reply.Leg, Timer: timer,
 		Priority: reply.Priority, Urgency: c.Urgency, Criteria: system.Digest(r.info.Criteria),
+		Note: system.Digest(r.info.AdditionalInfo), NoUpdate: leg.LacksUpdate(req),
+	}
+	// The criteria in a rejoin have no effect. If they are not the group's, they count as long superseded.
+	if summary := t.Rules.Summary(); summary.Criteria != nil && sameText(summary.Criteria.String(), r.info.Criteria) {
+		l.Revision = summary.Revision
 	}
 	l.awaitsAnswer = r.body.SDP == nil
 	t.upkeep(l).add()

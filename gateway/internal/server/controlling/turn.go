@@ -129,13 +129,17 @@ type outgoing struct {
 	req       *sip.Message
 	// answered, if set, runs in a turn of its own with the final response.
 	answered func(t *turn, res *sip.Message)
+	// provisional, if set, gets each provisional response, outside any turn.
+	provisional func(res *sip.Message)
 }
 
 // send has a request sent once the turn is stored, and returns its exchange.
 func (t *turn) send(o outgoing) *sip.Exchange {
 	g, ctx := t.group, t.ctx
 	x := sip.NewExchange(ctx, o.req, func(res *sip.Message) {
-		if res.Status >= 200 && o.answered != nil {
+		if res.Status < 200 && o.provisional != nil {
+			o.provisional(res)
+		} else if res.Status >= 200 && o.answered != nil {
 			g.post(ctx, func(t *turn) { o.answered(t, res) })
 		}
 	})

@@ -21,10 +21,11 @@ func (r *submission) authorise() *federation.Refusal {
 		}
 		return nil
 	}
-	if r.repeats && !r.body.HasList && info.Criteria != "" {
-		// It may be no more than a refresh, which must not fail.
+	if r.repeats && !r.body.HasList && info.Criteria+info.AdditionalInfo != "" {
+		// Only the primary can tell whether this is a refresh, which must not fail. It gets
+		// nothing that it could take for a modification by a user who may make none.
 		if r.denied = check(federation.MayModify); r.denied != nil {
-			info.Criteria = ""
+			info.Criteria, info.AdditionalInfo = "", ""
 		}
 	}
 	if refusal := check(r.need(info)); refusal != nil {
@@ -66,9 +67,11 @@ func (r *submission) need(info *mc.Info) federation.Permission {
 		return federation.MayParticipants
 	case r.procedure.Name == mc.NameAlertCancel:
 		return federation.MayCancelAny // an alert's initiator is always a user of its primary
+	case req.Method == "REFER":
+		return federation.MayModify // it adds or removes participants
 	case r.procedure.Name == mc.NameRejoin, req.Method != "INVITE" && req.Method != "MESSAGE":
 		return 0
-	case req.ToTag() != "" && info.Criteria == "" && !r.body.HasList:
+	case req.ToTag() != "" && info.Criteria+info.AdditionalInfo == "" && !r.body.HasList:
 		return 0
 	case req.ToTag() != "", r.procedure.Kind == mc.KindAlert, info.Ext.Command == mc.CommandModify, info.Ext.Command == mc.CommandRelease:
 		return federation.MayModify

@@ -1,6 +1,7 @@
 package participating
 
 import (
+	"cmp"
 	"errors"
 	"net/netip"
 	"slices"
@@ -9,6 +10,7 @@ import (
 	"github.com/mcfed/mcfed/config"
 	"github.com/mcfed/mcfed/federation"
 	"github.com/mcfed/mcfed/gateway/internal/directory"
+	"github.com/mcfed/mcfed/gateway/internal/request"
 	"github.com/mcfed/mcfed/gateway/internal/system"
 	"github.com/mcfed/mcfed/sip"
 	"github.com/mcfed/mcfed/sip/digest"
@@ -33,7 +35,7 @@ func (f *Function) fromClient(x *sip.Exchange) {
 	case req.Method == "ACK" && req.ToTag() == "":
 		return
 	case req.Method == "OPTIONS" && req.ToTag() == "":
-		res := sip.NewResponse(req, 200)
+		res := cmp.Or(request.Unsupported(req), sip.NewResponse(req, 200))
 		res.Headers.Add("Allow", allowedMethods)
 		x.Respond(res)
 		return
@@ -42,6 +44,8 @@ func (f *Function) fromClient(x *sip.Exchange) {
 	switch {
 	case user == nil:
 		return
+	case !strings.HasPrefix(req.ToTag(), system.BorderPrefix) && request.RefuseUnsupported(x):
+		return // in a dialog with another system, that system is the one to judge
 	case req.Method == "REGISTER":
 		f.register(user, x)
 		return

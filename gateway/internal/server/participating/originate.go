@@ -52,7 +52,12 @@ func (f *Function) Submit(user string, x *sip.Exchange) {
 		x.Respond(res)
 	})
 	r.x.Urgent = r.procedure.Emergency
-	if refusal := r.route(); refusal != nil {
+	refusal := r.route()
+	if refusal != nil && x.Request.Method == "BYE" { // it ends its dialog whatever its body
+		r.body = new(mc.Body)
+		refusal = r.route()
+	}
+	if refusal != nil {
 		res := f.System.Refusal(r.x.Request, r.procedure.Service, refusal)
 		if r.procedure.Kind == mc.KindAlert && len(res.Body) == 0 {
 			// The client goes back to the state that it had before it asked.

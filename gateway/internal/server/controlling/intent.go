@@ -1,0 +1,122 @@
+package controlling
+
+import (
+	"strings"
+
+	"github.com/mcfed/mcfed/federation"
+	"github.com/mcfed/mcfed/gateway/internal/system"
+	"github.com/mcfed/mcfed/sip/mc"
+)
+
+// A client may refresh its session by sending its last body again (RFC 4028 7.4), so a request in a
+// leg can look like a modification and be none. This file alone tells the two apart.
+
+// intent is what a request in a leg asks of the group.
+type intent struct {
+	// modifies says that the rules are to get the request's list, and these criteria and additional information.
+	modifies       bool
+	criteria, note string
+	// warnings names each part of the request that will not take effect.
+	warnings []string
+}
+
+// judge returns the intent of the request, or refuses what it cannot have.
+func (s legRequest) judge() (asked intent, refusal *federation.Refusal) {
+	info, method := s.r.info, s.r.x.Request.Method
+	if len(info.AdditionalInfo) > maxAdditionalInfo {
+		return asked, system.Refuse(413, 0, "the additional information is over %d bytes", maxAdditionalInfo)
+	}
+	if refusal := s.judgeUrgency(&asked); refusal != nil {
+		return asked, refusal
+	}
+	repeats := system.Digest(info.Criteria) == s.l.Criteria
+	if !repeats || info.Criteria != "" && s.repeatTakesEffect(&asked) {
+		asked.criteria = info.Criteria
+	}
+	switch {
+	case info.AdditionalInfo == "" || asked.criteria == "" && system.Digest(info.AdditionalInfo) == s.l.Note:
+	case s.Rules.Summary().Alert == nil:
+		asked.warn("the additional information went to nobody: only an alert has any")
+	default:
+		asked.note = info.AdditionalInfo
+	}
+	asked.modifies = asked.criteria != "" || asked.note != "" || s.r.body.HasList
+	if !asked.modifies || method == "INVITE" {
+		return asked, nil
+	}
+	// Only a re-INVITE modifies (TS 24.379 17). An UPDATE that may be a refresh must not fail for that.
+	const cure = "criteria, a list and additional information take effect only in a re-INVITE"
+	if method != "UPDATE" || asked.criteria != "" && !repeats {
+		return asked, system.Refuse(403, mc.WarnUnsupported, cure)
+	}
+	asked.modifies = false
+	asked.warn("taken as a refresh: " + cure)
+	return asked, nil
+}
+
+func (i *intent) warn(text string) { i.warnings = append(i.warnings, text) }
+
+// repeatTakesEffect reports whether criteria that are the same as last on this leg go to the rules.
+// They do, unless that would change nothing, or would let a refresh undo another user's change.
+func (s legRequest) repeatTakesEffect(asked *intent) bool {
+	r, l := s.r, s.l
+	present := s.Rules.Summary().Criteria
+	byOther := s.Rules.ChangedByOther(l.User, l.Revision)
+	// A partner has checked its own user's permission (R9).
+	mayModify := r.fromPartner || s.System.Directory.Authorise(r.by, federation.MayModify) == nil
+	// An invitation may word the present criteria in another way.
+	asInvited := l.Invited && l.Revision == s.Rules.CriteriaRevision()
+	if present == nil || asInvited || sameText(present.String(), r.info.Criteria) {
+		// They hold already, and only the centre of near: can move: to a position that comes with
+		// them, or to where the user who set them is now.
+		setByUser := !s.Rules.ChangedByOther(l.User, max(s.Rules.CriteriaRevision(), 1)-1)
+		moves := r.location() != nil || setByUser && strings.Contains(strings.ToLower(r.info.Criteria), "near:")
+		return moves && mayModify && !r.body.HasList && r.x.Request.Method == "INVITE" && (!byOther || !s.mayBeRefresh())
+	}
+	switch {
+	case !mayModify:
+		asked.warn("taken as a refresh: the criteria have changed since, and the user may not modify them")
+	case byOther && r.body.HasList:
+		asked.warn("only the list was taken: another user has changed the criteria since")
+	case byOther && s.mayBeRefresh():
+		asked.warn("taken as a refresh: another user has changed the criteria since; to restore these, leave out Session-Expires or word them differently")
+	default:
+		return true
+	}
+	return false
+}
+
+// mayBeRefresh is false for a re-INVITE that is marked as a modification, has no session timer, or
+// comes from a peer that refreshes by UPDATE.
+func (s legRequest) mayBeRefresh() bool {
+	req := s.r.x.Request
+	return req.Method != "INVITE" || req.Headers.Has("Session-Expires") && !s.r.info.Ext.Modify && !s.l.updates
+}
+
+func sameText(a, b string) bool {
+	return strings.EqualFold(strings.Join(strings.Fields(a), ""), strings.Join(strings.Fields(b), ""))
+}
+
+// judgeUrgency refuses to raise or to end an emergency or imminent peril, since a 200 would tell the
+// client that it was granted. A refresh may repeat the urgency that the leg began with.
+func (s legRequest) judgeUrgency(asked *intent) *federation.Refusal {
+	info, present := s.r.info, s.urgencyOf(s.l.Kind)
+	wanted := communicationOf(federation.Start{Emergency: info.InEmergency(), ImminentPeril: info.ImminentPeril == mc.True}).Urgency
+	ends := present == federation.Emergency && wanted != present && (info.Emergency == mc.False || info.PlainEmergency == mc.False) ||
+		present == federation.ImminentPeril && info.ImminentPeril == mc.False && wanted == federation.Normal
+	const lasts = "an emergency or imminent peril lasts until the session is released, or an alert's cancel ends the emergency"
+	switch {
+	case ends && s.l.Urgency == present:
+		return system.Refuse(403, mc.WarnNotAllowed, "local policy: "+lasts)
+	case ends:
+		asked.warn(lasts)
+	case wanted == federation.Normal || wanted == present || present == federation.Emergency:
+	case wanted == s.l.Urgency:
+		asked.warn("taken as a refresh: the urgency that the session began with has ended")
+	default:
+		refusal := system.Refuse(403, mc.WarnNotAllowed, "local policy: a re-INVITE cannot raise the urgency; ask for it in a new set-up")
+		refusal.Denied = wanted
+		return refusal
+	}
+	return nil
+}
