@@ -12,6 +12,27 @@ type alert struct {
 	ClientID       string `json:"client,omitempty"`
 	CancelledBy    string `json:"cancelled_by,omitempty"`
 	EmergencyEnded bool   `json:"emergency_ended,omitempty"`
+	// Rewordings counts the changes of the additional information.
+	Rewordings edition `json:"rewordings,omitempty"`
+}
+
+func (a *alert) edition() edition { return a.Rewordings + 1 }
+
+// reword gives the alert new additional information, which everyone in it is sent (R19).
+func (s *step) reword(text string) {
+	if text == "" || !s.has(Alert) || text == s.Alert.Details.AdditionalInfo {
+		return
+	}
+	details := *s.Alert.Details
+	details.AdditionalInfo = text
+	s.Alert.Details = &details
+	s.Alert.Rewordings++
+	for _, m := range s.Members {
+		if m.inAlert() {
+			m.Screens.startOver()
+			s.touch(m)
+		}
+	}
 }
 
 // raise initiates an alert (TS 23.280 10.10.3.3.1). One that matches nobody stays open (R6).
@@ -19,6 +40,7 @@ func (s *step) raise(e Raise) *Refusal {
 	if r := cmp.Or(s.env.supports(Alert), s.env.authorise(e.By, MayAlert), s.blank(e.By)); r != nil {
 		return r
 	}
+	s.video = e.Service == MCVideo
 	chosen, r := s.choose(Alert, e.By, e.Criteria, e.List, e.Location)
 	if r != nil {
 		return r
@@ -47,7 +69,7 @@ func (s *step) cancel(e Cancel) *Refusal {
 	if !s.takesPart(e.By.ID) {
 		return s.noParticipant(e.By)
 	}
-	denied := s.mayCancel(e)
+	denied, cutOff := s.mayCancel(e), s.cutOff(Alert)
 	endsEmergency := e.EndEmergency && s.inEmergency()
 	if endsEmergency {
 		r := s.env.authorise(e.By, MayEmergency)
@@ -55,7 +77,7 @@ func (s *step) cancel(e Cancel) *Refusal {
 		if denied == nil && r != nil {
 			r.Text += "; the alert is cancelled and the emergency goes on"
 			s.cancelAlert(e, false)
-			s.emit(s.grant(e.Request).with(r))
+			s.emit(s.grantEnd(e.Request, cutOff).with(r))
 			return nil
 		}
 	}
@@ -74,7 +96,7 @@ func (s *step) cancel(e Cancel) *Refusal {
 	} else {
 		denied.Text += "; only the emergency has ended"
 	}
-	s.emit(s.grant(e.Request).with(denied))
+	s.emit(s.grantEnd(e.Request, cutOff).with(denied))
 	return nil
 }
 
@@ -102,8 +124,9 @@ func (s *step) cancelAlert(e Cancel, emergencyEnded bool) {
 	}
 	// The client waits for its receipt, even if it was never alerted.
 	if m := s.member(e.By.ID); !s.env.away(m.ID) {
-		m.Shown = true
 		s.beginLeaving(m)
+		s.followDevices(m)
+		m.Screens.oweAll()
 	}
 	s.shrunk()
 }
@@ -113,7 +136,6 @@ func (s *step) cancelAlert(e Cancel, emergencyEnded bool) {
 func (s *step) shrunk() {
 	if !s.Exists() {
 		s.env.Directory.stand(s.Key(), nil, nil, 0)
-		s.Reached = nil
 		for _, m := range s.Members {
 			m.Matches = false
 			s.touch(m)

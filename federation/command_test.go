@@ -47,6 +47,10 @@ func must[T any](v T, err error) T {
 
 func (c command) number(key string) int { return must(strconv.Atoi(cmp.Or(c.get(key), "0"))) }
 
+func (c command) duration(key string) time.Duration {
+	return must(time.ParseDuration(cmp.Or(c.get(key), "0")))
+}
+
 func (c command) kind() Kind {
 	for _, k := range allKinds {
 		if c.has(string(k)) {
@@ -100,7 +104,7 @@ func (w *world) do(c command) (status int) {
 		w.rosters = true
 	case s != nil:
 		w.operate(s, c)
-	case !w.behave(idOf(c.subject), c):
+	case !w.useDevice(idOf(c.subject), c) && !w.behave(idOf(c.subject), c):
 		status = w.request(idOf(c.subject), c)
 	}
 	return status
@@ -120,7 +124,7 @@ func (w *world) request(id string, c command) (status int) {
 			w.users[id].legs[legKey{key.Group, kind}] = &leg{token: r.Leg, joined: true}
 		}
 	})
-	if u := w.users[id]; u != nil && !u.registered {
+	if u := w.users[id]; u != nil && !u.registered() {
 		w.replied(Reply{Request: request, Status: 403, Text: "not registered"})
 		return status
 	}
@@ -154,10 +158,14 @@ func (w *world) request(id string, c command) (status int) {
 	case "release":
 		event = Release{Request: request, Kind: c.kind(), By: by}
 	case "modify":
-		event, need = Modify{
+		modify := Modify{
 			Request: request, Kind: c.kind(), By: by, Criteria: c.criteria, Add: c.entries("add"), Remove: c.entries("remove"),
 			Location: c.location(), AdditionalInfo: c.get("info"),
-		}, MayModify
+		}
+		if key := c.get("key"); key != "" {
+			modify.Opaque = []byte(key)
+		}
+		event, need = modify, MayModify
 	case "subscribe":
 		reply := Reply{Request: request, Status: 200}
 		if r := w.lookUp(w.group).MaySubscribe(&primary.env, c.kind(), by); r != nil {
@@ -184,18 +192,6 @@ func (w *world) behave(id string, c command) bool {
 	switch c.verb {
 	case "move":
 		w.poke(s, directory.Move(id, *c.location()))
-	case "register":
-		u.registered = true
-		w.poke(s, directory.Register(id))
-	case "deregister":
-		u.registered = false
-		w.poke(s, directory.Deregister(id))
-		for _, name := range systemNames {
-			for _, k := range w.systems[name].keys() {
-				w.hangUp(id, legKey{k.Group, Call}, true)
-				w.hangUp(id, legKey{k.Group, Data}, true)
-			}
-		}
 	case "aliases":
 		w.poke(s, directory.SetAliases(id, c.args))
 	case "permit":
@@ -204,6 +200,10 @@ func (w *world) behave(id string, c command) bool {
 		if c.get("priority") != "" {
 			s.users[i].MaxPriority = new(uint8(c.number("priority")))
 		}
+		s.users[i].AbandonOnMissing = map[string]Flag{"abandon": True, "proceed": False}[c.get("missing")]
+		w.poke(s, directory.SetUsers(s.users))
+	case "nowhere":
+		s.users[slices.IndexFunc(s.users, func(u User) bool { return u.ID == id })].Position = nil
 		w.poke(s, directory.SetUsers(s.users))
 	case "answers":
 		u.answer, u.warning, u.ringing, u.alias = c.number("status"), c.number("warning"), c.has("never"), c.get("alias")
@@ -235,13 +235,19 @@ func (w *world) operate(s *system, c command) {
 		s.standard = true
 	case "down", "up", "refuse":
 		s.down, s.refuses = c.verb == "down", c.verb == "refuse"
+	case "picky":
+		s.picky = !c.has("no-more")
+	case "places":
+		s.places = must(strconv.Atoi(c.args[0]))
+	case "age":
+		w.poke(s, s.env.Directory.Age(w.now.Add(-must(time.ParseDuration(c.args[0])))))
 	case "drop":
 		s.drops++
 	case "restart":
 		w.restart(s)
 	case "forget":
 		for _, key := range s.keys() {
-			if key.Watch || c.has("groups") {
+			if key.Watch || c.has("groups") && isGroup(key) {
 				s.env.Directory.Forget(key)
 				delete(s.entities, key)
 			}

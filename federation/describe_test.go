@@ -30,9 +30,20 @@ func (w *world) describe(s *system, o Output) {
 		for _, u := range o.Users {
 			names = append(names, nameOf(u.ID))
 		}
-		w.arrow(s.name, short(o.System), string(o.Type), when(len(names) == 0, "nobody"), strings.Join(names, " "), when(o.Cause != "", "("+string(o.Cause)+")"))
+		w.arrow(s.name, short(o.System), string(o.Type), when(len(names) == 0, "nobody"), strings.Join(names, " "), when(o.Cause != "", "("+string(o.Cause)+")"),
+			when(o.Waiting > 0, fmt.Sprintf("[%d waiting]", o.Waiting)), when(o.Unlocated > 0, fmt.Sprintf("[%d without position]", o.Unlocated)))
 	case Notice:
 		w.describeNotice(s, o)
+	case Show:
+		if !w.prompted || len(w.users[o.To].devices) > 1 {
+			w.arrow(s.name, w.deviceName(o.To, o.Device), "alert "+when(!o.Raised, "cancel ")+"request")
+		}
+	case CheckAlert:
+		for _, u := range o.Users {
+			if !u.Shown {
+				w.arrow(s.name, short(o.System), "alert check", "no device of "+nameOf(u.ID)+" has it")
+			}
+		}
 	case Invite:
 		w.arrow(s.name, nameOf(o.To), requestName[o.Communication.Kind]+" request", indicators(o.Communication), when(o.CalledAlias != "", "as "+nameOf(o.CalledAlias)))
 	case Dismiss:
@@ -51,7 +62,7 @@ func (w *world) describe(s *system, o Output) {
 	case Roster:
 		for _, to := range o.To {
 			if w.rosters {
-				w.arrow(s.name, nameOf(to.ID), requestName[o.Kind]+" participants", participants(o.Participants))
+				w.arrow(s.name, nameOf(to.ID), requestName[o.Kind]+" participants", participants(o.Participants), leftOut(o.LeftOut))
 			}
 		}
 	}
@@ -60,7 +71,7 @@ func (w *world) describe(s *system, o Output) {
 func (w *world) describeNotice(s *system, n Notice) {
 	receipt := when(n.Receipt, "receipt for "+n.ClientID)
 	if !n.Raised {
-		w.arrow(s.name, nameOf(n.To), "alert cancel request", when(n.CancelledBy != "", "by "+nameOf(n.CancelledBy)), when(n.EmergencyEnded, "emergency ended"), receipt)
+		w.arrow(s.name, w.deviceName(n.To, n.Device), "alert cancel request", when(n.CancelledBy != "", "by "+nameOf(n.CancelledBy)), when(n.EmergencyEnded, "emergency ended"), receipt)
 		return
 	}
 	a := n.Alert
@@ -68,7 +79,7 @@ func (w *world) describeNotice(s *system, n Notice) {
 	if a.AdditionalInfo != "" {
 		details = fmt.Sprintf("%s from %s of %s %s: %s", a.Service, actor(a.Initiator), a.Org, place(a.Location), a.AdditionalInfo)
 	}
-	w.arrow(s.name, nameOf(n.To), "alert request", details, receipt)
+	w.arrow(s.name, w.deviceName(n.To, n.Device), "alert request", details, receipt)
 }
 
 func when(condition bool, text string) string {
@@ -110,13 +121,21 @@ func results(rows []Result) string {
 	return words(parts...)
 }
 
+func leftOut(rows []LeftOut) string {
+	var parts []string
+	for _, r := range rows {
+		parts = append(parts, fmt.Sprintf("[%d of %s: %s]", r.Users, short(r.Domain), r.Cause))
+	}
+	return words(parts...)
+}
+
 func verdict(r Reply) string {
 	status := fmt.Sprint(r.Status)
 	if r.Status == 200 {
 		status = "ok"
 	}
 	return words(status, when(r.Warning != 0, fmt.Sprint(r.Warning)), plain(r.Text), results(r.Results),
-		when(r.Waiting > 0, fmt.Sprintf("[%d waiting]", r.Waiting)), when(r.Denied != Normal, "["+string(r.Denied)+"=false]"))
+		leftOut(r.LeftOut), when(r.Denied != Normal, "["+string(r.Denied)+"=false]"))
 }
 
 func participants(list []Participant) string {
@@ -146,6 +165,9 @@ func (w *world) who() {
 	}
 	if text := results(summary.Results); text != "" {
 		w.printf("partners: %s", text)
+	}
+	if text := leftOut(summary.LeftOut); text != "" {
+		w.printf("left out: %s", text)
 	}
 	for _, name := range systemNames {
 		if e := w.systems[name].entities[Key{Group: w.group, Watch: true}]; e != nil {

@@ -3,7 +3,8 @@
 // sessions (TS 23.282 7.17).
 //
 // A [Group] lives at the primary system and a [Watch] at each partner that the
-// primary has asked who matches. Both are values that can be stored as JSON.
+// primary has asked who matches. A [Delivery] keeps an alert on the devices of a
+// partner's users. All are values that can be stored as JSON.
 // An [Event] goes in, and [Output] values come out, to be acted on in order once
 // the new state is stored. Timers are a Deadline and a [Tick]. A refused request
 // changes nothing.

@@ -23,6 +23,10 @@ type Partner struct {
 	Domain string
 	// Kinds are those that the agreement lets this system ask of the partner (R8).
 	Kinds []Kind
+	// VideoAlerts says that it lets this system ask for MCVideo alerts, of which Kinds says nothing.
+	VideoAlerts bool
+	// HideOrigin says that the agreement lets no location cross, so the centre of near: is coarsened (R17).
+	HideOrigin bool
 	// Coverage is where its users can be. Nil is anywhere.
 	Coverage *criteria.Criteria
 	// SharedLabels are sent as they are.
@@ -58,13 +62,18 @@ func (e *Env) partner(domain string) *Partner {
 	return nil
 }
 
-// reaches reports whether users of a system can take part in k.
-func (e *Env) reaches(domain string, k Kind) bool {
-	if domain == e.Directory.domain {
-		return true
+// allows reports whether the agreement lets a partner's users take part in k.
+func (s *step) allows(p *Partner, k Kind) bool {
+	if k == Alert && s.video {
+		return p.VideoAlerts
 	}
-	p := e.partner(domain)
-	return p != nil && slices.Contains(p.Kinds, k)
+	return slices.Contains(p.Kinds, k)
+}
+
+// reaches reports whether users of a system can take part in k.
+func (s *step) reaches(domain string, k Kind) bool {
+	p := s.env.partner(domain)
+	return domain == s.env.Directory.domain || p != nil && s.allows(p, k)
 }
 
 // instant is a time in Unix milliseconds, which stores compactly. Zero is never.

@@ -1,19 +1,16 @@
 package federation
 
-import "github.com/mcfed/mcfed/federation/criteria"
+import (
+	"slices"
 
-// parse reads a requester's criteria, and checks that each partner could be asked with them.
+	"github.com/mcfed/mcfed/federation/criteria"
+)
+
+// parse reads a requester's criteria.
 func (s *step) parse(text string, origin *criteria.Point) (*criteria.Criteria, *Refusal) {
 	c, err := criteria.Parse(text, s.env.Vocabulary, origin)
 	if err != nil {
 		return nil, forbid(warnNoParticipants, "%v", err)
-	}
-	for _, p := range s.env.Partners {
-		if c.MayMatchSystem(p.Domain, p.Coverage, p.SharedLabels...) {
-			if _, err := c.Expand(p.SharedLabels); err != nil {
-				return nil, forbid(warnNoParticipants, "%v", err)
-			}
-		}
 	}
 	return c, nil
 }
@@ -49,6 +46,10 @@ func (s *step) search(cause Cause) {
 }
 
 func (s *step) poked(e Poke) {
+	if e.User == "" {
+		s.gatherChanges() // the count is taken then, when a user who has just registered has a position too
+		return
+	}
 	m := s.member(e.User)
 	if s.Exists() && s.Criteria != nil && s.env.local(e.User) {
 		matched := m != nil && m.Matches
@@ -57,6 +58,9 @@ func (s *step) poked(e Poke) {
 			m = s.enrol(e.User)
 			s.judge(m, meets, Moved)
 		}
+	}
+	if m != nil && e.Lost {
+		s.touch(m)
 	}
 	if m != nil && e.Returned {
 		s.returned(m, e.Restarted)
@@ -91,8 +95,11 @@ func (s *step) judge(m *member, meets bool, cause Cause) {
 // A device that has restarted has also lost what it had.
 func (s *step) returned(m *member, restarted bool) {
 	s.hurry(m)
-	if restarted && m.Alert.State == Alerted {
-		s.setState(m, Alert, Unacknowledged)
+	if s.env.local(m.ID) {
+		m.Screens.reconnected(s.env.after(s.env.Policy.RetryMin))
+	}
+	if restarted && slices.Equal(s.env.devicesOf(m.ID), unnamedDevice) {
+		m.Screens.restart() // a device that has a name shows its restart by itself
 	}
 	for _, k := range communications {
 		if seat := m.seat(k); seat.State == Unanswered {
@@ -102,14 +109,15 @@ func (s *step) returned(m *member, restarted bool) {
 		}
 	}
 	if s.belongs(m, Alert) && s.informs(m, Alert) {
-		s.changed(Alert)
+		s.repeatRoster(systemOf(m.ID), Alert)
 	}
 }
 
 // hurry ends m's pauses between attempts.
 func (s *step) hurry(m *member) {
 	s.touch(m)
-	for _, k := range kinds {
+	m.Screens.hurry()
+	for _, k := range communications {
 		if seat := m.seat(k); seat.Attempt == 0 {
 			seat.Due = 0
 		}

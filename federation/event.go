@@ -6,7 +6,7 @@ import (
 	"github.com/mcfed/mcfed/federation/criteria"
 )
 
-// Event is an input to a Group or a Watch. Pass events by value. One that has a
+// Event is an input to a Group, a Watch or a Delivery. Pass events by value. One that has a
 // Request field gets exactly one [Reply] with that value, in the same step or a
 // later one; only a [Resume] forgets it.
 type Event interface{ event() }
@@ -81,8 +81,10 @@ type Modify struct {
 	Criteria    string
 	Add, Remove []Entry
 	Location    *criteria.Point
-	// AdditionalInfo, if set, replaces the alert's.
+	// AdditionalInfo, if set, replaces the alert's, also for those who have it already (R19).
 	AdditionalInfo string
+	// Opaque, if set, goes to the users in Add in place of Start.Opaque.
+	Opaque []byte
 }
 
 // Release ends a communication for everyone (C9). Its initiator may, and any
@@ -115,7 +117,7 @@ type Left struct {
 	Lost bool
 }
 
-// Delivered is the final response to a [Notice]. A 2xx acknowledges it.
+// Delivered is the final response to a [Notice] or a [Show]. A 2xx acknowledges it.
 type Delivered struct {
 	User            string
 	Attempt         Token
@@ -146,6 +148,42 @@ type Reported struct {
 	// The rest are extensions.
 	Revision, Seq uint64
 	Cause         Cause
+	// Waiting and Unlocated count the partner's users whom its limit keeps out, and those without a position.
+	Waiting, Unlocated int
+}
+
+// AlertChecked is a partner's [CheckAlert], arriving at the Group. Its Reply has Over.
+type AlertChecked struct {
+	Request string
+	// System is the authenticated sender.
+	System string
+	Users  []Holder
+}
+
+// Noticed is a primary's [Notice] for one user, arriving at the Delivery. Its Reply is 200
+// once a device has acknowledged. Whatever the Reply, the Delivery goes on with the other devices.
+type Noticed struct {
+	Request string
+	// System is the authenticated sender.
+	System          string
+	Service         Service
+	User            string
+	Raised, Receipt bool
+	// Content is what the devices are to be sent, and must not be empty. It is the same for users who are told the same.
+	Content []byte
+	// NotAgreed says that the agreement no longer allows the alert, so that only one which has come can be cancelled (R15).
+	NotAgreed bool
+	// Created and Seq are extensions: the Notice's Created and Attempt.
+	Created time.Time
+	Seq     uint64
+}
+
+// CheckAnswered is the primary's final response to a [CheckAlert].
+type CheckAnswered struct {
+	Attempt Token
+	Status  int
+	// Over are the users for whom the alert no longer holds.
+	Over []string
 }
 
 // Asked is a primary's [GetUserlist], arriving at the Watch.
@@ -162,6 +200,8 @@ type Asked struct {
 	Modify        bool
 	By            Actor
 	Listed        []string
+	// Counts says that the primary takes a Report that names nobody, for the sake of its counts.
+	Counts bool
 }
 
 // Stopped is a primary's [StopDetermining], arriving at the Watch.
@@ -197,21 +237,24 @@ type Resume struct{}
 // Send it after a reload of the configuration, and after rolling back to stored state.
 type Refresh struct{}
 
-func (Raise) event()     {}
-func (Cancel) event()    {}
-func (Start) event()     {}
-func (Abandon) event()   {}
-func (Rejoin) event()    {}
-func (Modify) event()    {}
-func (Release) event()   {}
-func (Answered) event()  {}
-func (Left) event()      {}
-func (Delivered) event() {}
-func (Responded) event() {}
-func (Reported) event()  {}
-func (Asked) event()     {}
-func (Stopped) event()   {}
-func (Poke) event()      {}
-func (Tick) event()      {}
-func (Resume) event()    {}
-func (Refresh) event()   {}
+func (Raise) event()         {}
+func (Cancel) event()        {}
+func (Start) event()         {}
+func (Abandon) event()       {}
+func (Rejoin) event()        {}
+func (Modify) event()        {}
+func (Release) event()       {}
+func (Answered) event()      {}
+func (Left) event()          {}
+func (Delivered) event()     {}
+func (Responded) event()     {}
+func (Reported) event()      {}
+func (AlertChecked) event()  {}
+func (Noticed) event()       {}
+func (CheckAnswered) event() {}
+func (Asked) event()         {}
+func (Stopped) event()       {}
+func (Poke) event()          {}
+func (Tick) event()          {}
+func (Resume) event()        {}
+func (Refresh) event()       {}

@@ -16,19 +16,26 @@ type step struct {
 	env     *Env
 	out     []Output
 	touched []*member
+	// video says that the alert, or the one being raised, is for MCVideo.
+	video bool
 }
 
 // NewGroup returns a blank group.
 func NewGroup(id string) *Group { return &Group{state: groupState{ID: id}} }
 
+func (g *Group) begin(env *Env) *step {
+	return &step{Group: g, groupState: &g.state, env: env, video: g.state.Alert != nil && g.state.Alert.Details.Service == MCVideo}
+}
+
 // Step applies one event.
 func (g *Group) Step(env *Env, e Event) []Output {
-	s := &step{Group: g, groupState: &g.state, env: env}
+	s := g.begin(env)
 	if request, refusal := s.handle(e); refusal != nil {
 		reply := refusal.reply(request)
 		reply.Alert, reply.Emergency = s.has(Alert), s.inEmergency()
 		return []Output{reply}
 	}
+	s.acted(actorOf(e))
 	s.settle()
 	if g.Done() {
 		*g = Group{state: groupState{ID: s.ID, Token: s.Token}}
@@ -53,6 +60,8 @@ func (s *step) handle(e Event) (request string, refusal *Refusal) {
 		return e.Request, s.release(e)
 	case Reported:
 		return e.Request, s.reported(e)
+	case AlertChecked:
+		return e.Request, s.alertChecked(e)
 	case Asked:
 		return e.Request, forbid(warnNotAuthorisedIn, "%s is not a group of %s", s.ID, e.System)
 	case Stopped:
@@ -77,6 +86,19 @@ func (s *step) handle(e Event) (request string, refusal *Refusal) {
 		s.refresh()
 	}
 	return "", nil
+}
+
+// actorOf returns the user whom a request names to the participants, if it names one.
+func actorOf(e Event) Actor {
+	switch e := e.(type) {
+	case Cancel:
+		return e.By
+	case Start:
+		return e.By
+	case Modify:
+		return e.By
+	}
+	return Actor{}
 }
 
 // settle brings partners, members and unanswered requests in line with what is now known.
@@ -117,9 +139,7 @@ func (s *step) tick() {
 func (s *step) resume() {
 	s.Requests = nil
 	for _, m := range s.Members {
-		if m.Alert.Attempt != 0 {
-			m.Alert.Attempt, m.Shown = 0, true
-		}
+		m.Screens.abandon()
 		for _, k := range communications {
 			if seat := m.seat(k); seat.State == Invited {
 				seat.Attempt, seat.Due = 0, 0
@@ -143,11 +163,12 @@ func (s *step) refresh() {
 	if s.Exists() {
 		s.search(Moved)
 		s.planLinks(false)
+		s.countUnlocated()
 	}
 	s.tally.vacancy = true
 	for _, m := range s.Members {
 		s.touch(m)
-		s.pardon(m, warnNotAuthorisedOut)
+		s.inviteBarredAgain(m)
 	}
 }
 
@@ -182,11 +203,11 @@ func (g *Group) Key() Key { return Key{Group: g.state.ID} }
 
 // Summary describes the group.
 func (g *Group) Summary() Summary {
-	s := &g.state
+	s, leftOut := &g.state, g.leftOut(kinds[:]...)
 	summary := Summary{
 		ID: s.ID, Initiator: s.Initiator, Created: s.Created.time(), Criteria: s.Criteria, Revision: s.Revision,
 		Call: g.Communication(Call), Data: g.Communication(Data),
-		Members: g.tally.placed, Waiting: len(g.tally.waiting), Results: s.results(),
+		Members: g.tally.placed, Waiting: waitingIn(leftOut), Results: g.results(kinds[:]...), LeftOut: leftOut,
 	}
 	if s.has(Alert) {
 		summary.Alert = s.Alert.Details

@@ -15,10 +15,11 @@ const (
 // Service is an MC service, spelt as on the wire.
 type Service string
 
-// The services. A call is MCPTT, a data session MCData, and an alert either.
+// The services. A call is MCPTT, a data session MCData, and an alert any.
 const (
-	MCPTT  Service = "mcptt"
-	MCData Service = "mcdata"
+	MCPTT   Service = "mcptt"
+	MCData  Service = "mcdata"
+	MCVideo Service = "mcvideo"
 )
 
 // Urgency is the in-progress state of a communication (D6).
@@ -107,20 +108,9 @@ type Communication struct {
 	Opaque []byte `json:"opaque,omitempty"`
 }
 
-// Outcome is how a partner answered.
-type Outcome string
-
-// The outcomes.
-const (
-	OK          Outcome = "ok"
-	Pending     Outcome = "pending"
-	Refused     Outcome = "refused"
-	Unreachable Outcome = "unreachable"
-)
-
-// Result is the outcome for one partner system (R7).
-type Result struct {
-	Domain  string  `json:"domain"`
-	Outcome Outcome `json:"outcome"`
-	Warning int     `json:"warning,omitempty"`
+// Holder is a user for whom a partner has an alert on record.
+type Holder struct {
+	ID string
+	// Shown says that one of the user's devices has it.
+	Shown bool
 }

@@ -6,7 +6,7 @@ func (s *step) driveLeg(m *member, k Kind) {
 	if t.Provisional {
 		s.reviewProvisional(m, k)
 	}
-	allowed := s.env.reaches(systemOf(m.ID), k)
+	allowed := s.reaches(systemOf(m.ID), k)
 	switch {
 	case !s.belongs(m, k):
 		if t.Hold != ManuallyRemoved && *t != (seat{}) {
@@ -18,7 +18,6 @@ func (s *step) driveLeg(m *member, k Kind) {
 	case !allowed:
 		s.dismiss(m, k, "the agreement no longer allows it")
 		s.fail(m, k, Failed, 403, warnNotAuthorisedOut)
-		s.noteAnswer(m.ID, t.Status, t.Warning)
 	case t.State == Invited && s.env.reached(t.Due):
 		s.dismiss(m, k, "no answer")
 		s.fail(m, k, Unanswered, 408, 0)
@@ -28,7 +27,7 @@ func (s *step) driveLeg(m *member, k Kind) {
 	default:
 		s.setState(m, k, Invited)
 		t.Attempt, t.Due = s.token(), s.env.after(s.env.Policy.InviteTimeout)
-		s.emit(Invite{To: m.ID, Leg: t.Attempt, Communication: s.session(k).Details, Criteria: s.criteriaText(), CalledAlias: t.Called})
+		s.emit(Invite{To: m.ID, Leg: t.Attempt, Communication: s.session(k).detailsFor(m.ID), Criteria: s.criteriaText(), CalledAlias: t.Called})
 	}
 }
 
@@ -95,16 +94,25 @@ func (s *step) answered(e Answered) {
 	if m == nil || m.seat(e.Kind).State != Invited {
 		return
 	}
-	s.noteAnswer(m.ID, e.Status, e.Warning)
 	switch seat := m.seat(e.Kind); {
 	case success(e.Status):
 		if s.env.local(m.ID) && !s.env.Directory.HasAlias(m.ID, e.Alias) {
 			e.Alias = ""
 		}
 		s.join(m, e.Kind, e.Leg, e.Alias)
-	case e.Warning == warnDeclined || e.Status == 486 || e.Status == 600 || e.Status == 603:
+	case busy(e.Status) && e.Warning != warnDeclined && e.Warning != warnTooMany && s.session(e.Kind).Details.Urgency != Normal:
+		// Each attempt may disturb the user, so the pauses are longer than after other failures (R16).
+		s.fail(m, e.Kind, Unreached, e.Status, e.Warning)
+		seat.Failures++
+		seat.Due = s.env.after(2 * s.env.Policy.backoff(seat.Failures+1))
+	case e.Warning == warnDeclined || busy(e.Status) && e.Warning != warnTooMany || e.Status == 603:
 		s.fail(m, e.Kind, Declined, e.Status, e.Warning)
-	case transient(e.Status):
+	case e.Warning == warnNotAuthorisedIn:
+		// Nothing tells when the partner's side of the agreement changes (R16).
+		s.fail(m, e.Kind, Unreached, e.Status, e.Warning)
+		seat.Failures++
+		seat.Due = s.env.after(s.env.Policy.PollInterval)
+	case transient(e.Status) || e.Warning == warnTooMany:
 		s.fail(m, e.Kind, Unreached, e.Status, e.Warning)
 		seat.Failures++
 		seat.Due = s.env.after(s.env.Policy.backoff(seat.Failures))
@@ -169,10 +177,10 @@ func (s *step) enter(e Start) *Refusal {
 	k, c, m := e.Kind, s.session(e.Kind), s.member(e.By.ID)
 	switch {
 	case m != nil && s.belongs(m, k) && m.seat(k).State != Removed && !m.Placed && !s.hasRoom(m.ID):
-		return s.tooMany(s.tally.placed + 1)
+		return s.full()
 	case !s.mayEnter(m, k):
 		return s.noParticipant(e.By)
-	case !s.env.reaches(systemOf(m.ID), k):
+	case !s.reaches(systemOf(m.ID), k):
 		return forbid(warnNotAuthorisedIn, "no agreement with %s allows %s", systemOf(m.ID), k)
 	case c.Setup != nil && c.Setup.Leg != 0 && m.ID == c.Details.Initiator.ID:
 		return refuse(491, 0, "%s is still setting up this %s; wait for the answer", m.ID, k.noun())
@@ -182,8 +190,8 @@ func (s *step) enter(e Start) *Refusal {
 	if u := e.urgency(); u != Normal && u != c.Details.Urgency && c.Details.Urgency != Emergency && !c.Details.Broadcast {
 		s.setUrgency(c, u)
 	}
-	reply := s.grant(e.Request)
-	reply.Communication, reply.Priority = c.Details, s.env.Priority(m.ID, e.Priority)
+	reply := s.grant(e.Request, e.By, k)
+	reply.Communication, reply.Priority, reply.Text = c.detailsFor(m.ID), s.env.Priority(m.ID, e.Priority), e.unmet(c.Details)
 	if !e.Legless {
 		reply.Leg = s.seatCaller(m, k, e.By)
 	} else if m.seat(k).Attempt == 0 {
@@ -191,4 +199,20 @@ func (s *step) enter(e Start) *Refusal {
 	}
 	s.emit(reply)
 	return nil
+}
+
+// unmet says what a Start that has joined a running communication asked for in vain (R14).
+func (e Start) unmet(c *Communication) string {
+	var lacks string
+	switch u := e.urgency(); {
+	case e.Encrypted && !c.Encrypted:
+		lacks = "encrypted end to end"
+	case e.Broadcast && !c.Broadcast:
+		lacks = "a broadcast"
+	case u != Normal && c.Urgency == Normal:
+		lacks = "raised to " + string(u)
+	default:
+		return ""
+	}
+	return "joined the " + c.Kind.noun() + " that is running, which is not " + lacks
 }

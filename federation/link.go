@@ -1,6 +1,7 @@
 package federation
 
 import (
+	"cmp"
 	"hash/crc32"
 	"slices"
 	"strings"
@@ -18,12 +19,19 @@ type link struct {
 	Text     string   `json:"text"`
 	Former   []uint32 `json:"former,omitempty"`
 	Revision uint64   `json:"revision"`
+	// Accepted is the last text that the partner accepted. After it has refused a later one, it is
+	// asked to watch under Accepted again, and Refused is that later one until it is tried again (R16).
+	Accepted string `json:"accepted,omitempty"`
+	Refused  string `json:"refused,omitempty"`
 	// Seq is the last report applied, and Target the one that the partner has promised.
 	Seq    uint64 `json:"seq,omitempty"`
 	Target uint64 `json:"target,omitempty"`
 
 	Outcome Outcome `json:"outcome"`
 	Warning int     `json:"warning,omitempty"`
+	// Waiting and Unlocated are the counts in the partner's last report.
+	Waiting   int `json:"waiting,omitempty"`
+	Unlocated int `json:"unlocated,omitempty"`
 	// Modify says that the partner has yet to accept a change of criteria.
 	Modify bool `json:"modify,omitempty"`
 	// Changed says that its users have not been judged by the present criteria.
@@ -41,8 +49,8 @@ type link struct {
 }
 
 // concerns reports whether the partner is to be asked who meets c (R8).
-func (p *Partner) concerns(c *criteria.Criteria, k Kind) bool {
-	return slices.Contains(p.Kinds, k) && c.MayMatchSystem(p.Domain, p.Coverage, p.SharedLabels...)
+func (s *step) concerns(p *Partner, c *criteria.Criteria, k Kind) bool {
+	return s.allows(p, k) && c.MayMatchSystem(p.Domain, p.Coverage, p.SharedLabels...)
 }
 
 func (g *groupState) link(system string) *link {
@@ -62,7 +70,7 @@ func (g *groupState) watching(system string) *link {
 
 // heardAll reports whether every partner has said who matches, or has failed to.
 func (g *groupState) heardAll() bool {
-	return !slices.ContainsFunc(g.Links, func(l *link) bool { return !l.Stopping && l.Changed && l.Failures == 0 })
+	return !slices.ContainsFunc(g.Links, func(l *link) bool { return !l.Stopping && l.Outcome == Pending })
 }
 
 // extended reports whether the partner has shown that it has the extensions.
@@ -72,18 +80,24 @@ func (l *link) askNow() { l.Attempt, l.Due, l.Target, l.Asking = 0, 0, 0, false 
 
 // planLinks decides which partners are to watch, and for what (C5, R8).
 func (s *step) planLinks(newCriteria bool) {
-	var wanted []string
+	var wanted, named []string
+	if s.Exists() && s.Criteria != nil {
+		named = s.Criteria.NamedSystems()
+	}
 	for i := range s.env.Partners {
 		p := &s.env.Partners[i]
-		k := s.first(slices.DeleteFunc([]Kind{Alert, Call, Data}, func(k Kind) bool { return !slices.Contains(p.Kinds, k) })...)
-		if k == "" || s.Criteria == nil || !p.concerns(s.Criteria, k) {
+		k := s.firstAllowed(p)
+		if k == "" || s.Criteria == nil || !s.concerns(p, s.Criteria, k) {
 			continue
 		}
-		if text, err := s.Criteria.Expand(p.SharedLabels); err == nil {
+		if text, err := s.Criteria.Share(p.SharedLabels, p.HideOrigin); err == nil {
 			wanted = append(wanted, p.Domain)
 			s.engage(p.Domain, k, text, newCriteria)
+		} else {
+			named = append(slices.Clip(named), p.Domain)
 		}
 	}
+	s.noteNotAsked(named, wanted)
 	for _, l := range s.Links {
 		if l.Stopping || slices.Contains(wanted, l.System) {
 			continue
@@ -100,6 +114,30 @@ func (s *step) planLinks(newCriteria bool) {
 	}
 }
 
+// firstAllowed returns the kind that a partner would watch for, or "".
+func (s *step) firstAllowed(p *Partner) Kind {
+	return s.first(slices.DeleteFunc([]Kind{Alert, Call, Data}, func(k Kind) bool { return !s.allows(p, k) })...)
+}
+
+// noteNotAsked records the systems that should have been asked and are not (R14).
+func (s *step) noteNotAsked(named, asked []string) {
+	var rows []Result
+	for _, system := range newIDSet(named) {
+		if system == s.env.Directory.domain || slices.Contains(asked, system) {
+			continue
+		}
+		row := Result{Domain: system, Outcome: NotAsked}
+		if p := s.env.partner(system); p == nil || s.firstAllowed(p) == "" {
+			row.Warning = warnNotAuthorisedOut
+		}
+		rows = append(rows, row)
+	}
+	if !slices.Equal(rows, s.NotAsked) {
+		s.NotAsked = rows
+		s.changedAll()
+	}
+}
+
 func (s *step) engage(system string, k Kind, text string, newCriteria bool) {
 	l := s.link(system)
 	if l == nil {
@@ -111,16 +149,26 @@ func (s *step) engage(system string, k Kind, text string, newCriteria bool) {
 		l.Kind, l.Service = k, s.service(k)
 		l.askNow()
 	}
-	if !l.Stopping && !newCriteria && l.Text == text {
+	switch {
+	case l.Stopping:
+		l.Accepted, l.Waiting, l.Unlocated = "", 0, 0
+	case !newCriteria && cmp.Or(l.Refused, l.Text) == text:
 		return
+	case !l.Changed:
+		l.Accepted = l.Text // format 1 did not record it
 	}
+	l.revise(text)
+	l.Modify, l.Revision, l.Refused = !l.Stopping && newCriteria, max(l.Revision, s.Revision), ""
+	l.Outcome, l.Warning, l.Changed, l.Stopping, l.GiveUp, l.Failures = Pending, 0, true, false, 0, 0
+}
+
+// revise has the partner asked to watch under another text.
+func (l *link) revise(text string) {
 	const remembered = 8
-	if l.Text != "" && l.Text != text {
+	if l.Text != "" && l.Text != text && !slices.Contains(l.Former, checksum(l.Text)) {
 		l.Former = append(l.Former[max(0, len(l.Former)-remembered+1):], checksum(l.Text))
 	}
-	l.Modify = !l.Stopping && newCriteria
-	l.Text, l.Revision = text, max(l.Revision+1, s.Revision)
-	l.Outcome, l.Warning, l.Changed, l.Stopping, l.GiveUp, l.Failures = Pending, 0, true, false, 0, 0
+	l.Text, l.Revision, l.Modify = text, l.Revision+1, false
 	l.askNow()
 }
 
@@ -142,6 +190,10 @@ func (s *step) driveLinks() {
 		case l.Stopping:
 			l.Attempt, l.Due = s.token(), l.GiveUp
 			s.emit(StopDetermining{System: l.System, Attempt: l.Attempt, Kind: l.Kind, Service: l.Service, Revision: l.Revision})
+		case l.Refused != "" && l.Due != 0:
+			l.revise(l.Refused)
+			l.Refused = ""
+			s.ask(l)
 		default:
 			s.ask(l)
 		}
@@ -161,7 +213,7 @@ func (s *step) ask(l *link) {
 	}
 	if l.extended() {
 		for _, m := range s.Members {
-			if m.onSufferance() && systemOf(m.ID) == l.System {
+			if m.listedButNotMatching() && systemOf(m.ID) == l.System {
 				ask.Listed = append(ask.Listed, m.ID)
 			}
 		}
@@ -186,6 +238,7 @@ func (s *step) responded(e Responded) {
 	case e.Warning == warnNoParticipants:
 		// Nobody matches, and the partner may have stopped looking.
 		s.applyList(l, nil, l.cause())
+		l.Waiting, l.Unlocated = 0, 0
 		s.synced(l)
 		l.Due = s.env.after(s.env.Policy.PollInterval)
 	case !l.Asking:
@@ -195,6 +248,10 @@ func (s *step) responded(e Responded) {
 	default:
 		s.linkFailed(l, Refused, e.Warning)
 		l.Due = s.env.after(s.env.Policy.PollInterval)
+		if refused := l.Text; l.Accepted != "" && l.Accepted != refused {
+			l.revise(l.Accepted)
+			l.Refused = refused
+		}
 	}
 }
 
@@ -203,8 +260,7 @@ func (s *step) accepted(l *link, e Responded) {
 		l.overtake(e.Revision)
 		return
 	}
-	s.setOutcome(l, OK, 0)
-	l.Modify = false
+	l.Accepted, l.Modify = l.Text, false
 	switch {
 	case e.Revision == 0 || !l.Asking:
 	case e.Seq == l.Seq:
@@ -229,6 +285,12 @@ func (s *step) linkFailed(l *link, outcome Outcome, warning int) {
 
 // synced notes that the group knows who matches at a partner.
 func (s *step) synced(l *link) {
+	l.Accepted, l.Asking, l.Modify, l.Target, l.Failures = l.Text, false, false, 0, 0
+	l.Due = s.env.after(s.env.Policy.Lease / 3)
+	if l.Refused != "" {
+		l.Due = sooner(l.Due, s.env.after(s.env.Policy.PollInterval))
+		return
+	}
 	if l.Changed {
 		// Listed users whom the partner has not named do not meet the criteria (R2).
 		for _, m := range s.Members {
@@ -238,8 +300,7 @@ func (s *step) synced(l *link) {
 		}
 	}
 	s.setOutcome(l, OK, 0)
-	l.Asking, l.Changed, l.Modify, l.Target, l.Failures = false, false, false, 0, 0
-	l.Due = s.env.after(s.env.Policy.Lease / 3)
+	l.Changed = false
 }
 
 func (s *step) setOutcome(l *link, outcome Outcome, warning int) {
@@ -251,20 +312,17 @@ func (s *step) setOutcome(l *link, outcome Outcome, warning int) {
 		for _, m := range s.Members {
 			if systemOf(m.ID) == l.System {
 				s.hurry(m)
-				s.pardon(m, warnNotAuthorisedIn)
 			}
 		}
 	}
-	if outcome != OK || l.Outcome != Pending {
-		s.changedAll()
-	}
+	s.changedAll()
 	l.Outcome, l.Warning = outcome, warning
 }
 
-// pardon has a user invited again whom an agreement kept out, now that it may have changed.
-func (s *step) pardon(m *member, warning int) {
+// inviteBarredAgain has a user invited again whom an agreement kept out, now that it may have changed.
+func (s *step) inviteBarredAgain(m *member) {
 	for _, k := range communications {
-		if seat := m.seat(k); seat.State == Failed && seat.Warning == warning && s.env.reaches(systemOf(m.ID), k) {
+		if seat := m.seat(k); seat.State == Failed && byAgreement(seat.Warning) && s.reaches(systemOf(m.ID), k) {
 			s.reopen(m, k)
 		}
 	}

@@ -15,16 +15,18 @@ type listed struct {
 }
 
 // resolve replaces each local functional alias by its holders, and names each user
-// once, in order. Of two entries for one user, an indicator that is set wins.
-func (s *step) resolve(entries []Entry) ([]listed, *Refusal) {
+// once, in order. Of two entries for one user, an indicator that is set wins. A user
+// who is hidden from the requester is taken for unknown (R17).
+func (s *step) resolve(by Actor, entries []Entry) ([]listed, *Refusal) {
 	var users []listed
+	hidden := func(id string) bool { return s.hidden(id, systemOf(by.ID)) }
 	for _, e := range entries {
 		_, known := s.env.Directory.User(e.ID)
-		if known || !s.env.local(e.ID) && strings.Contains(e.ID, "@") {
+		if known && !hidden(e.ID) || !s.env.local(e.ID) && strings.Contains(e.ID, "@") {
 			users = append(users, listed{Entry: e})
 			continue
 		}
-		holders := s.env.Directory.Holders(e.ID)
+		holders := slices.DeleteFunc(s.env.Directory.Holders(e.ID), hidden)
 		if len(holders) == 0 {
 			return nil, forbid(warnNoCalledParty, "%s is neither a user nor an active functional alias; correct it or leave it out", e.ID)
 		}
@@ -58,7 +60,7 @@ func (f Flag) merge(g Flag) Flag {
 // someAllowed refuses a list in which no agreement lets anyone take part. If only
 // some may not, the rest go ahead and the results name the system (R7).
 func (s *step) someAllowed(users []listed, k Kind) *Refusal {
-	if len(users) == 0 || slices.ContainsFunc(users, func(u listed) bool { return s.env.reaches(systemOf(u.ID), k) }) {
+	if len(users) == 0 || slices.ContainsFunc(users, func(u listed) bool { return s.reaches(systemOf(u.ID), k) }) {
 		return nil
 	}
 	return forbid(warnNotAuthorisedOut, "no agreement with %s allows %s; ask the operator", systemOf(users[0].ID), k)
@@ -102,9 +104,9 @@ func (s *step) choose(k Kind, by Actor, text string, list []Entry, location *cri
 		matches := idSet(s.env.Directory.Match(chosen.criteria))
 		matches.remove(by.ID)
 		count[s.env.Directory.domain] = len(matches)
-		chosen.others = len(matches) > 0 || slices.ContainsFunc(s.env.Partners, func(p Partner) bool { return p.concerns(chosen.criteria, k) })
+		chosen.others = len(matches) > 0 || slices.ContainsFunc(s.env.Partners, func(p Partner) bool { return s.concerns(&p, chosen.criteria, k) })
 	case len(list) > 0:
-		if chosen.list, r = s.resolve(list); r != nil {
+		if chosen.list, r = s.resolve(by, list); r != nil {
 			return chosen, r
 		}
 		chosen.list = slices.DeleteFunc(chosen.list, func(u listed) bool { return u.ID == by.ID })
@@ -137,7 +139,6 @@ func (s *step) found(k Kind, by Actor, chosen selection) {
 	s.Initiator, s.Created = by.ID, s.env.after(0)
 	for _, u := range chosen.list {
 		s.hold(u, k)
-		s.noteResult(u.ID, Result{Outcome: Pending})
 	}
 	if chosen.criteria != nil {
 		s.Criteria, s.Revision = chosen.criteria, 1

@@ -1,6 +1,7 @@
 package federation
 
 import (
+	"cmp"
 	"slices"
 	"strings"
 )
@@ -21,13 +22,20 @@ type member struct {
 	Call  seat `json:"c,omitzero"`
 	Data  seat `json:"d,omitzero"`
 
-	// Shown says that the client may be showing the alert, so is owed a cancel.
-	Shown bool `json:"s,omitempty"`
-	// Raising says that the notice in flight is the alert.
-	Raising bool `json:"r,omitempty"`
-	// GiveUp is when an undelivered cancel is dropped.
-	GiveUp instant `json:"g,omitempty"`
+	// Barred says that the user would be in the alert but for the agreement.
+	Barred bool `json:"b,omitempty"`
+	// Acted says that the user has made a request that names them to the participants (R17).
+	Acted bool `json:"n,omitempty"`
 
+	// Screens say what the user's devices have of the alert. They outlast the user's part in it,
+	// for as long as a cancel is owed. That began when they Left, and is looked at again at GiveUp.
+	Screens screens `json:"v,omitempty"`
+	Left    instant `json:"l,omitempty"`
+	GiveUp  instant `json:"g,omitempty"`
+	// Shown is only read: in format 1 it said that some device may have the alert.
+	Shown bool `json:"s,omitempty"`
+
+	progress  [len(kinds)]progress // as counted in the tally
 	touched   bool
 	following interest
 }
@@ -37,7 +45,7 @@ type seat struct {
 	State State `json:"s,omitempty"`
 	// Hold is what overrules the criteria for this user, if anything does.
 	Hold Reason `json:"h,omitempty"`
-	// Attempt is the notice in flight, or the leg.
+	// Attempt is the leg. It, Due and Failures are not used in the alert, which has screens.
 	Attempt Token `json:"t,omitempty"`
 	// Due is when an invitation times out, or else when to try again.
 	Due      instant `json:"d,omitempty"`
@@ -62,11 +70,25 @@ func (m *member) seat(k Kind) *seat {
 }
 
 func (m *member) due() instant {
-	return sooner(sooner(m.Alert.Due, m.GiveUp), sooner(m.Call.Due, m.Data.Due))
+	return sooner(sooner(m.Screens.due(), m.GiveUp), sooner(m.Call.Due, m.Data.Due))
 }
 
-// onSufferance reports whether m takes part only until the criteria are next applied to them (R2).
-func (m *member) onSufferance() bool {
+// upgrade reads a record of format 1, which kept the alert for the user and not for each device.
+func (m *member) upgrade() {
+	t := &m.Alert
+	if m.Screens != nil || !m.Shown && t.Attempt == 0 && t.Due == 0 {
+		return
+	}
+	sc := screen{Device: everyDevice, MayShow: m.Shown || t.Attempt != 0}
+	if t.State == Alerted {
+		sc.Shows = new(alert).edition()
+	}
+	m.Screens, m.Left, m.Shown = screens{sc}, m.GiveUp, false
+	t.Attempt, t.Due, t.Failures = 0, 0, 0
+}
+
+// listedButNotMatching reports whether m takes part only until the criteria are next applied to them (R2).
+func (m *member) listedButNotMatching() bool {
 	return !m.Matches && (m.Alert.Hold == ByList || m.Call.Hold == ByList || m.Data.Hold == ByList)
 }
 
@@ -155,13 +177,16 @@ func (s *step) settleMembers() {
 	}
 	touched := s.touched
 	s.touched = nil
-	slices.SortFunc(touched, func(a, b *member) int { return strings.Compare(a.ID, b.ID) })
+	slices.SortFunc(touched, func(a, b *member) int { return cmp.Or(s.turnOf(a)-s.turnOf(b), strings.Compare(a.ID, b.ID)) })
 	var idle []*member
 	for _, m := range touched {
 		m.touched = false
 		s.driveNotice(m)
 		s.driveLeg(m, Call)
 		s.driveLeg(m, Data)
+		for _, k := range s.recount(m) {
+			s.changed(k)
+		}
 		s.follow(m, s.interestIn(m))
 		s.tally.wake = sooner(s.tally.wake, m.due())
 		if m.idle() {
@@ -169,6 +194,14 @@ func (s *step) settleMembers() {
 		}
 	}
 	s.drop(idle)
+}
+
+// turnOf puts first the partners' users who are let go, since their system may need their places for others (R16).
+func (s *step) turnOf(m *member) int {
+	if !m.Placed && !s.env.local(m.ID) {
+		return 0
+	}
+	return 1
 }
 
 // drop forgets members. One at a time is the common case, and need not visit the others.
@@ -184,7 +217,7 @@ func (s *step) drop(idle []*member) {
 }
 
 func (m *member) idle() bool {
-	return !m.Matches && m.Alert == seat{} && m.Call == seat{} && m.Data == seat{}
+	return !m.Matches && m.Screens == nil && m.Alert == seat{} && m.Call == seat{} && m.Data == seat{}
 }
 
 // interestIn returns what the Directory must report about m besides a change of verdict.
@@ -194,9 +227,8 @@ func (s *step) interestIn(m *member) interest {
 		switch seat := m.seat(k); {
 		case seat.Hold == ByList && s.Criteria != nil:
 			return anyChange
-		case seat.State == Unreached, seat.State == Unanswered, seat.State == Leaving,
-			seat.State == Unacknowledged && seat.Attempt == 0,
-			!m.Matches && (seat.State == Alerted || seat.State == Joined): // whose device may restart
+		case seat.State == Unreached, seat.State == Unanswered,
+			!m.Matches && (m.inAlert() || m.Screens != nil || seat.State == Joined):
 			want = deviceNews
 		}
 	}

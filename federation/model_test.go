@@ -1,8 +1,10 @@
 package federation_test
 
 import (
+	"cmp"
 	"slices"
 	"strings"
+	"time"
 
 	. "github.com/mcfed/mcfed/federation"
 )
@@ -27,24 +29,64 @@ func truthOf(b bool) truth {
 }
 
 type modelUser struct {
-	role               string
-	metres             int
-	registered, active bool
-	hasAlias           bool
+	role             string
+	active, hasAlias bool
+	devices          map[string]bool // those that are registered
+	fixes            []modelFix      // in the order in which they came
 }
 
-var simulatedCriteria = []struct {
-	text  string
-	holds func(name string, u *modelUser) bool
-}{
-	{"circle:46 8 1km", func(_ string, u *modelUser) bool { return u.metres < 1000 }},
-	{"circle:46 8 4km, role:medic|role:driver", func(_ string, u *modelUser) bool {
-		return u.metres < 4000 && (u.role == "medic" || u.role == "driver")
+// modelFix with no device stands for the user as a whole, and has no time.
+type modelFix struct {
+	device         string
+	metres, within int
+	at             time.Time
+}
+
+func (u *modelUser) registered() bool { return len(u.devices) > 0 }
+
+// places returns the newest fix of all, and the newest of each registered device (R12).
+func (u *modelUser) places() (places []modelFix) {
+	for i, f := range u.fixes {
+		newest, newestOfDevice := true, true
+		for j, other := range u.fixes {
+			if other.at.After(f.at) || other.at.Equal(f.at) && j > i {
+				newest, newestOfDevice = false, newestOfDevice && other.device != f.device
+			}
+		}
+		if newest || newestOfDevice && u.devices[f.device] {
+			places = append(places, f)
+		}
+	}
+	return places
+}
+
+// modelCriteria is the model's reading of a text. A user is as near as they may be, or as far.
+type modelCriteria struct {
+	text string
+	// notAsked has the initials of the systems that the text rules out.
+	notAsked string
+	holds    func(name string, u *modelUser, nearest, farthest int) bool
+}
+
+// meets judges a user by each of their places. One who is in has the uncertainty in their favour.
+func (c *modelCriteria) meets(name string, u *modelUser, in bool) bool {
+	return c != nil && u.registered() && slices.ContainsFunc(u.places(), func(f modelFix) bool {
+		if !in {
+			f.within = 0
+		}
+		return c.holds(name, u, f.metres-f.within, f.metres+f.within)
+	})
+}
+
+var simulatedCriteria = []*modelCriteria{
+	{"circle:46 8 1km", "", func(_ string, _ *modelUser, nearest, _ int) bool { return nearest < 1000 }},
+	{"circle:46 8 4km, role:medic|role:driver", "", func(_ string, u *modelUser, nearest, _ int) bool {
+		return nearest < 4000 && (u.role == "medic" || u.role == "driver")
 	}},
-	{"role:medic", func(_ string, u *modelUser) bool { return u.role == "medic" }},
-	{"!role:medic, !system:west.example", func(name string, u *modelUser) bool { return u.role != "medic" && name[0] != 'w' }},
-	{"system:south.example|alias:*-*", func(name string, u *modelUser) bool { return name[0] == 's' || u.hasAlias && u.active }},
-	{"system:west.example, !circle:46 8 1km", func(name string, u *modelUser) bool { return name[0] == 'w' && u.metres > 1000 }},
+	{"role:medic", "", func(_ string, u *modelUser, _, _ int) bool { return u.role == "medic" }},
+	{"!role:medic, !system:west.example", "w", func(name string, u *modelUser, _, _ int) bool { return u.role != "medic" && name[0] != 'w' }},
+	{"system:south.example|alias:*-*", "", func(name string, u *modelUser, _, _ int) bool { return name[0] == 's' || u.hasAlias && u.active }},
+	{"system:west.example, !circle:46 8 1km", "ns", func(name string, _ *modelUser, _, farthest int) bool { return name[0] == 'w' && farthest > 1000 }},
 }
 
 // modelSeat is one user's standing in the alert or in one communication.
@@ -58,8 +100,15 @@ type modelSeat struct {
 
 type modelGroup struct {
 	primary byte
-	holds   func(string, *modelUser) bool
-	matches map[string]bool
+	// text is the alert's additional information.
+	text string
+	// criteria are the group's. Those in force for a system are the last that it has accepted (R16).
+	criteria *modelCriteria
+	inForce  map[byte]*modelCriteria
+	matches  map[string]bool
+	// doubtful are the users whom only the uncertainty of a fix could keep in, and of whom it is
+	// unknown whether they were in when that came to matter. doubted were so since the last calm.
+	doubtful, doubted map[string]bool
 	// seats has the kinds that the group has.
 	seats map[Kind]map[string]*modelSeat
 	// news counts what has happened to each user since the last calm.
@@ -71,12 +120,16 @@ type model struct {
 	groups map[string]*modelGroup
 	// limited says that places are short, so that who has one depends on the order.
 	limited bool
+	// picky is the system that accepts only narrow criteria, and capped the one that limits what it reports.
+	picky, capped byte
+	// barred has the kinds that north's agreement with south leaves out.
+	barred []Kind
 }
 
 func newModel() *model {
 	m := &model{users: map[string]*modelUser{}, groups: map[string]*modelGroup{}}
 	for _, c := range cast {
-		m.users[c.name] = &modelUser{role: c.role, metres: int(c.metres), registered: true, active: true, hasAlias: c.alias != ""}
+		m.users[c.name] = &modelUser{role: c.role, active: true, hasAlias: c.alias != "", devices: map[string]bool{"1": true}, fixes: []modelFix{{metres: int(c.metres)}}}
 	}
 	return m
 }
@@ -87,7 +140,11 @@ func (g *modelGroup) in(k Kind, name string) truth {
 	if s == nil || s.barred {
 		return no
 	}
-	return min(max(truthOf(g.matches[name] || s.stays), s.listed, s.lingers), yes-s.spent)
+	matches := truthOf(g.matches[name])
+	if g.doubtful[name] {
+		matches = maybe
+	}
+	return min(max(matches, truthOf(s.stays), s.listed, s.lingers), yes-s.spent)
 }
 
 // note is called before and after anything happens to a user.
@@ -98,6 +155,12 @@ func (g *modelGroup) note(name string) {
 		s.wasSpent = s.wasSpent || s.spent != no
 		s.mayLinger = s.mayLinger || s.lingers != no || k != Alert && g.seats[Alert] != nil
 	}
+}
+
+// inDoubt reports whether a user's verdict depends on whether they were in before.
+func (m *model) inDoubt(g *modelGroup, name string) bool {
+	c, u := g.inForce[name[0]], m.users[name]
+	return c.meets(name, u, true) != c.meets(name, u, false)
 }
 
 func (g *modelGroup) affect(name string, change func()) {
@@ -116,8 +179,9 @@ func (m *model) affectAll(g *modelGroup) {
 // evaluate applies the criteria to a user.
 func (m *model) evaluate(g *modelGroup, name string, moved bool) {
 	u := m.users[name]
-	was, is := g.matches[name], u.registered && g.holds(name, u)
+	was, is := g.matches[name], g.inForce[name[0]].meets(name, u, g.matches[name])
 	alerted := g.in(Alert, name)
+	g.doubted[name] = g.doubted[name] || m.inDoubt(g, name)
 	g.affect(name, func() {
 		for k, seats := range g.seats {
 			s, joined := seats[name], g.in(k, name)
@@ -145,11 +209,41 @@ func (m *model) evaluate(g *modelGroup, name string, moved bool) {
 func (m *model) setCriteria(g *modelGroup, text string) {
 	for _, c := range simulatedCriteria {
 		if c.text == text {
-			g.holds = c.holds
+			g.criteria = c
+		}
+	}
+	for _, system := range []byte("nsw") {
+		if system == g.primary || system != m.picky || narrow(text) || strings.IndexByte(g.criteria.notAsked, system) >= 0 {
+			g.inForce[system] = g.criteria
 		}
 	}
 	for name := range m.users {
-		m.evaluate(g, name, false)
+		if !m.refused(g, name[0]) {
+			m.evaluate(g, name, false)
+		}
+	}
+}
+
+// refused reports whether a system has refused the group's present criteria.
+func (m *model) refused(g *modelGroup, system byte) bool { return g.inForce[system] != g.criteria }
+
+// allows reports whether the agreement lets a user take part in k.
+func (m *model) allows(g *modelGroup, k Kind, name string) bool {
+	return g.primary != 'n' || name[0] != 's' || !slices.Contains(m.barred, k)
+}
+
+func (m *model) allowsAll(g *modelGroup, name string) bool {
+	return m.allows(g, Alert, name) && m.allows(g, Call, name) && m.allows(g, Data, name)
+}
+
+// disturb follows whatever can make a partner's watch start afresh, or leave the primary without news.
+func (m *model) disturb() {
+	for _, g := range m.groups {
+		for name := range m.users {
+			if name[0] != g.primary {
+				g.affect(name, func() { g.news[name]++ })
+			}
+		}
 	}
 }
 
@@ -158,12 +252,13 @@ func (m *model) setCriteria(g *modelGroup, text string) {
 func (m *model) changed(name string, move bool) {
 	for _, g := range m.groups {
 		u := m.users[name]
-		if g.holds != nil && (g.matches[name] != (u.registered && g.holds(name, u)) || move && u.registered && name[0] == g.primary) {
+		g.doubted[name] = g.doubted[name] || m.inDoubt(g, name)
+		if g.criteria != nil && (g.matches[name] != g.inForce[name[0]].meets(name, u, g.matches[name]) || move && u.registered() && name[0] == g.primary) {
 			m.evaluate(g, name, true)
 		} else {
 			g.affect(name, func() {
 				for k, seats := range g.seats {
-					if s := seats[name]; s.listed != no && move && u.registered && g.holds != nil && !g.matches[name] {
+					if s := seats[name]; s.listed != no && move && u.registered() && g.criteria != nil && !g.matches[name] {
 						if s.listed = maybe; k != Alert && g.seats[Alert] != nil {
 							s.lingers = max(s.lingers, maybe)
 						}
@@ -213,26 +308,46 @@ func (g *modelGroup) remove(k Kind, item string) {
 }
 
 // apply follows a command that was not refused.
-func (m *model) apply(id string, c command) {
+func (m *model) apply(id string, c command, now time.Time) {
 	g, u, name := m.groups[id], m.users[c.subject], c.subject
 	switch k := Kind(c.verb); c.verb {
 	case "move":
-		u.metres = c.number("at")
+		u.fixes = []modelFix{{metres: c.number("at")}}
 		m.changed(name, true)
-	case "register":
-		u.active, u.registered = u.active || !u.registered, true
+	case "fix":
+		f := modelFix{c.get("device"), c.number("at"), c.number("within"), now.Add(-c.duration("age"))}
+		if !slices.ContainsFunc(u.fixes, func(known modelFix) bool { return known.device == f.device && known.at.After(f.at) }) {
+			u.fixes = append(u.fixes, f)
+			m.changed(name, true)
+		}
+	case "register", "reboot":
+		u.active = u.active || !u.registered()
+		u.devices[cmp.Or(c.get("device"), "1")] = true
 		m.changed(name, false)
+	case "policy", "places":
+		m.limited = m.limited || c.get("MaxParticipants") != ""
+	case "picky":
+		m.picky = name[0]
+	case "agree":
+		m.agree(c)
+	case "down", "refuse", "forget":
+		m.disturb()
 	case "deregister":
-		u.registered = false
+		if delete(u.devices, c.get("device")); c.get("device") == "" {
+			clear(u.devices)
+		}
 		m.changed(name, false)
 		m.changed(name, false) // their legs end too, by another road
 	case "aliases":
-		u.active = u.registered && c.args[0] != ""
+		u.active = u.registered() && c.args[0] != ""
 		m.changed(name, true)
 	case "alert", "call", "data":
 		switch {
 		case g == nil:
-			g = &modelGroup{primary: name[0], matches: map[string]bool{}, seats: map[Kind]map[string]*modelSeat{}, news: map[string]int{}}
+			g = &modelGroup{
+				primary: name[0], inForce: map[byte]*modelCriteria{}, matches: map[string]bool{}, seats: map[Kind]map[string]*modelSeat{},
+				news: map[string]int{}, doubtful: map[string]bool{}, doubted: map[string]bool{},
+			}
 			m.groups[id] = g
 			m.open(g, k, name)
 			for _, item := range c.items("list") {
@@ -253,6 +368,7 @@ func (m *model) apply(id string, c command) {
 			g.affect(name, func() { g.seats[c.kind()][name].spent = yes })
 		}
 	case "modify":
+		g.text = cmp.Or(c.get("info"), g.text)
 		for _, item := range c.items("remove") {
 			g.remove(c.kind(), item)
 		}
@@ -269,13 +385,28 @@ func (m *model) apply(id string, c command) {
 	}
 }
 
+func (m *model) agree(c command) {
+	switch {
+	case c.get("MaxInbound") != "":
+		m.limited, m.capped = true, c.subject[0]
+	case c.get("MaxOutbound") != "":
+		m.limited = true
+	default:
+		m.barred = slices.DeleteFunc(slices.Clone(allKinds), func(k Kind) bool { return slices.Contains(c.items("Kinds"), string(k)) })
+		m.disturb()
+	}
+}
+
 // calm follows a quiet spell. Where messages about a partner's user may have crossed,
 // what depends on their order is unknown; without extensions even one may arrive twice.
 func (m *model) calm(standard []byte) {
 	for _, g := range m.groups {
 		for name, n := range g.news {
 			plain := slices.Contains(standard, name[0]) || slices.Contains(standard, g.primary)
-			crossed := name[0] != g.primary && (n > 1 || plain)
+			crossed := name[0] != g.primary && (n > 1 || plain || name[0] == m.capped || name[0] == m.picky || !m.allowsAll(g, name))
+			// Whether a user in doubt is in can depend on the order too, and with that whether they have matched anew.
+			unknown := g.doubtful[name] || crossed && g.doubted[name]
+			g.doubtful[name], crossed = unknown && m.inDoubt(g, name), crossed || unknown
 			for _, seats := range g.seats {
 				s := seats[name]
 				for value, was := range map[*truth]bool{&s.listed: s.wasListed, &s.spent: s.wasSpent, &s.lingers: s.mayLinger} {
@@ -287,5 +418,9 @@ func (m *model) calm(standard []byte) {
 			}
 		}
 		clear(g.news)
+		clear(g.doubted)
+		for name := range m.users {
+			g.doubted[name] = m.inDoubt(g, name)
+		}
 	}
 }

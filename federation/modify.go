@@ -35,6 +35,10 @@ func (s *step) modify(e Modify) *Refusal {
 		return s.modifyParticipants(e)
 	case hasCriteria:
 		return s.modifyCriteria(e)
+	case e.AdditionalInfo != "" && s.has(Alert):
+		s.reword(e.AdditionalInfo)
+		s.await(request{ID: e.Request, By: e.By, Alert: e.Kind == Alert})
+		return nil
 	}
 	return forbid(warnNoParticipants, "the request has neither a list nor criteria; send one of them")
 }
@@ -56,20 +60,18 @@ func (s *step) modifyCriteria(e Modify) *Refusal {
 		return r
 	}
 	if r := s.roomFor(c); r != nil {
-		return r
+		return s.withoutCount(r, e.By)
 	}
-	if s.has(Alert) {
+	s.reword(e.AdditionalInfo)
+	if s.has(Alert) && e.Location != nil && e.By.ID == s.Alert.Details.Initiator.ID {
 		details := *s.Alert.Details
-		details.AdditionalInfo = cmp.Or(e.AdditionalInfo, details.AdditionalInfo)
-		if e.Location != nil && e.By.ID == details.Initiator.ID {
-			details.Location = s.locate(e.By.ID, e.Location)
-		}
+		details.Location = s.locate(e.By.ID, e.Location)
 		s.Alert.Details = &details
 	}
 	if e.By.ID != cmp.Or(s.Modifier.ID, s.Initiator) {
 		s.EarlierRevision = s.Revision
 	}
-	s.Criteria, s.Modifier, s.Reached = c, e.By, nil
+	s.Criteria, s.Modifier = c, e.By
 	s.Revision++
 	s.search(CriteriaChanged)
 	s.planLinks(true)
@@ -78,8 +80,23 @@ func (s *step) modifyCriteria(e Modify) *Refusal {
 			s.judge(m, false, CriteriaChanged) // C5
 		}
 	}
-	s.await(request{ID: e.Request, By: e.By, Alert: e.Kind == Alert})
+	s.await(request{ID: e.Request, By: e.By, Alert: e.Kind == Alert, Text: s.unmet(e)})
 	return nil
+}
+
+// unmet says which parts of a modification have nothing to act on (R14).
+func (s *step) unmet(e Modify) string {
+	var parts []string
+	if e.AdditionalInfo != "" && !s.has(Alert) {
+		parts = append(parts, "the additional information went to nobody: only an alert has any")
+	}
+	if e.Opaque != nil && len(e.Add) == 0 {
+		parts = append(parts, "the other parts of the body went to nobody: they go only to users who are added by a list")
+	}
+	if slices.ContainsFunc(e.Add, func(u Entry) bool { return u.AckRequired }) {
+		parts = append(parts, "ack-required counts only in a set-up")
+	}
+	return strings.Join(parts, "; ")
 }
 
 // roomFor checks that the local users who meet c fit beside those whom criteria do
@@ -105,17 +122,20 @@ func (s *step) roomFor(c *criteria.Criteria) *Refusal {
 // modifyParticipants adds and removes users by hand (TS 23.282 7.17.3.1.4, 7.17.3.2.6, R1).
 func (s *step) modifyParticipants(e Modify) *Refusal {
 	k := e.Kind
-	added, r := s.resolve(e.Add)
+	added, r := s.resolve(e.By, e.Add)
 	if r != nil {
 		return r
 	}
-	removed, r := s.resolve(e.Remove)
+	removed, r := s.resolve(e.By, e.Remove)
 	if r != nil {
 		return r
 	}
 	if r := s.mayExchange(k, added, removed); r != nil {
-		return r
+		return s.withoutCount(r, e.By)
 	}
+	s.reword(e.AdditionalInfo)
+	s.session(k).setKeys(removed, nil)
+	s.session(k).setKeys(added, e.Opaque)
 	replyAt := len(s.out)
 	for _, u := range removed {
 		m := s.enrol(u.ID)
@@ -126,24 +146,28 @@ func (s *step) modifyParticipants(e Modify) *Refusal {
 			s.setHold(m, k, ManuallyRemoved)
 		}
 		s.excuse(m, k)
+		if m.Placed && !s.needsPlace(m, "") {
+			s.unplace(m)
+		}
 	}
 	for _, u := range added {
 		m := s.hold(u, k)
 		if m.seat(k).Attempt == 0 {
 			s.reopen(m, k)
 		}
-		if l := s.watching(systemOf(m.ID)); l != nil && l.extended() && m.onSufferance() {
+		if l := s.watching(systemOf(m.ID)); l != nil && l.extended() && m.listedButNotMatching() {
 			l.askNow() // only their own system sees them move
 		}
-		if s.env.reaches(systemOf(m.ID), k) {
+		if s.reaches(systemOf(m.ID), k) && s.hasRoom(m.ID) {
 			s.place(m)
-		} else {
-			s.noteAnswer(m.ID, 403, warnNotAuthorisedOut)
 		}
 	}
-	s.allot()
+	s.driveLinks()
+	s.settleMembers()
+	reply := s.grant(e.Request, e.By, k)
+	reply.Text = s.unmet(e)
 	// The response comes before the leave requests and the invitations.
-	s.out = slices.Insert(s.out, replyAt, Output(s.grant(e.Request)))
+	s.out = slices.Insert(s.out, replyAt, Output(reply))
 	return nil
 }
 

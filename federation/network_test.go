@@ -23,12 +23,11 @@ type (
 
 // user is a client: what it shows, and how it answers.
 type user struct {
-	registered bool
+	devices map[string]*device
 	// answer is the status of its answers, 200 if zero. It never answers if ringing.
 	answer, warning int
 	ringing         bool
 	alias           string
-	alerts          map[string]bool
 	legs            map[legKey]*leg
 	// last is when the latest message from each system arrives. They keep their order.
 	last [3]time.Time
@@ -66,7 +65,7 @@ func (w *world) exchange(from, to *system, key Key, request func(id string) Even
 		}
 	}
 	arrive := func() {
-		if to.refuses {
+		if to.refusesToHear(request("")) {
 			finish(Reply{Status: 403, Warning: 180})
 			return
 		}
@@ -85,6 +84,36 @@ func (w *world) exchange(from, to *system, key Key, request func(id string) Even
 	w.after(giveUp, func() { finish(Reply{Status: 408}) })
 }
 
+// refusesToHear is a system's border. What ends something always crosses (R15).
+func (s *system) refusesToHear(e Event) bool {
+	switch e := e.(type) {
+	case Asked:
+		return s.refuses || s.picky && !narrow(e.Criteria)
+	case Reported:
+		return s.refuses
+	}
+	return false
+}
+
+func narrow(criteria string) bool { return criteria == "role:medic" || criteria == "circle:46 8 1km" }
+
+// admits is the border's answer to an alert or invitation for a user, or 200 if that crosses.
+func (w *world) admits(s *system, group string) (status, warning int) {
+	taken := 0
+	for _, u := range s.users {
+		if w.users[u.ID].legs[legKey{group, Call}] != nil {
+			taken++
+		}
+	}
+	switch {
+	case s.refuses:
+		return 403, 180
+	case s.places > 0 && taken >= s.places:
+		return 403, 189
+	}
+	return 200, 0
+}
+
 func (w *world) carryOut(s *system, e *entity, o Output) {
 	group := e.Key().Group
 	w.describe(s, o)
@@ -98,7 +127,7 @@ func (w *world) carryOut(s *system, e *entity, o Output) {
 			asked := Asked{Request: id, System: s.domain(), Kind: o.Kind, Service: o.Service, Criteria: o.Criteria}
 			if !plain {
 				asked.Revision, asked.Seq, asked.Lease, asked.Modify, asked.By = o.Revision, o.Seq, o.Lease, o.Modify, o.By
-				asked.Listed = o.Listed
+				asked.Listed, asked.Counts = o.Listed, true
 			}
 			return asked
 		}, func(r Reply) {
@@ -121,6 +150,10 @@ func (w *world) carryOut(s *system, e *entity, o Output) {
 		w.report(s, e, o)
 	case Notice:
 		w.notify(s, e, o)
+	case Show:
+		w.showDelivered(s, e, o)
+	case CheckAlert:
+		w.checkAlert(s, e, o)
 	case Invite:
 		w.invite(s, e, o)
 	case Dismiss:
@@ -150,7 +183,10 @@ func (w *world) report(s *system, e *entity, o Report) {
 		return
 	}
 	w.exchange(s, to, Key{Group: e.Key().Group}, func(id string) Event {
-		return Reported{Request: id, System: s.domain(), Type: o.Type, Users: o.Users, Criteria: o.Criteria, Revision: o.Revision, Seq: o.Seq, Cause: o.Cause}
+		return Reported{
+			Request: id, System: s.domain(), Type: o.Type, Users: o.Users, Criteria: o.Criteria,
+			Revision: o.Revision, Seq: o.Seq, Cause: o.Cause, Waiting: o.Waiting, Unlocated: o.Unlocated,
+		}
 	}, answered)
 }
 
@@ -167,12 +203,15 @@ func (w *world) toUser(from *system, id string, arrive func(*user)) {
 }
 
 // status is what comes back for a request to a user.
-func (u *user) status(from, home *system) (status, warning int) {
+func (w *world) status(u *user, from, home *system, group string) (status, warning int) {
+	if status, warning = w.admits(home, group); from != home && status != 200 {
+		return status, warning
+	}
 	switch {
-	case from != home && home.refuses:
-		return 403, 180
-	case !u.registered:
+	case !u.registered():
 		return 480, 0
+	case !u.any((*device).reachable):
+		return 408, 0
 	case u.answer != 0:
 		return u.answer, u.warning
 	}
@@ -183,37 +222,6 @@ func (u *user) drop(key legKey, token Token) {
 	if l := u.legs[key]; l != nil && l.token == token {
 		delete(u.legs, key)
 	}
-}
-
-func (w *world) notify(s *system, e *entity, n Notice) {
-	if e.notices[n.To] {
-		w.faultf("%s has two notices in flight", n.To)
-	}
-	e.notices[n.To] = true
-	home, sent := w.home(n.To), w.now
-	deliver := func(status, warning int) {
-		if status != 200 {
-			w.arrow(nameOf(n.To), s.name, "alert response", verdict(Reply{Status: status, Warning: warning}))
-		}
-		delete(e.notices, n.To)
-		w.answer(s, e, Delivered{User: n.To, Attempt: n.Attempt, Status: status, Warning: warning})
-	}
-	timeOut := func() { w.at(sent.Add(giveUp), func() { deliver(408, 0) }) }
-	if w.lost(s, home) {
-		timeOut()
-		return
-	}
-	w.toUser(s, n.To, func(u *user) {
-		status, warning := u.status(s, home)
-		if status == 200 {
-			u.alerts[e.Key().Group] = n.Raised
-		}
-		if u.ringing || w.lost(home, s) {
-			timeOut()
-			return
-		}
-		w.after(w.delay(home, s), func() { deliver(status, warning) })
-	})
 }
 
 func (w *world) invite(s *system, e *entity, i Invite) {
@@ -244,7 +252,7 @@ func (w *world) invite(s *system, e *entity, i Invite) {
 		return
 	}
 	w.toUser(s, i.To, func(u *user) {
-		status, warning := u.status(s, home)
+		status, warning := w.status(u, s, home, key.group)
 		// An invitation that has crossed the client's own INVITE does not displace that leg.
 		if l := u.legs[key]; status == 200 && (l == nil || l.token < i.Leg) {
 			u.legs[key] = &leg{token: i.Leg, pickUp: func(status int) { answer(u, status, 0) }}

@@ -2,47 +2,66 @@ package federation
 
 import "slices"
 
-// driveNotice brings a member into the alert or out of it (A4, A5), one notice at a time.
+// driveNotice brings a member into the alert or out of it (A4, A5), on each of their devices (R11).
 func (s *step) driveNotice(m *member) {
-	seat := &m.Alert
-	belongs := s.belongs(m, Alert)
-	allowed := s.env.reaches(systemOf(m.ID), Alert)
-	in := seat.State == Unacknowledged || seat.State == Alerted
-	switch wanted := belongs && allowed && m.Placed; {
-	case wanted && !in:
+	m.Barred = s.belongs(m, Alert) && !s.reaches(systemOf(m.ID), Alert)
+	wanted := s.belongs(m, Alert) && m.Placed && !m.Barred
+	switch {
+	case wanted && !m.inAlert():
 		s.setState(m, Alert, Unacknowledged)
-		seat.Due, seat.Failures, seat.Status, seat.Warning, m.GiveUp = 0, 0, 0, 0, 0
-	case !wanted && in:
+		m.Alert.Status, m.Alert.Warning, m.Left, m.GiveUp = 0, 0, 0, 0
+		m.Screens.startOver()
+	case !wanted && m.inAlert():
 		s.beginLeaving(m)
 	}
-	if belongs && !allowed {
-		s.noteAnswer(m.ID, 403, warnNotAuthorisedOut)
-	}
 	if s.env.reached(m.GiveUp) {
-		m.Shown, m.GiveUp = false, 0
+		s.giveUpCancel(m)
 	}
-	if seat.State == Leaving && !m.Shown && seat.Attempt == 0 {
+	if wanted || len(m.Screens) > 0 {
+		s.followDevices(m)
+	}
+	switch {
+	case !wanted && !m.Screens.owed():
 		s.setState(m, Alert, "")
-	}
-	if seat.State == "" {
-		m.leaveAlert()
-	}
-	if s.env.reached(seat.Due) {
-		seat.Due = 0
-	}
-	if seat.State != Unacknowledged && seat.State != Leaving || seat.Attempt != 0 || seat.Due != 0 {
+		m.Alert, m.Screens, m.Left, m.GiveUp = seat{Hold: m.Alert.Hold, Called: m.Alert.Called}, nil, 0, 0
 		return
+	case !wanted:
+	case m.Screens.show(s.wanted(m)):
+		s.setState(m, Alert, Alerted)
+		m.Alert.Status, m.Alert.Warning = 0, 0
+	case m.Screens.allGone():
+		s.setState(m, Alert, Unacknowledged)
+		m.Alert.Status, m.Alert.Warning = 480, 0
+	default:
+		s.setState(m, Alert, Unacknowledged)
 	}
 	// The receipt follows the response, which gives the client the group's ID.
-	if m.ID == s.Initiator && s.raising() || !s.present(m) {
+	if m.ID == s.Initiator && s.raising() {
 		return
 	}
-	seat.Attempt, m.Raising = s.token(), seat.State == Unacknowledged
-	s.emit(s.notice(m))
+	m.Screens.send(s.env, s.wanted(m), func(device string) Token {
+		n := s.notice(m, device)
+		s.emit(n)
+		return n.Attempt
+	})
 }
 
-func (m *member) leaveAlert() {
-	m.Alert, m.Shown, m.Raising, m.GiveUp = seat{Hold: m.Alert.Hold}, false, false, 0
+func (m *member) inAlert() bool { return m.Alert.State == Unacknowledged || m.Alert.State == Alerted }
+
+// wanted returns what m's devices are to show.
+func (g *groupState) wanted(m *member) edition {
+	if !m.inAlert() {
+		return 0
+	}
+	return g.Alert.edition()
+}
+
+func (s *step) followDevices(m *member) {
+	if !m.Matches {
+		// The criteria bring no news of this user. Ask before looking, or a device could register unnoticed.
+		s.follow(m, m.following|deviceNews)
+	}
+	m.Screens.follow(s.env.devicesOf(m.ID), s.wanted(m))
 }
 
 func (s *step) raising() bool {
@@ -51,14 +70,35 @@ func (s *step) raising() bool {
 
 func (s *step) beginLeaving(m *member) {
 	s.setState(m, Alert, Leaving)
-	seat := &m.Alert
-	seat.Due, seat.Failures, seat.Status, seat.Warning = 0, 0, 0, 0
-	m.GiveUp = s.env.after(s.env.Policy.Linger)
+	m.Screens.startOver()
+	m.Alert.Status, m.Alert.Warning = 0, 0
+	m.Left, m.GiveUp = s.env.after(0), s.env.after(s.env.Policy.Linger)
 }
 
-func (s *step) notice(m *member) Notice {
+// giveUpCancel decides what becomes of a cancel that is still owed after Policy.Linger.
+func (s *step) giveUpCancel(m *member) {
+	end := m.Left + instant(longestAbsence.Milliseconds())
+	switch status := m.Alert.Status; {
+	case s.env.reached(end):
+		m.Screens = nil
+	case s.env.local(m.ID):
+		// The user is no longer listed, but a device that is known by name gets the cancel whenever it returns.
+		s.setState(m, Alert, "")
+		m.Screens, m.GiveUp = slices.DeleteFunc(m.Screens, func(sc screen) bool { return sc.Device == "" }), end
+	case s.env.partner(systemOf(m.ID)) != nil && (status == 0 || systemDown(status)):
+		// An outage does not count. Only a system that has heard the cancel can take it over.
+		m.GiveUp = min(s.env.after(s.env.Policy.Linger), end)
+	default:
+		m.Screens = nil
+	}
+}
+
+func (s *step) notice(m *member, device string) Notice {
 	a := s.Alert
-	n := Notice{To: m.ID, Attempt: m.Alert.Attempt, Raised: m.Raising, Alert: a.Details, Criteria: s.criteriaText()}
+	n := Notice{
+		To: m.ID, Device: device, Attempt: s.token(), Created: s.Created.time(),
+		Raised: m.inAlert(), Alert: a.Details, Criteria: s.criteriaText(),
+	}
 	if n.Raised {
 		n.Receipt = m.ID == a.Details.Initiator.ID
 	} else {
@@ -73,33 +113,44 @@ func (s *step) notice(m *member) Notice {
 // delivered records an acknowledgement (A1), or has the notice sent again while it is true.
 func (s *step) delivered(e Delivered) {
 	m := s.member(e.User)
-	if m == nil || e.Attempt == 0 || m.Alert.Attempt != e.Attempt {
+	if m == nil {
 		return
 	}
 	s.touch(m)
-	s.noteAnswer(m.ID, e.Status, e.Warning)
-	seat := &m.Alert
-	seat.Attempt = 0
-	switch {
-	case success(e.Status):
-		m.Shown, m.Told = m.Raising, m.Told || e.Participants
-	case e.Status == 404 && !m.Raising:
-		m.Shown = false
-	case transient(e.Status) && m.Raising:
-		m.Shown = true // perhaps only the answer was lost
-	}
-	if seat.State == Leaving && m.GiveUp == 0 {
-		m.Shown = false
-	}
-	switch stillTrue := m.Raising == (seat.State == Unacknowledged); {
-	case !stillTrue:
+	m.Told = m.Told || e.Participants
+	switch current := m.Screens.answered(s.env, e, s.wanted(m)); {
+	case !current:
 	case !success(e.Status):
-		seat.Failures++
-		seat.Status, seat.Warning = e.Status, e.Warning
-		seat.Due = s.env.after(s.env.Policy.backoff(seat.Failures))
-	case m.Raising:
-		seat.Failures, seat.Status, seat.Warning = 0, 0, 0
-		s.setState(m, Alert, Alerted)
+		if m.Alert.State == Leaving && systemDown(m.Alert.Status) && !systemDown(e.Status) && !s.env.local(m.ID) {
+			m.GiveUp = s.env.after(s.env.Policy.Linger) // the outage has ended
+		}
+		m.Alert.Status, m.Alert.Warning = e.Status, e.Warning
+	case m.Alert.State == Leaving:
+		s.setState(m, Alert, "") // the user knows; their other devices follow
 	}
-	m.Raising = false
+}
+
+// alertChecked tells a partner for which of its users the alert is over, and learns who has it now (R11).
+func (s *step) alertChecked(e AlertChecked) *Refusal {
+	for _, u := range e.Users {
+		if systemOf(u.ID) != e.System || s.env.local(u.ID) {
+			return forbid(warnNotAuthorisedIn, "%s is not a user of %s", u.ID, e.System) // R9
+		}
+	}
+	reply := Reply{Request: e.Request, Status: 200}
+	for _, u := range e.Users {
+		switch m := s.member(u.ID); {
+		case m == nil || len(m.Screens) == 0:
+			reply.Over = append(reply.Over, u.ID)
+		case m.inAlert() && !u.Shown && (m.Alert.State == Alerted || m.Screens.inFlight()):
+			// An acknowledgement that is on its way may be older than this news, so the user is asked anew.
+			m.Screens.restart()
+			s.touch(m)
+		case !m.inAlert() || u.Shown && m.Alert.State != Alerted:
+			m.Screens.hurry()
+			s.touch(m)
+		}
+	}
+	s.emit(reply)
+	return nil
 }

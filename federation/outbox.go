@@ -11,6 +11,9 @@ type outbox struct {
 	Changed idSet `json:"changed,omitempty"`
 	// Restarted are those of them whose device has restarted.
 	Restarted idSet `json:"restarted,omitempty"`
+	// Counts are those in the last report that was queued. If they alone change, they are reported at CountsDue.
+	Counts    counts  `json:"counts,omitzero"`
+	CountsDue instant `json:"counts_due,omitempty"`
 	// Seq is the number of the last report that was queued.
 	Seq      uint64  `json:"seq,omitempty"`
 	Attempt  Token   `json:"attempt,omitempty"`
@@ -24,6 +27,21 @@ type queued struct {
 	Cause     Cause      `json:"cause,omitempty"`
 	Users     []string   `json:"users,omitempty"`
 	Restarted idSet      `json:"restarted,omitempty"`
+	Counts    counts     `json:"counts,omitzero"`
+}
+
+// counts are of the local users whom a report leaves out (R14).
+type counts struct {
+	Waiting   int `json:"waiting,omitempty"`
+	Unlocated int `json:"unlocated,omitempty"`
+}
+
+func (s *watchStep) counts() counts {
+	c := counts{len(s.Waiting), s.env.Directory.withoutPosition(s.Key(), nil)}
+	if c.Unlocated > 0 {
+		c.Unlocated = s.env.Directory.withoutPosition(s.Key(), s.Listed)
+	}
+	return c
 }
 
 func (o *outbox) note(id string) { o.Changed.add(id) }
@@ -37,9 +55,11 @@ func (o *outbox) covers(seq uint64) bool {
 
 func (o *outbox) retryNow() { o.Attempt, o.Due = 0, 0 }
 
-func (o *outbox) push(t ReportType, cause Cause, users []string) {
-	o.Seq++
-	o.Queue = append(o.Queue, queued{Type: t, Seq: o.Seq, Cause: cause, Users: users})
+func (s *watchStep) push(q queued) {
+	o := &s.Outbox
+	o.Seq, o.Counts, o.CountsDue = o.Seq+1, s.counts(), 0
+	q.Seq, q.Counts = o.Seq, o.Counts
+	o.Queue = append(o.Queue, q)
 }
 
 // list replaces all that is unsent with the full list, numbered after the last report
@@ -53,11 +73,11 @@ func (s *watchStep) list(applied uint64) {
 		}
 	}
 	s.Outbox = outbox{Seq: max(s.Outbox.Seq, applied), Changed: slices.Clone(restarted), Restarted: restarted}
-	s.Outbox.push(Userlist, "", append([]string(nil), s.Users...))
+	s.push(queued{Type: Userlist, Users: slices.Clone(s.Users)})
 }
 
 // gather turns the changes into notifications (C3, C4). Those who come in go first,
-// since they may be in danger.
+// since they may be in danger, unless they need the places of those who leave (R16).
 func (s *watchStep) gather(cause Cause) {
 	var added, removed []string
 	for _, id := range s.Outbox.Changed {
@@ -67,13 +87,29 @@ func (s *watchStep) gather(cause Cause) {
 			removed = append(removed, id)
 		}
 	}
-	if len(added) > 0 {
-		s.Outbox.push(AddUsers, "", added)
-		s.Outbox.Queue[len(s.Outbox.Queue)-1].Restarted = s.Outbox.Restarted
+	reports := []queued{{Type: AddUsers, Users: added, Restarted: s.Outbox.Restarted}, {Type: RemoveUsers, Cause: cause, Users: removed}}
+	if s.env.partner(s.Primary).MaxInbound > 0 {
+		slices.Reverse(reports)
 	}
 	s.Outbox.Changed, s.Outbox.Restarted = nil, nil
-	if len(removed) > 0 {
-		s.Outbox.push(RemoveUsers, cause, removed)
+	for _, q := range reports {
+		if len(q.Users) > 0 {
+			s.push(q)
+		}
+	}
+	s.gatherCounts(cause == CriteriaChanged)
+}
+
+// gatherCounts reports counts that have changed with no user to name. Unless that is wanted at once
+// it waits a little, since a user who has just registered lacks a position only for a moment.
+func (s *watchStep) gatherCounts(atOnce bool) {
+	switch o := &s.Outbox; {
+	case !s.Counts || s.counts() == o.Counts:
+		o.CountsDue = 0
+	case atOnce || s.env.reached(o.CountsDue):
+		s.push(queued{Type: AddUsers})
+	case o.CountsDue == 0:
+		o.CountsDue = s.env.after(s.env.Policy.RetryMin)
 	}
 }
 
@@ -93,6 +129,7 @@ func (s *watchStep) report() {
 	extended := s.Revision != 0
 	if extended {
 		r.Revision, r.Seq, r.Cause = s.Revision, next.Seq, next.Cause
+		r.Waiting, r.Unlocated = next.Counts.Waiting, next.Counts.Unlocated
 	}
 	if next.Type == Userlist {
 		r.Criteria = s.Text

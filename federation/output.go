@@ -3,8 +3,8 @@ package federation
 import "time"
 
 // Output is something for the server to do. Outputs are values, and what they point
-// to never changes. Each Invite, Notice, GetUserlist, StopDetermining and Report
-// must get its answering event, with 408 or 503 if nobody answers; only a
+// to never changes. Each Invite, Notice, Show, GetUserlist, StopDetermining, Report and
+// CheckAlert must get its answering event, with 408 or 503 if nobody answers; only a
 // dismissed Invite need not.
 type Output interface{ output() }
 
@@ -18,9 +18,10 @@ type Reply struct {
 
 	// Criteria are the group's, as written.
 	Criteria string
-	// Results has a row for each partner involved (R7), and Waiting counts the users
-	// who wait for a place (R10).
+	// Results has a row for each partner involved (R7), and LeftOut counts who is missing
+	// and why (R14). Waiting sums those of them who wait for a place (R10).
 	Results []Result
+	LeftOut []LeftOut
 	Waiting int
 	// Alert and Emergency say whether the group now has an alert, and an in-progress emergency.
 	Alert, Emergency bool
@@ -38,6 +39,9 @@ type Reply struct {
 	// Revision and Seq are the extensions of a Watch's answer to Asked. They must
 	// reach the primary's Responded.
 	Revision, Seq uint64
+
+	// Over answers an AlertChecked: the users for whom the alert no longer holds.
+	Over []string
 }
 
 // Begun says that a communication now exists, and needs its media. It comes before
@@ -91,11 +95,15 @@ type Missing struct {
 	Users []string
 }
 
-// Notice is an alert, or its cancel, for one user. Its answer is [Delivered]. A user
-// has one notice in flight at most, so a cancel never overtakes its alert.
+// Notice is an alert, or its cancel, for one device. Its answer is [Delivered]. A notice
+// replaces any earlier one for the device, which must then no longer be retransmitted.
 type Notice struct {
-	To      string
+	To string
+	// Device is empty for all of the user's devices, as for a partner's user.
+	Device string
+	// Attempt grows with each notice, so with Created, the group's, it tells a partner which is the later.
 	Attempt Token
+	Created time.Time
 	// Raised is true for an alert and false for a cancel.
 	Raised   bool
 	Alert    *AlertDetails
@@ -109,12 +117,33 @@ type Notice struct {
 	EmergencyEnded bool
 }
 
+// Show is a Delivery's alert, or its cancel, for one device. Its answer is [Delivered].
+type Show struct {
+	To, Device string
+	Attempt    Token
+	Service    Service
+	// Content is that of a Noticed. If it is an alert and Raised is false, the primary has
+	// said that the alert is over, and the device is to be sent a cancel of it.
+	Raised  bool
+	Content []byte
+}
+
+// CheckAlert asks the primary whether its alert still holds for some users, and says which
+// of them have it. Its answer is [CheckAnswered].
+type CheckAlert struct {
+	System  string
+	Attempt Token
+	Service Service
+	Users   []Holder
+}
+
 // ModifyResult is the alert modify response that follows a successful Reply (A6).
 type ModifyResult struct {
 	To       Actor
 	Service  Service
 	Criteria string
 	Results  []Result
+	LeftOut  []LeftOut
 }
 
 // Roster says who takes part, after a burst of changes. For an alert it is the
@@ -124,10 +153,14 @@ type ModifyResult struct {
 type Roster struct {
 	Kind    Kind
 	Service Service
+	// System is set if the roster is for the users of one partner, from which some users are
+	// hidden (R17). Such a partner's users get no other.
+	System string
 	// To are the participants who may be told. It can be empty for a communication.
 	To           []Actor
 	Participants []Participant
 	Results      []Result
+	LeftOut      []LeftOut
 	Waiting      int
 }
 
@@ -170,7 +203,8 @@ const (
 	RemoveUsers ReportType = "remove user"
 )
 
-// Report tells the primary who matches. Its answer is [Responded]. A Userlist can be empty.
+// Report tells the primary who matches. Its answer is [Responded]. A Userlist can be empty,
+// and so can an AddUsers that is sent for its counts.
 type Report struct {
 	System  string
 	Attempt Token
@@ -183,6 +217,8 @@ type Report struct {
 	// The rest are extensions, zero for a primary that has none.
 	Revision, Seq uint64
 	Cause         Cause
+	// Waiting and Unlocated are as in Reported.
+	Waiting, Unlocated int
 }
 
 func (Reply) output()           {}
@@ -196,6 +232,8 @@ func (UrgencyChanged) output()  {}
 func (Missing) output()         {}
 func (Notice) output()          {}
 func (ModifyResult) output()    {}
+func (Show) output()            {}
+func (CheckAlert) output()      {}
 func (Roster) output()          {}
 func (GetUserlist) output()     {}
 func (StopDetermining) output() {}

@@ -25,7 +25,7 @@ type State string
 const (
 	Waiting State = "waiting" // for a place (R10)
 
-	Alerted        State = "alerted"        // has acknowledged the alert, or raised it
+	Alerted        State = "alerted"        // has a device that has acknowledged the alert, or raised it
 	Unacknowledged State = "unacknowledged" // is in the alert, and has not
 	Leaving        State = "leaving"        // is out of the alert, and has not acknowledged the cancel
 
@@ -65,9 +65,10 @@ type Summary struct {
 	Call  *Communication `json:"call,omitempty"`
 	Data  *Communication `json:"data,omitempty"`
 	// Members counts the users who have a place, the initiator included.
-	Members int      `json:"members"`
-	Waiting int      `json:"waiting"`
-	Results []Result `json:"results,omitempty"`
+	Members int       `json:"members"`
+	Waiting int       `json:"waiting"`
+	Results []Result  `json:"results,omitempty"`
+	LeftOut []LeftOut `json:"left_out,omitempty"`
 }
 
 // WatchSummary describes a watch.
@@ -83,4 +84,6 @@ type WatchSummary struct {
 	Users []string `json:"users"`
 	// Waiting counts those held back by the agreement's limit.
 	Waiting int `json:"waiting"`
+	// Unlocated counts those who might match if their position were known.
+	Unlocated int `json:"unlocated,omitempty"`
 }

@@ -12,7 +12,7 @@ const maxUnplaced = 100_000
 // needsPlace reports whether m is to be in the alert or in a communication, leaving one kind aside.
 func (s *step) needsPlace(m *member, aside Kind) bool {
 	for _, k := range kinds {
-		if k != aside && s.belongs(m, k) && !m.seat(k).spent() && s.env.reaches(systemOf(m.ID), k) {
+		if k != aside && s.belongs(m, k) && !m.seat(k).spent() && s.reaches(systemOf(m.ID), k) {
 			return true
 		}
 	}
@@ -50,6 +50,11 @@ func (s *step) place(m *member) {
 	s.touch(m)
 }
 
+func (s *step) unplace(m *member) {
+	m.Placed, s.tally.vacancy = false, true
+	s.count(m, -1)
+}
+
 func (s *step) unqueue(m *member) {
 	if m.Ticket != 0 {
 		m.Ticket, s.tally.vacancy = 0, true
@@ -64,8 +69,7 @@ func (s *step) allot() {
 	for _, m := range s.touched {
 		switch needs := s.needsPlace(m, ""); {
 		case !needs && m.Placed:
-			m.Placed, t.vacancy = false, true
-			s.count(m, -1)
+			s.unplace(m)
 		case !needs:
 			s.unqueue(m)
 		case !m.Placed && m.Ticket == 0:
@@ -97,21 +101,24 @@ func (s *step) allot() {
 // headcount counts users by system, to check a request against the limits before it changes anything.
 type headcount map[string]int
 
-// fits checks a headcount against the limit and the agreements (R10).
+// fits checks a headcount against the limit (R10). Users beyond what an agreement
+// allows wait for a place, and do not make the request fail for the others (R18).
 func (s *step) fits(h headcount) *Refusal {
 	total := 0
-	for _, n := range h {
+	for system, n := range h {
+		if p := s.env.partner(system); p != nil && p.MaxOutbound > 0 {
+			n = min(n, p.MaxOutbound)
+		}
 		total += n
 	}
 	if total > s.env.Policy.MaxParticipants {
 		return s.tooMany(total)
 	}
-	for _, p := range s.env.Partners {
-		if n := h[p.Domain]; p.MaxOutbound > 0 && n > p.MaxOutbound {
-			return forbid(warnTooMany, "%d users of %s are more than the %d that the agreement allows; name fewer", n, p.Domain, p.MaxOutbound)
-		}
-	}
 	return nil
+}
+
+func (s *step) full() *Refusal {
+	return forbid(warnTooMany, "%s has no place free; try again later", s.ID)
 }
 
 func (s *step) tooMany(n int) *Refusal {

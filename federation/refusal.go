@@ -109,3 +109,12 @@ func transient(status int) bool {
 	}
 	return false
 }
+
+// systemDown reports whether a status says that another system did not answer for itself.
+func systemDown(status int) bool { return status == 408 || status >= 500 && status <= 504 }
+
+func busy(status int) bool { return status == 486 || status == 600 }
+
+func byAgreement(warning int) bool {
+	return warning == warnNotAuthorisedOut || warning == warnNotAuthorisedIn
+}

@@ -11,7 +11,7 @@ func (s *step) reported(e Reported) *Refusal {
 	if l == nil {
 		return forbid(warnUnknownGroup, "%s takes no part in %s; stop watching for it", e.System, s.ID)
 	}
-	if e.Type != Userlist && len(e.Users) == 0 {
+	if e.Type != Userlist && len(e.Users) == 0 && e.Revision == 0 {
 		return forbid(warnNoParticipants, "the notification names nobody; send a resource list")
 	}
 	ids := make([]string, len(e.Users))
@@ -44,7 +44,7 @@ func (s *step) reportedPlainly(l *link, e Reported) {
 		return
 	}
 	cause := CriteriaChanged
-	if l.Asking {
+	if l.Asking || l.Refused != "" {
 		cause = l.cause()
 	}
 	s.applyList(l, e.Users, cause)
@@ -60,7 +60,7 @@ func (s *step) reportedInSequence(l *link, e Reported) {
 		// Either it is a repeat, or the partner has lost count. Asking settles which.
 		l.askSoon(s.env)
 	case e.Type == Userlist:
-		l.Seq = e.Seq
+		s.advance(l, e)
 		s.applyList(l, e.Users, l.cause())
 		s.synced(l)
 	case e.Seq <= l.Seq:
@@ -68,12 +68,20 @@ func (s *step) reportedInSequence(l *link, e Reported) {
 		s.applyChange(e)
 		l.askNow()
 	default:
-		l.Seq = e.Seq
+		s.advance(l, e)
 		s.applyChange(e)
 		if l.Target != 0 && l.Seq >= l.Target {
 			s.synced(l)
 		}
 	}
+}
+
+// advance takes the number and the counts of the next report.
+func (s *step) advance(l *link, e Reported) {
+	if l.Waiting != e.Waiting || l.Unlocated != e.Unlocated {
+		s.changedAll()
+	}
+	l.Seq, l.Waiting, l.Unlocated = e.Seq, e.Waiting, e.Unlocated
 }
 
 // askSoon brings the next request forward. The pause keeps a partner that always
@@ -86,7 +94,7 @@ func (l *link) askSoon(env *Env) {
 
 // cause says why a user is missing from the list that was asked for (R4).
 func (l *link) cause() Cause {
-	if l.Changed {
+	if l.Changed && l.Refused == "" {
 		return CriteriaChanged
 	}
 	return Moved

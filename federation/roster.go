@@ -11,7 +11,11 @@ func (s *step) changed(k Kind) {
 		return
 	}
 	s.Stale = append(s.Stale, k)
-	if s.RosterDue == 0 {
+	s.gatherChanges()
+}
+
+func (s *step) gatherChanges() {
+	if s.RosterDue == 0 && s.Exists() {
 		s.RosterDue = s.env.after(s.env.Policy.ListDelay)
 	}
 }
@@ -27,23 +31,55 @@ func (s *step) sendRosters() {
 	if !s.env.reached(s.RosterDue) {
 		return
 	}
+	s.countUnlocated()
 	for _, k := range kinds {
 		if !s.has(k) || !slices.Contains(s.Stale, k) {
 			continue
 		}
-		r := Roster{Kind: k, Service: s.service(k), Results: s.results(), Waiting: len(s.tally.waiting)}
-		for _, m := range s.Members {
-			seat := m.seat(k)
-			if in := seat.State == Joined || seat.State == Alerted || seat.State == Unacknowledged; in && s.informs(m, k) && !s.env.away(m.ID) {
-				r.To = append(r.To, Actor{ID: m.ID, Alias: seat.Alias})
+		s.sendRoster(k, "")
+		for _, p := range s.env.Partners {
+			if p.Disclose != nil {
+				s.sendRoster(k, p.Domain)
 			}
-		}
-		if len(r.To) > 0 || k != Alert {
-			r.Participants = s.Participants(k)
-			s.emit(r)
 		}
 	}
 	s.Stale, s.RosterDue = nil, 0
+}
+
+// sendRoster sends the roster for one partner from which users are hidden, or with "" that for everyone else.
+func (s *step) sendRoster(k Kind, system string) {
+	var to []Actor
+	for _, m := range s.Members {
+		seat, home := m.seat(k), systemOf(m.ID)
+		in := seat.State == Joined || seat.State == Alerted || seat.State == Unacknowledged
+		if in && (home == system || system == "" && !s.env.Hides(home)) && s.informs(m, k) && !s.env.away(m.ID) {
+			to = append(to, Actor{ID: m.ID, Alias: seat.Alias})
+		}
+	}
+	// The roster of a communication is also for subscribers, of whom the rules know nothing.
+	if len(to) == 0 && (k == Alert || system != "" && s.headwayOf(system, k) == [progressCount]int{} && systemOf(s.session(k).Details.Initiator.ID) != system) {
+		delete(s.Rosters, system+" "+string(k))
+		return
+	}
+	r := s.roster(k, system)
+	if r.To = to; system == "" || s.isNews(r) {
+		s.emit(r)
+	}
+}
+
+// Roster returns who takes part in k, as the users of a system may know it. It is to nobody.
+func (g *Group) Roster(env *Env, k Kind, system string) Roster { return g.begin(env).roster(k, system) }
+
+func (s *step) roster(k Kind, system string) Roster {
+	r := Roster{Kind: k, Participants: s.Participants(k), Results: s.results(k), LeftOut: s.leftOutFor(system, k)}
+	if r.Waiting = waitingIn(r.LeftOut); s.has(k) {
+		r.Service = s.service(k)
+	}
+	if s.env.Hides(system) {
+		r.System = system
+		r.Participants = slices.DeleteFunc(r.Participants, func(p Participant) bool { return s.hidden(p.ID, system) })
+	}
+	return r
 }
 
 // informs reports whether m may be told who takes part in k. The initiator of a data
@@ -66,12 +102,14 @@ func (g *Group) Participants(k Kind) []Participant {
 			Status: seat.Status, Warning: seat.Warning,
 		}
 		switch {
-		case s.belongs(m, k) && m.Ticket != 0 && !seat.spent():
-			p.State = Waiting
-		case p.State == "" && s.belongs(m, k):
+		case k == Alert && m.Barred:
 			p.State, p.Status, p.Warning = Failed, 403, warnNotAuthorisedOut
+		case s.belongs(m, k) && m.Ticket != 0 && !seat.spent(), k != Alert && seat.Warning == warnTooMany:
+			p.State = Waiting
 		case p.State == "":
 			continue
+		case p.State == Unreached && seat.Warning == warnNotAuthorisedIn:
+			p.State = Failed
 		case p.State == Unacknowledged && seat.Hold == AsInitiator:
 			p.State = Alerted
 		}
@@ -82,7 +120,7 @@ func (g *Group) Participants(k Kind) []Participant {
 
 // MaySubscribe checks that a user may have the participant information of a communication (C7, D11).
 func (g *Group) MaySubscribe(env *Env, k Kind, by Actor) *Refusal {
-	s := &step{Group: g, groupState: &g.state, env: env}
+	s := g.begin(env)
 	c, m := s.session(k), s.member(by.ID)
 	switch {
 	case c == nil:

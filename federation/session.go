@@ -14,6 +14,9 @@ type session struct {
 	// Missing are the required users who have not joined (D5).
 	Missing idSet `json:"missing,omitempty"`
 
+	// Keys are those of users who were added with their own.
+	Keys []ownKeys `json:"keys,omitempty"`
+
 	invited, joined int
 	// vacated says that a participant has left for good in this step.
 	vacated bool
@@ -118,15 +121,17 @@ func (s *step) startOnAlert(e Start) *Refusal {
 		return s.enter(e)
 	case s.env.Policy.InitiatorOnly && e.By.ID != s.Initiator:
 		return forbid(warnMayNotInitiate, "only %s, who raised the alert, may start a %s on it", s.Initiator, e.Kind.noun())
-	case !s.env.reaches(systemOf(e.By.ID), e.Kind):
+	case !s.reaches(systemOf(e.By.ID), e.Kind):
 		return forbid(warnNotAuthorisedIn, "no agreement with %s allows %s", systemOf(e.By.ID), e.Kind)
 	case !s.member(e.By.ID).Placed && !s.hasRoom(e.By.ID):
-		return s.tooMany(s.tally.placed + 1)
+		return s.full()
 	}
 	other := func(m *member) bool {
-		return m.ID != e.By.ID && m.Placed && s.belongs(m, Alert) && s.env.reaches(systemOf(m.ID), e.Kind)
+		return m.ID != e.By.ID && m.Placed && s.belongs(m, Alert) && s.reaches(systemOf(m.ID), e.Kind)
 	}
-	if !slices.ContainsFunc(s.Members, other) && s.heardAll() {
+	// A partner whose agreement allows the communication, but not the alert, has yet to be asked.
+	unasked := func(p Partner) bool { return s.watching(p.Domain) == nil && s.concerns(&p, s.Criteria, e.Kind) }
+	if !slices.ContainsFunc(s.Members, other) && s.heardAll() && !slices.ContainsFunc(s.env.Partners, unasked) {
 		return nobodyFound()
 	}
 	s.begin(e)
@@ -137,6 +142,7 @@ func (s *step) startOnAlert(e Start) *Refusal {
 			seat.Hold, seat.Called = m.Alert.Hold, m.Alert.Called
 		}
 	}
+	s.planLinks(false)
 	return nil
 }
 
@@ -145,6 +151,11 @@ func (s *step) setUrgency(c *session, u Urgency) {
 	details.Urgency = u
 	c.Details = &details
 	s.emit(UrgencyChanged{Communication: c.Details})
+	for _, m := range s.Members {
+		if t := m.seat(details.Kind); u != Normal && t.State == Declined && busy(t.Status) && t.Warning != warnDeclined {
+			s.reopen(m, details.Kind) // R16
+		}
+	}
 }
 
 // begin creates the session, with its initiator.
@@ -187,8 +198,9 @@ func (s *step) release(e Release) *Refusal {
 			return s.noParticipant(e.By)
 		}
 	}
+	cutOff := s.cutOff(k)
 	s.end(k, "released")
-	s.emit(s.grant(e.Request))
+	s.emit(s.grantEnd(e.Request, cutOff))
 	return nil
 }
 

@@ -65,7 +65,7 @@ func (s *step) concludeSetup(k Kind, c *session) {
 		s.failSetup(k, refuse(480, warnAbandoned, "no acknowledgement from %s", some(c.Missing)))
 	case !answered && invited == 0 && s.heardAll():
 		s.failSetup(k, s.whyNobody(k, c))
-	case answered && setup.AcksDue == 0 && (setup.ResultsDue == 0 || s.heardAll() && s.reachedAll()):
+	case answered && setup.AcksDue == 0 && (setup.ResultsDue == 0 || s.heardAll() && s.triedAll(k)):
 		s.completeSetup(k, c)
 	}
 }
@@ -82,9 +82,8 @@ func (s *step) mayYetJoin(id string, k Kind) bool {
 }
 
 func (s *step) completeSetup(k Kind, c *session) {
-	reply := s.grant(c.Setup.Request)
+	reply := s.grant(c.Setup.Request, c.Details.Initiator, k)
 	reply.Communication, reply.Leg, reply.Priority = c.Details, c.Setup.Leg, c.Details.Priority
-	s.markRefusals(reply.Results, k)
 	c.Setup = nil
 	if len(c.Missing) == 0 {
 		s.emit(reply)
@@ -94,17 +93,6 @@ func (s *step) completeSetup(k Kind, c *session) {
 	reply.Warning, reply.Text = warnProceeded, "no acknowledgement from "+some(c.Missing)
 	s.emit(reply)
 	s.tellMissing(k, c)
-}
-
-// markRefusals names the partners that watch for the alert, but whose users an agreement keeps out of k (R7).
-func (s *step) markRefusals(results []Result, k Kind) {
-	for _, m := range s.Members {
-		if seat := m.seat(k); seat.State == Failed && byAgreement(seat.Warning) {
-			if i := slices.IndexFunc(results, func(r Result) bool { return r.Domain == systemOf(m.ID) }); i >= 0 {
-				results[i].Outcome, results[i].Warning = Refused, seat.Warning
-			}
-		}
-	}
 }
 
 // tellMissing is step 8 of TS 23.282 7.17.3.1.1.
@@ -121,9 +109,10 @@ func (s *step) whyNobody(k Kind, c *session) *Refusal {
 		case seat.State == Declined || seat.State == HungUp:
 			return refuse(480, warnDeclined, "no invitee accepted")
 		case refusal != nil && refusal.Status == 480:
+		case s.hidden(m.ID, systemOf(c.Details.Initiator.ID)):
 		case seat.State == Failed && seat.Status == 488:
 			refusal = refuse(488, seat.Warning, "%s cannot use the media that was offered; offer another codec", m.ID)
-		case seat.State == Failed && byAgreement(seat.Warning):
+		case byAgreement(seat.Warning):
 			refusal = refuse(seat.Status, seat.Warning, "the invitation to %s was refused", m.ID)
 		default:
 			refusal = refuse(480, 0, "no invitee could be reached; try again later")
@@ -136,11 +125,12 @@ func (s *step) whyNobody(k Kind, c *session) *Refusal {
 }
 
 // refuseOverfull refuses a set-up for which the partners have found too many (R10),
-// before their users are invited. On an alert, the group is there already and they wait.
+// before their users are invited. On an alert the group is there already, and an emergency or
+// imminent peril must not fail because of a partner (R18), so in those the surplus waits.
 func (s *step) refuseOverfull() bool {
 	n := s.tally.placed + len(s.tally.waiting)
 	for _, k := range communications {
-		if c := s.session(k); c != nil && c.Setup != nil && !c.Details.OnAlert && n > s.env.Policy.MaxParticipants {
+		if c := s.session(k); c != nil && c.Setup != nil && !c.Details.OnAlert && c.Details.Urgency == Normal && n > s.env.Policy.MaxParticipants {
 			s.failSetup(k, s.tooMany(n))
 			return true
 		}
@@ -151,7 +141,9 @@ func (s *step) refuseOverfull() bool {
 func (s *step) failSetup(k Kind, r *Refusal) {
 	c := s.session(k)
 	reply := r.reply(c.Setup.Request)
-	reply.Results, reply.Missing, reply.Alert = s.results(), slices.Clone(c.Missing), s.has(Alert)
+	s.countUnlocated()
+	reply.Results, reply.LeftOut = s.results(k), s.leftOutFor(systemOf(c.Details.Initiator.ID), k)
+	reply.Missing, reply.Alert = slices.Clone(c.Missing), s.has(Alert)
 	s.emit(reply)
 	if m := s.member(c.Details.Initiator.ID); m != nil && m.seat(k).Attempt == c.Setup.Leg {
 		m.seat(k).Attempt = 0 // the refusal ends that leg

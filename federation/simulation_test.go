@@ -21,13 +21,17 @@ var (
 // and compares each group with the model whenever things have calmed down.
 func TestSimulation(t *testing.T) {
 	var total coverage
+	failures := 0
 	for seed := *firstSeed; seed < *firstSeed+*seeds; seed++ {
 		script := invent(seed)
 		s := simulate(seed, script)
 		if len(s.faults) > 0 {
 			script = shrink(script, func(shorter []string) bool { return len(simulate(seed, shorter).faults) > 0 })
-			t.Fatalf("go test ./federation -run TestSimulation -seed %d -seeds 1\n%s\n\nscript:\n%s",
+			t.Errorf("go test ./federation -run TestSimulation -seed %d -seeds 1\n%s\n\nscript:\n%s",
 				seed, strings.Join(simulate(seed, script).faults, "\n"), strings.Join(script, "\n"))
+			if failures++; failures == 3 {
+				return
+			}
 		}
 		total.in, total.out, total.open = total.in+s.in, total.out+s.out, total.open+s.open
 	}
@@ -62,9 +66,20 @@ func invent(seed uint64) []string {
 	if r.IntN(3) == 0 {
 		add("standard ", pick(systemNames...))
 	}
-	if r.IntN(6) == 0 {
+	// What a picky partner has last accepted is known only if each change of criteria has had time to reach it.
+	picky := false
+	switch r.IntN(12) {
+	case 0, 1:
 		add("policy north MaxParticipants=4")
+	case 2:
+		add("agree north ", pick("south", "west"), " MaxOutbound=1")
+	case 3:
+		add("agree ", pick("south", "west"), " north MaxInbound=1")
+	case 4, 5:
+		add("picky west")
+		picky = true
 	}
+	onDevice := func() string { return other() + " device=" + pick("1", "2") }
 	type founded struct{ by, group string }
 	var groups []founded
 	calmEvery := 2 + r.IntN(10)
@@ -74,11 +89,28 @@ func invent(seed uint64) []string {
 			groups = append(groups, founded{by, fmt.Sprintf(" group=g%d@%s", i, short(strings.Split(idOf(by), "@")[1]))})
 			who := pick(text(), text(), " list="+other()+pick("", "+stay")+","+other())
 			add(pick("alert ", "alert ", "call ", "data "), by, groups[len(groups)-1].group, who)
+			if picky {
+				add("calm")
+			}
 			continue
 		}
 		g := groups[max(0, len(groups)-1-r.IntN(2))]
 		kind := pick("call", "data")
-		switch n := r.IntN(100); {
+		switch n := r.IntN(140); {
+		case n >= 136:
+			add("agree north south Kinds=", pick("alert,call,data", "alert,call,data", "call,data", "alert", ""))
+		case n >= 134:
+			add("refuse ", pick(systemNames...))
+		case n >= 132:
+			add("down ", pick(systemNames...))
+			add(pick("cancel "+g.by+g.group, "reboot "+onDevice(), "move "+other()+" at=5000"))
+			add("wait 3m") // longer than lease and linger
+		case n >= 130:
+			add("modify ", g.by, g.group, " alert info=text", fmt.Sprint(i))
+		case n >= 118:
+			add("fix ", onDevice(), " at=", pick("0", "500", "3000", "5000"), " age=", pick("0s", "0s", "10m"), " within=", pick("0", "0", "2400"))
+		case n >= 100:
+			add(pick("register ", "register ", "reboot ", "reboot ", "tunnel ", "tunnel ", "deregister "), onDevice())
 		case n < 28:
 			add("move ", anyone(), " at=", pick("0", "500", "3000", "5000"))
 		case n < 38:
@@ -87,6 +119,9 @@ func invent(seed uint64) []string {
 			add("aliases ", pick("nick", "nick medic-1", "nina", "nina train-7"))
 		case n < 51:
 			add("modify ", pick(g.by, g.by, anyone()), g.group, text())
+			if picky {
+				add("calm")
+			}
 		case n < 63:
 			adding, removing := " add="+other()+pick("", "+stay"), " remove="+other()+pick("", "+manual", "+nomanual")
 			add("modify ", g.by, g.group, " ", kind, pick(adding, removing, adding+removing))
@@ -125,6 +160,9 @@ type simulation struct {
 	// established are the communications whose set-up was granted.
 	established map[legKey]bool
 	ended       []legKey
+	// renegotiated says that an agreement has changed. That can put the last participant
+	// out, or leave a watch to end by its lease.
+	renegotiated bool
 }
 
 func simulate(seed uint64, script []string) (s *simulation) {
@@ -146,6 +184,9 @@ func simulate(seed uint64, script []string) (s *simulation) {
 	for _, name := range []string{"sam", "will", "sara"} {
 		s.do(parseCommand("permit " + name + " alert call data modify participants"))
 	}
+	for _, name := range systemNames {
+		s.do(parseCommand("policy " + name + " Linger=1m"))
+	}
 	for _, line := range script {
 		if s.play(parseCommand(line)); len(s.faults) > 0 {
 			return s
@@ -165,13 +206,13 @@ func (s *simulation) play(c command) {
 		s.group = idOf(name)
 	}
 	granted := true
+	s.renegotiated = s.renegotiated || c.verb == "agree" || c.verb == "refuse"
 	if c.verb == "hangup" {
 		l := s.users[idOf(c.subject)].legs[legKey{s.group, c.kind()}]
 		granted = l != nil && l.joined
 	}
-	s.model.limited = s.model.limited || c.verb == "policy"
 	if status := s.do(c); granted && status < 300 {
-		s.model.apply(s.group, c)
+		s.model.apply(s.group, c, s.now)
 	}
 	s.run(0)
 	s.followEnds(c.verb == "release")
@@ -181,7 +222,7 @@ func (s *simulation) play(c command) {
 // these scripts, so nothing but a release may end a communication that was granted.
 func (s *simulation) followEnds(released bool) {
 	for _, key := range s.ended {
-		if s.established[key] && !released {
+		if s.established[key] && !released && !s.renegotiated {
 			s.faultf("the %s of %s ended by itself", key.kind, key.group)
 		}
 		delete(s.established, key)
@@ -194,7 +235,7 @@ func (s *simulation) followEnds(released bool) {
 func (s *simulation) calm() {
 	var standard []byte
 	for _, system := range s.systems {
-		if system.down = false; system.standard {
+		if system.down, system.refuses = false, false; system.standard {
 			standard = append(standard, system.name[0])
 		}
 	}
@@ -210,54 +251,19 @@ func (s *simulation) calm() {
 	}
 	for _, system := range s.systems {
 		for key, e := range system.entities {
-			if g, isGroup := e.rules.(*Group); s.model.groups[key.Group] == nil && (!isGroup || g.Exists()) {
+			if g, isGroup := e.rules.(*Group); s.model.groups[key.Group] == nil && (key.Watch && !s.renegotiated || isGroup && g.Exists()) {
 				s.faultf("%s still has %+v, which the model has not", system.name, key)
 			}
 		}
 	}
-}
-
-// compare checks who is in the alert or a communication, as the primary says and as the clients show.
-func (s *simulation) compare(id string, g *modelGroup, k Kind) {
-	group := s.lookUp(id)
-	states := map[string]State{}
-	for _, p := range group.Participants(k) {
-		states[nameOf(p.ID)] = p.State
-	}
-	summary, limit := group.Summary(), s.home(id).policy.MaxParticipants
-	if summary.Members > limit+1 || summary.Waiting > 0 && summary.Members < limit {
-		s.faultf("%s has %d members and %d waiting, with a limit of %d", id, summary.Members, summary.Waiting, limit)
-	}
-	for _, c := range cast {
-		u, state := s.users[idOf(c.name)], states[c.name]
-		shown := u.legs[legKey{id, k}] != nil
-		if k == Alert {
-			shown = u.alerts[id]
-		}
-		in := state == Joined || state == Alerted
-		if u.registered && (shown != in || state == Invited || state == Unreached || state == Unacknowledged || state == Leaving) {
-			s.faultf("%s, %s: %s is %q at the primary, and their client shows it: %v", id, k, c.name, state, shown)
-		}
-		in = in || state == Waiting || state == Invited || state == Unreached || state == Unacknowledged
-		switch want := g.in(k, c.name); {
-		case g.seats[k] == nil && !in:
-		case want == maybe:
-			s.open++
-		case in != (want == yes):
-			s.faultf("%s, %s: %s is %q, and the model has them in: %v", id, k, c.name, state, want == yes)
-		case in:
-			s.in++
-		default:
-			s.out++
-		}
-	}
+	s.compareDevices()
 }
 
 // windUp ends every group on the bad network. Nothing may be left once it is good again.
 func (s *simulation) windUp() {
 	for _, name := range systemNames {
 		for _, key := range s.systems[name].keys() {
-			if by := nameOf(s.lookUp(key.Group).Summary().Initiator); !key.Watch {
+			if by := nameOf(s.lookUp(key.Group).Summary().Initiator); isGroup(key) {
 				s.group = key.Group
 				for _, line := range []string{"release " + by + " call", "cancel " + by, "release " + by + " data"} {
 					s.play(parseCommand(line))
@@ -267,19 +273,17 @@ func (s *simulation) windUp() {
 	}
 	for _, c := range cast {
 		s.play(parseCommand("register " + c.name))
+		s.play(parseCommand("register " + c.name + " device=2"))
 	}
 	s.calm()
+	s.chance = nil
+	s.run(time.Minute) // a partner remembers a cancel for a while
 	for _, system := range s.systems {
 		if len(system.entities) > 0 {
 			s.faultf("%s is left with %v", system.name, system.keys())
 		}
 	}
 	for id, u := range s.users {
-		for group, shown := range u.alerts {
-			if shown {
-				s.faultf("%s still shows the alert of %s", id, group)
-			}
-		}
 		if len(u.legs) > 0 {
 			s.faultf("%s is left with %d legs", id, len(u.legs))
 		}

@@ -36,15 +36,19 @@ type groupState struct {
 	// Members are sorted by ID, and Links by system.
 	Members []*member `json:"members,omitempty"`
 	Links   []*link   `json:"links,omitempty"`
-	// Reached says how requests to listed users fared, by partner system.
-	Reached  map[string]Result `json:"reached,omitempty"`
-	Requests []request         `json:"requests,omitempty"`
+	// NotAsked are the systems that the criteria name, but that are not asked who matches.
+	NotAsked []Result `json:"not_asked,omitempty"`
+	// Unlocated counts the local users who are left out for want of a position, as last told.
+	Unlocated int       `json:"unlocated,omitempty"`
+	Requests  []request `json:"requests,omitempty"`
 	// Ticket is the last one given to a user who had to wait for a place.
 	Ticket uint64 `json:"ticket,omitempty"`
 
 	// Stale are the kinds whose participants have changed since the last Roster.
 	Stale     []Kind  `json:"stale,omitempty"`
 	RosterDue instant `json:"roster_due,omitempty"`
+	// Rosters has a checksum of the last roster for each kind and each partner from which users are hidden.
+	Rosters map[string]uint32 `json:"rosters,omitempty"`
 }
 
 // tally is what is worked out from the members, so that an event need not visit them all.
@@ -55,6 +59,8 @@ type tally struct {
 	// waiting is in the order of arrival. vacancy says that a place may have come free.
 	waiting []*member
 	vacancy bool
+	// headway says, by system, how far the members have been brought in.
+	headway map[string]*headway
 	// wake is no later than any member's timer.
 	wake instant
 }
@@ -134,6 +140,8 @@ func (g *Group) UnmarshalJSON(data []byte) error {
 		} else if m.Ticket != 0 {
 			t.waiting = append(t.waiting, m)
 		}
+		m.upgrade()
+		restored.recount(m)
 		t.wake = sooner(t.wake, m.due())
 		for _, k := range communications {
 			s.session(k).count(m.seat(k).State, +1)

@@ -26,9 +26,11 @@ type watchState struct {
 	Text     string             `json:"text,omitempty"`
 	Criteria *criteria.Criteria `json:"criteria,omitempty"`
 	// Revision is zero for a primary that has no extensions.
-	Revision uint64  `json:"revision,omitempty"`
-	Created  instant `json:"created,omitempty"`
-	Expires  instant `json:"expires,omitempty"`
+	Revision uint64 `json:"revision,omitempty"`
+	// Counts says that the primary takes reports that name nobody.
+	Counts  bool    `json:"counts,omitempty"`
+	Created instant `json:"created,omitempty"`
+	Expires instant `json:"expires,omitempty"`
 	// Users match and have a place; Waiting match and have none, longest wait first.
 	Users   idSet    `json:"users,omitempty"`
 	Waiting []string `json:"waiting,omitempty"`
@@ -153,7 +155,7 @@ func (s *watchStep) adopt(e Asked, c *criteria.Criteria) {
 		s.Created = s.env.after(0)
 	}
 	s.Primary, s.Kind, s.Service = e.System, e.Kind, e.Service
-	s.Text, s.Criteria, s.Revision = e.Criteria, c, e.Revision
+	s.Text, s.Criteria, s.Revision, s.Counts = e.Criteria, c, e.Revision, e.Counts && e.Revision != 0
 	lease := s.env.Policy.StandardLease
 	if e.Lease > 0 {
 		lease = min(e.Lease, max(lease, s.env.Policy.Lease))
@@ -235,6 +237,9 @@ func (s *watchStep) poked(e Poke) {
 	if s.search == nil {
 		s.searchAll()
 	}
+	if e.User == "" {
+		return
+	}
 	placed, queued := s.Users.has(e.User), slices.Index(s.Waiting, e.User)
 	meets := s.env.meets(s.Key(), s.search, e.User, placed || queued >= 0)
 	switch {
@@ -267,7 +272,9 @@ func (s *watchStep) place() {
 }
 
 // Deadline returns when a Tick is due, or zero.
-func (w *Watch) Deadline() time.Time { return sooner(w.state.Expires, w.state.Outbox.Due).time() }
+func (w *Watch) Deadline() time.Time {
+	return sooner(w.state.Expires, sooner(w.state.Outbox.Due, w.state.Outbox.CountsDue)).time()
+}
 
 // Done reports whether nothing is left to store.
 func (w *Watch) Done() bool { return w.state.Criteria == nil }
@@ -281,7 +288,7 @@ func (w *Watch) Summary() WatchSummary {
 	return WatchSummary{
 		Group: s.ID, Primary: s.Primary, Kind: s.Kind, Criteria: s.Criteria, Revision: s.Revision,
 		Created: s.Created.time(), Expires: s.Expires.time(),
-		Users: append([]string{}, s.Users...), Waiting: len(s.Waiting),
+		Users: append([]string{}, s.Users...), Waiting: len(s.Waiting), Unlocated: s.Outbox.Counts.Unlocated,
 	}
 }
 

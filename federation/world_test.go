@@ -53,8 +53,10 @@ type world struct {
 	lastStart string
 
 	quiet, rosters bool
-	transcript     []string
-	faults         []string
+	// prompted says that a Delivery is acting on the primary's notice, which the transcript already has.
+	prompted   bool
+	transcript []string
+	faults     []string
 	// observe sees each output of a group.
 	observe func(group string, o Output)
 }
@@ -66,12 +68,15 @@ type system struct {
 	users  []User
 	// standard strips every extension, down loses all messages, and refuses answers 403.
 	standard, down, refuses bool
+	// picky refuses criteria that are not narrow, and places, if set, is how many legs its border lets a group have.
+	picky  bool
+	places int
 	// drops is how many of its next reports are lost although they seem to arrive.
 	drops    int
 	entities map[Key]*entity
 }
 
-// rules is what a Group and a Watch have in common.
+// rules is what a Group, a Watch and a Delivery have in common.
 type rules interface {
 	Step(*Env, Event) []Output
 	Deadline() time.Time
@@ -82,9 +87,8 @@ type rules interface {
 // entity is one life of a group or a watch on a server. Answers to an earlier life are lost.
 type entity struct {
 	rules
-	// legs and notices are what the rules have open, by user.
-	legs    map[seatKey]Token
-	notices map[string]bool
+	// legs are what the rules have open, by user.
+	legs map[seatKey]Token
 }
 
 // request is one that awaits its Reply.
@@ -145,12 +149,12 @@ func newWorld() *world {
 		}
 		s := w.home(u.ID)
 		s.users = append(s.users, u)
-		w.users[u.ID] = &user{registered: true, alerts: map[string]bool{}, legs: map[legKey]*leg{}}
+		w.users[u.ID] = newUser()
 	}
 	for _, s := range w.systems {
 		s.env.Directory.SetUsers(s.users)
 		for _, u := range s.users {
-			s.env.Directory.Register(u.ID)
+			s.env.Directory.SetDevices(u.ID, w.users[u.ID].registrations())
 		}
 	}
 	return w
@@ -207,7 +211,7 @@ func (w *world) nextDeadline() (owner *system, key Key, due time.Time) {
 	for _, name := range systemNames {
 		s := w.systems[name]
 		for k, e := range s.entities {
-			if d := e.Deadline(); !d.IsZero() && (owner == nil || d.Before(due) || d.Equal(due) && owner == s && k.Group < key.Group) {
+			if d := e.Deadline(); !d.IsZero() && (owner == nil || d.Before(due) || d.Equal(due) && owner == s && keyName(k) < keyName(key)) {
 				owner, key, due = s, k, d
 			}
 		}
@@ -219,14 +223,21 @@ func (w *world) nextDeadline() (owner *system, key Key, due time.Time) {
 }
 
 func blank(key Key) rules {
-	if key.Watch {
+	switch {
+	case key.Watch:
 		return NewWatch(key.Group)
+	case key.Delivery:
+		return NewDelivery(key.Group)
 	}
 	return NewGroup(key.Group)
 }
 
+func isGroup(key Key) bool { return !key.Watch && !key.Delivery }
+
+func keyName(key Key) string { return fmt.Sprint(key.Group, key.Watch, key.Delivery) }
+
 func newEntity(r rules) *entity {
-	return &entity{rules: r, legs: map[seatKey]Token{}, notices: map[string]bool{}}
+	return &entity{rules: r, legs: map[seatKey]Token{}}
 }
 
 func (w *world) stored(r rules) string {
@@ -254,7 +265,7 @@ func (w *world) step(s *system, key Key, event Event) {
 	}
 	s.env.Now = w.now
 	var before string
-	if w.reload && !key.Watch {
+	if w.reload && isGroup(key) {
 		before = w.stored(e.rules)
 	}
 	outputs := e.Step(&s.env, event)
@@ -276,7 +287,7 @@ func (w *world) step(s *system, key Key, event Event) {
 		delete(s.entities, key)
 	}
 	for _, o := range outputs {
-		if w.observe != nil && !key.Watch {
+		if w.observe != nil && isGroup(key) {
 			w.observe(key.Group, o)
 		}
 		w.carryOut(s, e, o)
@@ -318,7 +329,7 @@ func (w *world) poke(s *system, pokes []Poke) {
 }
 
 func (s *system) keys() []Key {
-	return slices.SortedFunc(maps.Keys(s.entities), func(a, b Key) int { return strings.Compare(a.Group, b.Group) })
+	return slices.SortedFunc(maps.Keys(s.entities), func(a, b Key) int { return strings.Compare(keyName(a), keyName(b)) })
 }
 
 func (w *world) lookUp(group string) *Group {
