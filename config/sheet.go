@@ -16,11 +16,11 @@ import (
 const headerWithin = 50
 
 var (
-	userColumns = []string{"id", "password", "ha1", "client", "org", "roles", "aliases", "permissions", "lat", "lon", "max_priority"}
+	userColumns = []string{"id", "password", "ha1", "client", "org", "roles", "aliases", "permissions", "lat", "lon", "max_priority", "on_missing"}
 	// otherHeadings stand for a column that is not there under its own name.
 	otherHeadings = map[string]string{
 		"user_id": "id", "mc_id": "id", "organisation": "org", "organization": "org",
-		"role": "roles", "alias": "aliases", "permission": "permissions", "maxpriority": "max_priority",
+		"role": "roles", "alias": "aliases", "permission": "permissions", "maxpriority": "max_priority", "onmissing": "on_missing",
 		"latitude": "lat", "longitude": "lon", "long": "lon", "lng": "lon",
 	}
 )

@@ -27,15 +27,20 @@ type User struct {
 	Permissions []string `json:"permissions,omitempty"`
 	// MaxPriority is the highest floor priority that the user may ask for, or nil for the default.
 	MaxPriority *uint8 `json:"max_priority,omitempty"`
+	// OnMissing is "proceed" or "abandon" if it overrides groups.on_missing for the user's set-ups.
+	OnMissing string `json:"on_missing,omitempty"`
 	// Position is where the user is until the first report, or nil.
 	Position *criteria.Point `json:"position,omitempty"`
 }
+
+var abandonOnMissing = map[string]federation.Flag{"proceed": federation.False, "abandon": federation.True}
 
 // Profile returns what the rules need to know of the user.
 func (u User) Profile() federation.User {
 	return federation.User{
 		ID: u.ID, Org: u.Org, Roles: u.Roles, Aliases: u.Aliases,
 		Permissions: federation.Permissions(u.Permissions...), MaxPriority: u.MaxPriority, Position: u.Position,
+		AbandonOnMissing: abandonOnMissing[u.OnMissing],
 	}
 }
 
@@ -71,6 +76,7 @@ func (u User) String() string {
 	if u.MaxPriority != nil {
 		add("max_priority", fmt.Sprint(*u.MaxPriority))
 	}
+	add("on_missing", u.OnMissing)
 	if u.Position != nil {
 		lat, lon, _ := strings.Cut(u.Position.String(), " ")
 		add("lat", lat)

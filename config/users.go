@@ -75,6 +75,7 @@ func (r row) user(domain string) (User, bool) {
 		Aliases:     r.list("aliases"),
 		Permissions: r.sheet.share(r.permissions()),
 		MaxPriority: r.maxPriority(),
+		OnMissing:   r.onMissing(),
 		Position:    r.position(),
 	}
 	for i, alias := range user.Aliases {
@@ -151,6 +152,14 @@ func (r row) isSoftphone() bool {
 		r.fail("unknown client %q; %s", client, suggest(client, choices))
 	}
 	return client == "softphone"
+}
+
+func (r row) onMissing() string {
+	choice := strings.ToLower(tidyName(r.cell("on_missing")))
+	if choices := []string{"proceed", "abandon"}; choice != "" && !slices.Contains(choices, choice) {
+		r.fail("unknown on_missing %q; %s", choice, suggest(choice, choices))
+	}
+	return choice
 }
 
 func (r row) permissions() []string {

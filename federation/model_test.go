@@ -31,8 +31,10 @@ func truthOf(b bool) truth {
 type modelUser struct {
 	role             string
 	active, hasAlias bool
-	devices          map[string]bool // those that are registered
-	fixes            []modelFix      // in the order in which they came
+	// wasInTunnel says that an invitation may not have reached them.
+	wasInTunnel bool
+	devices     map[string]bool // those that are registered
+	fixes       []modelFix      // in the order in which they came
 }
 
 // modelFix with no device stands for the user as a whole, and has no time.
@@ -185,7 +187,7 @@ func (m *model) evaluate(g *modelGroup, name string, moved bool) {
 	g.affect(name, func() {
 		for k, seats := range g.seats {
 			s, joined := seats[name], g.in(k, name)
-			if m.limited {
+			if m.limited || u.wasInTunnel {
 				joined = min(joined, maybe)
 			}
 			s.listed = no
@@ -324,7 +326,9 @@ func (m *model) apply(id string, c command, now time.Time) {
 		u.active = u.active || !u.registered()
 		u.devices[cmp.Or(c.get("device"), "1")] = true
 		m.changed(name, false)
-	case "policy", "places":
+	case "tunnel":
+		u.wasInTunnel = true
+	case "policy":
 		m.limited = m.limited || c.get("MaxParticipants") != ""
 	case "picky":
 		m.picky = name[0]

@@ -100,7 +100,7 @@ func (s *step) notice(m *member, device string) Notice {
 		Raised: m.inAlert(), Alert: a.Details, Criteria: s.criteriaText(),
 	}
 	if n.Raised {
-		n.Receipt = m.ID == a.Details.Initiator.ID
+		n.Receipt, n.Reworded = m.ID == a.Details.Initiator.ID, a.Rewordings > 0
 	} else {
 		n.Receipt, n.CancelledBy, n.EmergencyEnded = m.ID == a.CancelledBy, a.CancelledBy, a.EmergencyEnded
 	}

@@ -108,6 +108,8 @@ type Notice struct {
 	Raised   bool
 	Alert    *AlertDetails
 	Criteria string
+	// Reworded says that the additional information is no longer that of the raise.
+	Reworded bool
 	// Receipt says that the user is the one who raised or cancelled, from ClientID.
 	Receipt  bool
 	ClientID string

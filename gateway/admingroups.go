@@ -18,7 +18,7 @@ func (b adminBackend) Groups() (groups []api.Group) {
 			groups = append(groups, b.ownGroup(g))
 		}
 		for _, w := range server.Watches() {
-			groups = append(groups, watchedGroup(w))
+			groups = append(groups, b.watchedGroup(w))
 		}
 	}
 	for _, g := range b.node.border.Groups() {
@@ -49,7 +49,7 @@ func (b adminBackend) Group(id string) (detail api.GroupDetail, ok bool) {
 	if i < 0 {
 		return detail, false
 	}
-	detail.Group = watchedGroup(watches[i])
+	detail.Group = b.watchedGroup(watches[i])
 	for _, user := range watches[i].Users {
 		detail.Participants = append(detail.Participants, api.Participant{Kind: watches[i].Kind, Participant: federation.Participant{
 			ID: user, System: b.node.config.Load().Domain, State: api.Matched, Reason: federation.ByCriteria,
@@ -61,7 +61,7 @@ func (b adminBackend) Group(id string) (detail api.GroupDetail, ok bool) {
 func (b adminBackend) ownGroup(s federation.Summary) api.Group {
 	g := api.Group{
 		ID: s.ID, Primary: b.node.config.Load().Domain, Part: api.AsPrimary, State: api.Live, Initiator: s.Initiator, Created: s.Created,
-		Revision: s.Revision, Members: s.Members, Waiting: s.Waiting, Results: s.Results,
+		Revision: s.Revision, Members: s.Members, Waiting: s.Waiting, Results: s.Results, LeftOut: s.LeftOut,
 	}
 	setCriteria(&g, s.Criteria)
 	if s.Alert != nil {
@@ -79,10 +79,15 @@ func (b adminBackend) ownGroup(s federation.Summary) api.Group {
 	return g
 }
 
-func watchedGroup(w federation.WatchSummary) api.Group {
+func (b adminBackend) watchedGroup(w federation.WatchSummary) api.Group {
 	g := api.Group{
 		ID: w.Group, Primary: w.Primary, Part: api.AsPartner, State: api.Live, Kinds: []federation.Kind{w.Kind}, Created: w.Created,
 		Revision: w.Revision, Members: len(w.Users), Waiting: w.Waiting,
+	}
+	for _, row := range []federation.LeftOut{{Cause: federation.OverLimit, Users: w.Waiting}, {Cause: federation.NoPosition, Users: w.Unlocated}} {
+		if row.Domain = b.node.config.Load().Domain; row.Users > 0 {
+			g.LeftOut = append(g.LeftOut, row)
+		}
 	}
 	setCriteria(&g, w.Criteria)
 	return g

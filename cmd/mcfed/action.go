@@ -58,12 +58,12 @@ func newAlertCommand() *cobra.Command {
 		Example: `  mcfed alert raise --as ana --criteria "circle:46.52 8.61 2km, role:medic" --text "Tunnel fire"`,
 	}, start)
 	raise.Flags().StringVar(&start.Info, "text", "", "the `text` that participants see")
-	raise.Flags().StringVar((*string)(&start.Service), "service", "", "mcptt, the default, or mcdata")
+	raise.Flags().StringVar((*string)(&start.Service), "service", "", "mcptt, the default, mcdata or mcvideo")
 
 	change := &api.Modify{Kind: federation.Alert}
-	modify := modifyCommand(&cobra.Command{Use: "modify GROUP", Short: "Change the criteria of an alert"}, change)
+	modify := modifyCommand(&cobra.Command{Use: "modify GROUP", Short: "Change the criteria or the text of an alert"}, change)
 	modify.Flags().StringVar(&change.Info, "text", "", "a new `text`")
-	cobra.CheckErr(modify.MarkFlagRequired("criteria"))
+	modify.MarkFlagsOneRequired("criteria", "text")
 
 	end := &api.End{Kind: federation.Alert}
 	cancel := endCommand(&cobra.Command{Use: "cancel GROUP", Short: "Cancel an alert"}, end)

@@ -69,6 +69,9 @@ func newGroupShowCommand() *cobra.Command {
 			for _, r := range g.Results {
 				t.field("Partner", partnerResult(r))
 			}
+			for _, row := range g.LeftOut {
+				t.field("Left out", fmt.Sprintf("%s of %s: %s", plural(row.Users, "user"), row.Domain, row.Cause))
+			}
 			if len(g.Participants) > 0 {
 				t.line("")
 				t.row("PARTICIPANT", "SYSTEM", "IN", "STATE", "REASON", "ALIAS", "LAST FAILURE")

@@ -28,7 +28,7 @@ type Modify struct {
 	Criteria string          `json:"criteria,omitempty"`
 	Add      []string        `json:"add,omitempty"`
 	Remove   []string        `json:"remove,omitempty"`
-	// Info replaces the text of the alert, along with its criteria.
+	// Info replaces the text of the alert, with its criteria or alone. All who have the alert get it.
 	Info string `json:"info,omitempty"`
 }
 
@@ -43,8 +43,9 @@ type End struct {
 
 // Outcome is the MC server's acceptance of an action.
 type Outcome struct {
-	Group    string              `json:"group"`
-	Results  []federation.Result `json:"results,omitempty"`
-	Warnings []string            `json:"warnings,omitempty"`
-	TraceID  string              `json:"trace_id"`
+	Group    string               `json:"group"`
+	Results  []federation.Result  `json:"results,omitempty"`
+	LeftOut  []federation.LeftOut `json:"left_out,omitempty"`
+	Warnings []string             `json:"warnings,omitempty"`
+	TraceID  string               `json:"trace_id"`
 }

@@ -45,8 +45,10 @@ type Group struct {
 	Waiting int `json:"waiting"`
 	// Results has each partner's answer to the latest criteria.
 	Results []federation.Result `json:"results,omitempty"`
-	Alert   *Alert              `json:"alert,omitempty"`
-	Shapes  []criteria.Shape    `json:"shapes,omitempty"`
+	// LeftOut counts the users who are missing, by system and cause.
+	LeftOut []federation.LeftOut `json:"left_out,omitempty"`
+	Alert   *Alert               `json:"alert,omitempty"`
+	Shapes  []criteria.Shape     `json:"shapes,omitempty"`
 }
 
 // Alert is what the participants of an alert are told.

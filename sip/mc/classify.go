@@ -42,6 +42,7 @@ const (
 	NameAlert              = "alert"
 	NameAlertCancel        = "alert cancel"
 	NameAlertModify        = "alert modify request"
+	NameKeyMaterial        = "key material"
 	NameCallRequest        = "call request"
 	NameDataRequest        = "data session request"
 	NameRejoin             = "rejoin request"
@@ -124,6 +125,7 @@ var typeNames = map[Type]string{
 	FDSession:         NameDataRequest,
 	SingleSDS:         "short data",
 	Determination:     "group determination",
+	CheckAlert:        "alert check",
 }
 
 var commandNames = map[Command]string{
@@ -139,6 +141,8 @@ func messageName(b *Body, info *Info) string {
 		return commandNames[info.Ext.Command]
 	case info.Type == GetUserlist && info.Ext.Modify:
 		return NameModifyCriteria
+	case info.SessionType == AdHoc && (info.Type == "" || info.Type == SDSSession) && info.Alert == Absent && len(b.Other)+len(info.Unknown) > 0:
+		return NameKeyMaterial
 	case typeNames[info.Type] != "":
 		return typeNames[info.Type]
 	case info.Participants != nil:

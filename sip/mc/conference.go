@@ -11,6 +11,7 @@ type Conference struct {
 
 	// The rest are extensions.
 	Results []SystemResult
+	LeftOut []LeftOut
 	Waiting int // users who match and wait for a place
 }
 
@@ -48,6 +49,8 @@ func readConference(data []byte) (*Conference, *Error) {
 			})
 		case r.name == "system" && r.space == ExtNamespace:
 			c.Results = r.systemResult(c.Results)
+		case r.name == "left-out" && r.space == ExtNamespace:
+			c.LeftOut = r.leftOut(c.LeftOut)
 		case r.name == "waiting" && r.space == ExtNamespace:
 			c.Waiting = r.integer("waiting", r.value())
 		default:
@@ -88,6 +91,7 @@ func (c *Conference) encode(s Service) []byte {
 	}
 	w.put("</users>")
 	w.systemResults(c.Results)
+	w.leftOut(c.LeftOut)
 	w.element("fed:waiting", positive(c.Waiting))
 	w.put("</conference-info>")
 	return w

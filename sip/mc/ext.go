@@ -8,7 +8,7 @@ const ExtNamespace = "urn:mcfed:ext:1"
 // Ext holds the extension elements of an info body. Zero fields are absent.
 type Ext struct {
 	Revision uint64 `json:",omitempty"` // of the criteria
-	Seq      uint64 `json:",omitempty"` // of a partner's notifications
+	Seq      uint64 `json:",omitempty"` // of a partner's notifications, or of a primary's alerts and cancels
 	Modify   bool   `json:",omitempty"` // this get userlist or re-INVITE is a modify criteria request
 	Cause    Cause  `json:",omitempty"` // why users are removed
 	Lease    int    `json:",omitempty"` // seconds for which a watch lasts unless renewed
@@ -16,6 +16,11 @@ type Ext struct {
 	// step 3), or of a modify alert response.
 	Result  Result         `json:",omitempty"`
 	Results []SystemResult `json:",omitempty"`
+	LeftOut []LeftOut      `json:",omitempty"`
+	// Counts says, in get userlist, that the primary takes a notification that has only LeftOut.
+	Counts bool `json:",omitempty"`
+	// Created is when the group of an alert or cancel was made, in Unix milliseconds. With Seq it puts them in order.
+	Created uint64 `json:",omitempty"`
 	// Recipients says that this one alert or cancel is for all users in the
 	// resource list. Its 200 lists those who acknowledged.
 	Recipients bool `json:",omitempty"`
@@ -59,6 +64,13 @@ type SystemResult struct {
 	Warning int    `json:",omitempty"` // as MCPTT counts
 }
 
+// LeftOut counts the users of one system who are left out of a group for one cause.
+type LeftOut struct {
+	Domain string
+	Cause  string // "limit", "agreement", "unreached" or "no-position"
+	Users  int
+}
+
 // extPrefix declares the prefix that extensions are written with.
 const extPrefix = ` xmlns:fed="` + ExtNamespace + `"`
 
@@ -82,6 +94,13 @@ func (r *infoReader) extension() bool {
 		x.Recipients = r.flag(name, r.value()) == True
 	case "command":
 		x.Command = Command(r.value())
+	case "counts":
+		x.Counts = r.flag(name, r.value()) == True
+	case "created":
+		x.Created = r.number(name, r.value(), 63)
+	case "left-out":
+		x.LeftOut = r.leftOut(x.LeftOut)
+		return true
 	case "system":
 		x.Results = r.systemResult(x.Results)
 		return true
@@ -102,9 +121,16 @@ func (r *reader) systemResult(results []SystemResult) []SystemResult {
 	return append(results, result)
 }
 
+func (r *reader) leftOut(rows []LeftOut) []LeftOut {
+	row := LeftOut{Domain: r.attr("domain"), Cause: r.attr("cause"), Users: r.integer("users", r.attr("users"))}
+	r.skip()
+	r.room(len(rows))
+	return append(rows, row)
+}
+
 func (x *Ext) isZero() bool {
 	return x.Revision == 0 && x.Seq == 0 && !x.Modify && x.Cause == "" && x.Lease == 0 &&
-		x.Result == "" && len(x.Results) == 0 && !x.Recipients && x.Command == ""
+		x.Result == "" && len(x.Results) == 0 && !x.Recipients && x.Command == "" && len(x.LeftOut) == 0 && !x.Counts && x.Created == 0
 }
 
 func (x *Ext) write(w *writer) {
@@ -116,7 +142,10 @@ func (x *Ext) write(w *writer) {
 	w.element("fed:result", string(x.Result))
 	w.element("fed:recipients", trueText(x.Recipients))
 	w.element("fed:command", string(x.Command))
+	w.element("fed:counts", trueText(x.Counts))
+	w.element("fed:created", positive(x.Created))
 	w.systemResults(x.Results)
+	w.leftOut(x.LeftOut)
 }
 
 func (w *writer) systemResults(results []SystemResult) {
@@ -125,6 +154,16 @@ func (w *writer) systemResults(results []SystemResult) {
 		w.attr("domain", r.Domain)
 		w.attr("outcome", r.Outcome)
 		w.attr("warning", positive(r.Warning))
+		w.put("/>")
+	}
+}
+
+func (w *writer) leftOut(rows []LeftOut) {
+	for _, row := range rows {
+		w.put("<fed:left-out")
+		w.attr("domain", row.Domain)
+		w.attr("cause", row.Cause)
+		w.attr("users", positive(row.Users))
 		w.put("/>")
 	}
 }

@@ -14,6 +14,7 @@ type Entry struct {
 	AckRequired    bool `json:",omitempty"` // must acknowledge the set-up
 	Participants   bool `json:",omitempty"` // may receive participants lists
 	Restarted      bool `json:",omitempty"` // has a device that has lost what it was sent
+	Shown          bool `json:",omitempty"` // has a device that shows the alert
 }
 
 func readList(data []byte) ([]Entry, *Error) {
@@ -49,6 +50,7 @@ func (r *reader) entry() Entry {
 		AckRequired:    r.flagAttr("ack-required") == True,
 		Participants:   r.flagAttr("participants") == True,
 		Restarted:      r.flagAttr("restarted") == True,
+		Shown:          r.flagAttr("shown") == True,
 	}
 	e.URI, e.Method = r.cutMethod(r.attr("uri"))
 	if e.URI == "" {
@@ -97,7 +99,7 @@ func encodeList(entries []Entry, s Service) []byte {
 	w := newWriter(256+64*len(entries), "resource-lists", "urn:ietf:params:xml:ns:resource-lists")
 	var extended, aliased bool
 	for _, e := range entries {
-		extended = extended || e.StayIn != Absent || e.ManuallyRemove != Absent || e.AckRequired || e.Participants || e.Restarted
+		extended = extended || e.StayIn != Absent || e.ManuallyRemove != Absent || e.AckRequired || e.Participants || e.Restarted || e.Shown
 		aliased = aliased || e.Alias != ""
 	}
 	if extended {
@@ -127,6 +129,7 @@ func (w *writer) entry(e Entry) {
 	w.attr("fed:ack-required", trueText(e.AckRequired))
 	w.attr("fed:participants", trueText(e.Participants))
 	w.attr("fed:restarted", trueText(e.Restarted))
+	w.attr("fed:shown", trueText(e.Shown))
 	if e.Alias == "" {
 		w.put("/>")
 		return

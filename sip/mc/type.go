@@ -18,6 +18,8 @@ const (
 	FDSession         Type = "adhoc-group-fd-session"
 	SingleSDS         Type = "ad-hoc-group-sds"
 	Determination     Type = "ad-hoc-group-determination"
+	// CheckAlert is an extension: a partner asks whether an alert still holds for some of its users.
+	CheckAlert Type = "mcfed-check-alert"
 )
 
 // dataTypes holds the types that MCData spells differently (TS 24.282 D.1).

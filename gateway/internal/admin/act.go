@@ -38,8 +38,11 @@ func (s *Server) act(r *http.Request, user string, body *mc.Body) (out api.Outco
 		}
 	}
 	psi := cfg.PSI.MCPTTParticipating
-	if info.Service == mc.Data {
+	switch info.Service {
+	case mc.Data:
 		psi = cfg.PSI.MCDataParticipating
+	case mc.Video:
+		psi = cfg.PSI.MCVideoParticipating
 	}
 	req := sip.NewRequest("MESSAGE", psi, u.ID, psi)
 	mc.PreferService(req, info.Service)
@@ -90,6 +93,9 @@ func outcome(res *sip.Message) (out api.Outcome) {
 		out.Group = body.Info.CallingGroup
 		for _, r := range body.Info.Ext.Results {
 			out.Results = append(out.Results, federation.Result{Domain: r.Domain, Outcome: federation.Outcome(r.Outcome), Warning: r.Warning})
+		}
+		for _, row := range body.Info.Ext.LeftOut {
+			out.LeftOut = append(out.LeftOut, federation.LeftOut{Domain: row.Domain, Cause: federation.Exclusion(row.Cause), Users: row.Users})
 		}
 	}
 	return out

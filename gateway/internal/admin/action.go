@@ -62,13 +62,13 @@ func checkStart(q api.Start) error {
 	case !alert && (q.Info != "" || q.Service != ""):
 		return invalid("info and service are for an alert; leave them out of a call or a data session")
 	}
-	return cmp.Or(checkKind(q.Kind), oneOf("service", q.Service, federation.MCPTT, federation.MCData),
+	return cmp.Or(checkKind(q.Kind), oneOf("service", q.Service, federation.MCPTT, federation.MCData, federation.MCVideo),
 		oneOf("urgency", q.Urgency, federation.Emergency, federation.ImminentPeril))
 }
 
 func (s *Server) modify(r *http.Request, q api.Modify) (out api.Outcome, err error) {
 	byList := len(q.Add)+len(q.Remove) > 0
-	if byList == (strings.TrimSpace(q.Criteria) != "") {
+	if byCriteria := strings.TrimSpace(q.Criteria) != ""; byList && byCriteria || !byList && !byCriteria && q.Info == "" {
 		return out, invalid("give either new criteria, or users to add or remove")
 	}
 	add, addErr := s.entries("add", q.Add, "INVITE")

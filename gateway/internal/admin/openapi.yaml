@@ -162,7 +162,7 @@ components:
       content: {application/json: {schema: {$ref: "#/components/schemas/Error"}}}
   schemas:
     Kind: {type: string, enum: [alert, call, data]}
-    Service: {type: string, enum: [mcptt, mcdata]}
+    Service: {type: string, enum: [mcptt, mcdata, mcvideo]}
     Urgency: {type: string, enum: [imminent-peril, emergency]}
     LinkState: {type: string, enum: [up, down, unknown]}
     Names: {type: array, items: {type: string}}
@@ -358,6 +358,7 @@ components:
         members: {type: integer}
         waiting: {type: integer}
         results: {type: array, items: {$ref: "#/components/schemas/Result"}}
+        left_out: {type: array, items: {$ref: "#/components/schemas/LeftOut"}}
         alert: {$ref: "#/components/schemas/Alert"}
         shapes: {type: array, items: {$ref: "#/components/schemas/Shape"}}
     Alert:
@@ -372,8 +373,16 @@ components:
       required: [domain, outcome]
       properties:
         domain: {type: string}
-        outcome: {type: string, enum: [ok, pending, refused, unreachable]}
+        outcome: {type: string, enum: [ok, partial, pending, refused, unreachable, not-asked]}
         warning: {type: integer}
+    LeftOut:
+      type: object
+      description: How many users of one system are missing for one cause.
+      required: [domain, cause, users]
+      properties:
+        domain: {type: string}
+        cause: {type: string, enum: [limit, agreement, unreached, no-position]}
+        users: {type: integer}
     GroupDetail:
       allOf:
         - $ref: "#/components/schemas/Group"
@@ -452,5 +461,6 @@ components:
       properties:
         group: {type: string}
         results: {type: array, items: {$ref: "#/components/schemas/Result"}}
+        left_out: {type: array, items: {$ref: "#/components/schemas/LeftOut"}}
         warnings: {$ref: "#/components/schemas/Names"}
         trace_id: {type: string}

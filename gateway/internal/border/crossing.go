@@ -193,6 +193,7 @@ func (c *crossing) exchange(onward *sip.Message, onResponse func(*sip.Message)) 
 // refuse answers the request in the border's own name.
 func (c *crossing) refuse(r *refusal) {
 	res := r.response(c.x.Request, c.settings.Domain, c.procedure.Service)
+	request.CompleteRefusal(res, c.info)
 	c.finish(res, r)
 	c.x.Respond(res)
 }

@@ -48,6 +48,9 @@ func (c *crossing) checkService() *agreement.Refusal {
 	if c.dialog != nil {
 		return nil // agreed when it was set up; a reload drops no call
 	}
+	if c.endsSomething() {
+		return nil
+	}
 	rules, service := c.rules(), c.service()
 	session := agreement.Call
 	if c.procedure.Service == mc.Data {
@@ -55,7 +58,7 @@ func (c *crossing) checkService() *agreement.Refusal {
 	}
 	switch {
 	case service == agreement.Video:
-	case isWatchReport(c.info.Type) || c.info.Type == mc.StopDetermining:
+	case isWatchReport(c.info.Type):
 		// One watch serves an alert and its call, and a standard peer does not say which.
 		if rules.Allows(agreement.Alert) || rules.Allows(session) {
 			return nil
@@ -71,6 +74,22 @@ func (c *crossing) checkService() *agreement.Refusal {
 		}
 	}
 	return rules.CheckService(service)
+}
+
+// endsSomething reports whether the request can only end what has crossed before, which it may whatever
+// the agreement says by now (R15). The receiver knows whether there is any such thing; this node may not.
+func (c *crossing) endsSomething() bool {
+	switch i := c.info; {
+	case c.x.Request.Method != "MESSAGE":
+		return false
+	case i.Type != "":
+		return i.Type == mc.StopDetermining || i.Type == mc.RemoveUsers || i.Type == mc.CheckAlert
+	case i.Ext.Command != "":
+		return i.Ext.Command == mc.CommandRelease
+	default:
+		cancels := i.Alert == mc.False || i.Alert == mc.Absent && i.PlainAlert == mc.False
+		return cancels && i.Participants == nil && c.body.Signalling == nil && c.body.Text == ""
+	}
 }
 
 // isReceipt reports whether the request confirms one that came the other way.
@@ -122,7 +141,7 @@ func writtenKinds(text string) []string {
 // checkParticipants holds a group to the agreed number of the asked system's users.
 func (c *crossing) checkParticipants() *agreement.Refusal {
 	rules := c.rules()
-	if rules.MaxParticipants == 0 || c.dialog != nil || c.info.Type == mc.RemoveUsers {
+	if rules.MaxParticipants == 0 || c.dialog != nil || c.endsSomething() && !c.senderIsPrimary() {
 		return nil
 	}
 	if c.senderIsPrimary() {
@@ -136,17 +155,50 @@ func (c *crossing) checkParticipants() *agreement.Refusal {
 
 // applyAgreement alters what may cross only in part.
 func (c *crossing) applyAgreement() *refusal {
-	if !c.mayCarryLocation() && c.content.drop(c.content.holdsPosition) {
+	if c.mayCarryLocation() {
+		return c.narrowCriteria()
+	}
+	if r := c.hideOrigin(); r != nil {
+		return r
+	}
+	if c.content.drop(c.content.holdsPosition) {
 		c.changed("location removed")
 	}
 	return c.narrowCriteria()
 }
 
+// hideOrigin replaces near: by a circle around a point of a coarse grid, in criteria that would
+// mean nothing once the requester's position is removed (R17).
+func (c *crossing) hideOrigin() *refusal {
+	p := c.body.Position()
+	if p == nil || !c.modifiesCriteria() {
+		return nil
+	}
+	coarse := criteria.HideOrigin(c.info.Criteria, criteria.Point{Lat: p.Lat, Lon: p.Lon})
+	if coarse == c.info.Criteria {
+		return nil
+	}
+	c.changed("centre of near: coarsened")
+	if err := c.content.setCriteria(coarse); err != nil {
+		return unreadable(err)
+	}
+	return nil
+}
+
+// modifiesCriteria reports whether the request is a user's, with criteria for a group of the other system.
+func (c *crossing) modifiesCriteria() bool {
+	modifies := c.info.Type == mc.ModifyAlert || c.info.Ext.Command == mc.CommandModify || c.dialog != nil
+	return modifies && c.info.Criteria != "" && c.groupDomain == c.receiver()
+}
+
 // mayCarryLocation reports whether a position in the request is that of an
-// initiator in the sending system. No other ever crosses, and least of all that
-// of a partner's user in the primary's ad hoc group.
+// initiator in the sending system, or of one of its users who modifies criteria (R17). No
+// other ever crosses, and least of all that of a partner's user in the primary's ad hoc group.
 func (c *crossing) mayCarryLocation() bool {
 	i := c.info
+	if c.modifiesCriteria() {
+		return c.rules().Location
+	}
 	initiates := c.dialog == nil && c.x.Request.Method == "INVITE" || i.Alert == mc.True || i.PlainAlert == mc.True ||
 		i.InEmergency() || i.ImminentPeril == mc.True
 	return initiates && c.rules().Location && i.Type != mc.GetUserlist && !isWatchReport(i.Type) &&

@@ -161,7 +161,7 @@ func (c *crossing) mark() string {
 }
 
 // isWatchReport reports whether the request is a partner's answer to get userlist,
-// or a later change to it.
+// a later change to it, or its check of an alert.
 func isWatchReport(t mc.Type) bool {
-	return t == mc.UserlistResult || t == mc.AddUsers || t == mc.RemoveUsers
+	return t == mc.UserlistResult || t == mc.AddUsers || t == mc.RemoveUsers || t == mc.CheckAlert
 }

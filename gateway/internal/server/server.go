@@ -67,9 +67,10 @@ func New(o Options) *Server {
 	})
 	s.media = media.New(media.Options{Config: o.Config, Ports: o.Ports, Logger: t.Logger(), Telemetry: t})
 	s.groups = controlling.New(controlling.Options{
-		System: s.system, Runtime: o.Runtime, Media: s.media, ToUser: s.users.ToUser, ToPartner: o.Border, FlowOf: s.flowOf,
+		System: s.system, Runtime: o.Runtime, Media: s.media, ToUser: s.users.ToUser, ToDevice: s.users.ToDevice,
+		ToPartner: o.Border, FlowOf: s.flowOf,
 	})
-	s.watches = watching.New(s.system, o.Runtime, o.Border)
+	s.watches = watching.New(watching.Options{System: s.system, Runtime: o.Runtime, ToPartner: o.Border, ToDevice: s.users.ToDevice})
 	s.phones = softphone.New(softphone.Options{
 		Config: o.Config, Runtime: o.Runtime, Ports: o.Ports, Directory: s.system.Directory, Logger: t.Logger(), Telemetry: t,
 		Submit: s.users.Submit, Deliver: s.users.Deliver,
@@ -102,6 +103,12 @@ func (s *Server) Handle(x *sip.Exchange) {
 	p, tag := in.Procedure, req.ToTag()
 	group, primary := system.ID(p.Group), in.System
 	x.Urgent = x.Urgent || p.Emergency
+	if received := x; p.Name == mc.NameAlertModify {
+		x = x.Relay(x.Context, req, func(res *sip.Message) {
+			request.CompleteRefusal(res, in.Info)
+			received.Respond(res)
+		})
+	}
 	switch {
 	case strings.HasPrefix(tag, system.GroupTag), tag == "" && (system.IsSession(req.URI) || s.system.IsLocal(group)):
 		s.groups.Handle(x)
@@ -111,6 +118,8 @@ func (s *Server) Handle(x *sip.Exchange) {
 		x.Respond(s.system.Refusal(req, p.Service, system.Refuse(403, mc.WarnUnknownGroup, "the request names no group of %s or %s", primary, s.system.Domain)))
 	case in.Info.Type == mc.GetUserlist || in.Info.Type == mc.StopDetermining:
 		s.watches.Handle(group, x)
+	case req.Method == "MESSAGE" && in.Info.Alert != mc.Absent && in.Info.Type == "" && in.Info.Participants == nil:
+		s.watches.Deliver(group, x)
 	default:
 		s.users.FromPartner(x, in)
 	}
@@ -118,7 +127,7 @@ func (s *Server) Handle(x *sip.Exchange) {
 
 func (s *Server) poke(change string, pokes []federation.Poke) {
 	for _, p := range pokes {
-		if p.Key.Watch {
+		if p.Key.Watch || p.Key.Delivery {
 			s.watches.Poke(change, p)
 		} else {
 			s.groups.Poke(change, p)

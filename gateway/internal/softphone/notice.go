@@ -19,12 +19,16 @@ func (a *Adapter) notice(user string, x *sip.Exchange, body *mc.Body) {
 		if len(info.Unacknowledged) > 0 {
 			text += "\nNot acknowledged: " + names(info.Unacknowledged)
 		}
+		text += missing(x.Request)
 	case info.Type == mc.ModifyAlertResult && info.Ext.Result == mc.Failure:
 		text = fmt.Sprintf("Alert %s was not changed.", tag(group))
 	case info.Type == mc.ModifyAlertResult:
 		// The reply to the command has told the user.
 	case info.AlertReceived != mc.Absent:
 		a.remember(x.Context, user, x.Request)
+		if info.AdditionalInfo != "" {
+			text, urgent = fmt.Sprintf("Your alert %s now says %s", tag(group), quoted(info.AdditionalInfo)), true
+		}
 	case info.Alert == mc.True:
 		a.remember(x.Context, user, x.Request)
 		text, urgent = fmt.Sprintf("EMERGENCY ALERT %s from %s%s", tag(group), sender(info), circumstances(body)), true
@@ -81,7 +85,15 @@ func (a *Adapter) report(user string, x *sip.Exchange, body *mc.Body) {
 	if invited != nil {
 		text += "\nInvited: " + names(invited)
 	}
-	a.tell(x.Context, user, text)
+	a.tell(x.Context, user, text+missing(x.Request))
+}
+
+// missing returns a line for each system, and each count of users, that a list of participants lacks.
+func missing(list *sip.Message) (lines string) {
+	for _, w := range mc.Warnings(list) {
+		lines += "\nNote: " + w.Text
+	}
+	return lines
 }
 
 func plural(n int, noun string) string {

@@ -53,6 +53,7 @@ func partnerOf(p *config.Partner) federation.Partner {
 	terms := p.Agreement()
 	return federation.Partner{
 		Domain: p.Domain, Coverage: p.CoverageCriteria, SharedLabels: p.SharedLabels, Disclose: p.DiscloseCriteria,
+		VideoAlerts: terms.Outbound.Allows(agreement.Video), HideOrigin: !terms.Outbound.Location,
 		MaxOutbound: terms.Outbound.MaxParticipants, MaxInbound: terms.Inbound.MaxParticipants,
 		Kinds: slices.DeleteFunc([]federation.Kind{federation.Alert, federation.Call, federation.Data}, func(k federation.Kind) bool {
 			return !terms.Outbound.Allows(agreement.Service(k))
@@ -76,16 +77,22 @@ func (s *System) IsLocal(id string) bool { return DomainOf(id) == s.Domain }
 
 // Participating returns the PSI of this system's participating function.
 func (s *System) Participating(service mc.Service) string {
-	if service == mc.Data {
+	switch service {
+	case mc.Data:
 		return s.Settings().PSI.MCDataParticipating
+	case mc.Video:
+		return s.Settings().PSI.MCVideoParticipating
 	}
 	return s.Settings().PSI.MCPTTParticipating
 }
 
 // Controlling returns the PSI of this system's controlling function.
 func (s *System) Controlling(service mc.Service) string {
-	if service == mc.Data {
+	switch service {
+	case mc.Data:
 		return s.Settings().PSI.MCDataControlling
+	case mc.Video:
+		return s.Settings().PSI.MCVideoControlling
 	}
 	return s.Settings().PSI.MCPTTControlling
 }

@@ -1,72 +1,74 @@
-// Package watching is the partner's side of another system's group: it runs a
-// federation.Watch for each group that a primary has asked about (TS 24.379 17.3.5,
-// 17.3.6). It knows no client and no dialog.
+// Package watching is the partner's side of another system's group. It runs a federation.Watch for
+// each group that a primary has asked about (TS 24.379 17.3.5, 17.3.6), and a federation.Delivery
+// for each alert that a primary has sent to a local user. It knows no dialog.
 package watching
 
 import (
-	"context"
-
 	"github.com/mcfed/mcfed/federation"
 	"github.com/mcfed/mcfed/gateway/internal/owner"
 	"github.com/mcfed/mcfed/gateway/internal/system"
-	"github.com/mcfed/mcfed/gateway/internal/telemetry"
 	"github.com/mcfed/mcfed/sip"
+	"github.com/mcfed/mcfed/sip/mc"
 )
 
-// Function holds the watches that this node owns.
-type Function struct {
-	system    *system.System
-	toPartner sip.Handler
-	watches   *owner.Kind[*watch]
+// Options configures a Function.
+type Options struct {
+	System  *system.System
+	Runtime *owner.Runtime
+	// ToPartner takes a request to a primary, and ToDevice a notice to one device of a local user.
+	ToPartner sip.Handler
+	ToDevice  func(user, device string, p mc.Procedure, x *sip.Exchange)
 }
 
-// New registers the watches with the runtime. Their reports go to toPartner.
-func New(s *system.System, rt *owner.Runtime, toPartner sip.Handler) *Function {
-	f := &Function{system: s, toPartner: toPartner}
-	f.watches = owner.Register(rt, "watch", func(group string) *watch {
-		return &watch{Function: f, group: group, state: state{Rules: federation.NewWatch(group)}}
-	})
+// Function holds the watches and the deliveries that this node owns. The key of each is its group's ID.
+type Function struct {
+	Options
+	watches, deliveries *owner.Kind[*entity]
+}
+
+// New registers the watches and the deliveries with the runtime.
+func New(o Options) *Function {
+	f := &Function{Options: o}
+	f.watches = owner.Register(o.Runtime, "watch", func(group string) *entity { return f.newEntity(federation.Key{Group: group, Watch: true}) })
+	f.deliveries = owner.Register(o.Runtime, "delivery", func(group string) *entity { return f.newEntity(federation.Key{Group: group, Delivery: true}) })
 	return f
 }
 
 // Handle takes a primary's get userlist or stop determining request for a group.
 func (f *Function) Handle(group string, x *sip.Exchange) { f.watches.Dispatch(group, x) }
 
-// Poke tells a watch that a user has changed.
-func (f *Function) Poke(change string, p federation.Poke) {
-	f.watches.Post(p.Key.Group, func(t *owner.Turn, w *watch) { w.react(t, change, p) })
+// Deliver takes a primary's alert or cancel, for one local user or for many.
+func (f *Function) Deliver(group string, x *sip.Exchange) { f.deliveries.Dispatch(group, x) }
+
+func (f *Function) kindOf(key federation.Key) *owner.Kind[*entity] {
+	if key.Delivery {
+		return f.deliveries
+	}
+	return f.watches
 }
 
-// Refresh brings every watch in line with new settings.
+// Poke tells a watch or a delivery that a user has changed.
+func (f *Function) Poke(change string, p federation.Poke) {
+	f.kindOf(p.Key).Post(p.Key.Group, func(t *owner.Turn, e *entity) { e.react(t, change, p) })
+}
+
+// Refresh brings every watch and delivery in line with new settings.
 func (f *Function) Refresh() {
-	var groups []string
-	f.watches.Each(func(group string, _ *watch) { groups = append(groups, group) })
-	for _, group := range groups {
-		f.watches.Post(group, func(t *owner.Turn, w *watch) { w.react(t, "settings reloaded", federation.Refresh{}) })
+	for _, kind := range []*owner.Kind[*entity]{f.watches, f.deliveries} {
+		var groups []string
+		kind.Each(func(group string, _ *entity) { groups = append(groups, group) })
+		for _, group := range groups {
+			kind.Post(group, func(t *owner.Turn, e *entity) { e.react(t, "settings reloaded", federation.Refresh{}) })
+		}
 	}
 }
 
 // Watches describes this node's watches.
 func (f *Function) Watches() (all []federation.WatchSummary) {
-	f.watches.Each(func(_ string, w *watch) {
-		if !w.Done() {
-			all = append(all, w.Rules.Summary())
+	f.watches.Each(func(_ string, e *entity) {
+		if !e.Done() {
+			all = append(all, e.Rules.(*federation.Watch).Summary())
 		}
 	})
 	return all
-}
-
-func (w *watch) step(procedure string) telemetry.Step {
-	return telemetry.Step{Procedure: procedure, Role: telemetry.Partner, Group: w.group, Partner: system.DomainOf(w.group)}
-}
-
-// react applies an event that no request caused. What follows from it is a new trace.
-func (w *watch) react(t *owner.Turn, cause string, e federation.Event) {
-	ctx, outputs := context.Background(), w.Rules.Step(w.system.Env(), e)
-	if len(outputs) > 0 {
-		var span *telemetry.Span
-		ctx, span = w.Trail.Linked(w.system.Telemetry, w.step(cause))
-		defer t.After(func() { span.End(0, 0) })
-	}
-	w.carryOut(ctx, t, outputs, nil)
 }

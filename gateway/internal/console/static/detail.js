@@ -34,7 +34,6 @@ function description(group) {
       ['Primary', group.part === 'primary' ? parts.primary : group.primary],
       ['Criteria', group.criteria && el('code', {}, group.criteria)],
       ['Members', group.part !== 'border' && group.state !== 'ended' && number(group.members)],
-      ['Waiting', group.waiting > 0 && `${number(group.waiting)} for a place`],
       ['Talking', group.talker && userName(group.talker, domain)],
       ['Group', el('code', { title: group.id }, nameOf(group.id))],
       ['Node', state.nodes.length > 1 && group.node],
@@ -42,16 +41,33 @@ function description(group) {
     ]),
     group.part !== 'primary' && el('p', { class: 'hint' }, parts[group.part]),
     mayAct && el('div', { class: 'buttons' }, button('modify', 'Modify criteria'), ...group.kinds.map((kind) => button(kind, endings[kind]))),
+    ...leftOut(group),
     ...partners(group),
     ...group.kinds.flatMap((kind) => tally(group, kind)),
   ];
+}
+
+/** @type {Record<string, string>} */
+const causes = {
+  limit: 'waiting for a place',
+  agreement: 'kept out by an agreement',
+  unreached: 'not reached',
+  'no-position': 'without a recent position',
+};
+
+/** @param {GroupDetail} group */
+function leftOut({ left_out: rows = [] }) {
+  if (rows.length === 0) return [];
+  return [el('h3', {}, 'Left out'), el('ul', { class: 'tally' }, ...rows.map(({ domain, cause, users }) => (
+    el('li', {}, domain, status(cause === 'no-position' ? 'wait' : 'bad', `${number(users)} ${causes[cause] ?? cause}`))
+  )))];
 }
 
 /** @param {GroupDetail} group */
 function partners({ results = [] }) {
   if (results.length === 0) return [];
   return [el('h3', {}, 'Partners'), el('ul', { class: 'tally' }, ...results.map(({ domain, outcome, warning }) => {
-    const answer = outcome === 'ok' ? status('good', 'Answered') : status(outcome === 'pending' ? 'wait' : 'bad', sentence(outcome));
+    const answer = outcome === 'ok' ? status('good', 'Answered') : status(outcome === 'pending' ? 'wait' : 'bad', sentence(outcome.replace('-', ' ')));
     return el('li', {}, domain, el('span', {}, answer, warning ? `, ${sipResult(0, warning)}` : ''));
   }))];
 }

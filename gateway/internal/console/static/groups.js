@@ -26,9 +26,11 @@ export function badges(group) {
 function summary(group) {
   if (group.part === 'border') return `${group.primary} · seen at the border`;
   if (group.part === 'partner') return `${group.primary} · ${plural(group.members, 'local user')}`;
-  const troubled = (group.results ?? []).filter((r) => r.outcome === 'refused' || r.outcome === 'unreachable');
+  const troubled = (group.results ?? []).filter((r) => ['refused', 'unreachable', 'not-asked'].includes(r.outcome));
+  const leftOut = (group.left_out ?? []).reduce((sum, row) => sum + row.users, 0);
   return el('span', {}, `${userName(group.initiator ?? '', state.system.domain)} · ${plural(group.members, 'member')}`,
-    troubled.length > 0 && el('span', { class: 'trouble' }, ` · ${plural(troubled.length, 'partner')} missing`));
+    troubled.length > 0 && el('span', { class: 'trouble' }, ` · ${plural(troubled.length, 'partner')} missing`),
+    leftOut > 0 && el('span', { class: 'trouble' }, ` · ${plural(leftOut, 'user')} left out`));
 }
 
 /** @param {Group} group */

@@ -83,7 +83,7 @@ async function readDetail() {
   if (id !== state.selected) return;
   // A group that ends under the operator's eyes keeps its description.
   const ended = state.detail && (!detail || detail.state === 'ended');
-  state.detail = ended ? { ...state.detail, state: 'ended', participants: [], members: 0, waiting: 0, talker: '', results: [] } : detail;
+  state.detail = ended ? { ...state.detail, state: 'ended', participants: [], members: 0, waiting: 0, talker: '', results: [], left_out: [] } : detail;
 }
 
 async function readLadder() {

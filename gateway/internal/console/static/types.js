@@ -64,6 +64,7 @@
  * @property {number} members
  * @property {number} waiting
  * @property {{domain: string, outcome: string, warning?: number}[]} [results]
+ * @property {{domain: string, cause: string, users: number}[]} [left_out]
  * @property {{initiator: string, info?: string}} [alert]
  * @property {Shape[]} [shapes]
  */

@@ -29,7 +29,7 @@ func (t *turn) raise(r *incoming) *federation.Refusal {
 // raisedBefore answers a repeat of the request that raised the alert.
 func (t *turn) raisedBefore(r *incoming) {
 	summary := t.Rules.Summary()
-	t.answer(r, t.acceptance(r, federation.Reply{Criteria: r.info.Criteria, Results: summary.Results, Waiting: summary.Waiting}, nil), nil)
+	t.answer(r, t.acceptance(r, federation.Reply{Criteria: r.info.Criteria, Results: summary.Results, LeftOut: summary.LeftOut}, nil), nil)
 }
 
 // cancel ends an alert (A7).
@@ -50,7 +50,7 @@ func (t *turn) modifyResult(m federation.ModifyResult) {
 	service := mc.Service(m.Service)
 	t.send(outgoing{to: m.To.ID, procedure: "alert modify response", service: service, urgent: true, req: t.toMember("MESSAGE", m.To.ID, &mc.Body{Info: &mc.Info{
 		Service: service, Type: mc.ModifyAlertResult, Criteria: m.Criteria, CalledAlias: m.To.Alias,
-		Ext: mc.Ext{Result: mc.Success, Results: systemResults(m.Results)},
+		Ext: mc.Ext{Result: mc.Success, Results: system.Results(m.Results), LeftOut: system.LeftOut(m.LeftOut)},
 	}})})
 }
 
@@ -58,29 +58,38 @@ func (t *turn) modifyResult(m federation.ModifyResult) {
 func (t *turn) roster(roster federation.Roster) {
 	if roster.Kind != federation.Alert {
 		for _, s := range t.Subscriptions {
-			if s.Kind == roster.Kind {
+			if s.Kind == roster.Kind && t.audienceOf(s.User) == roster.System {
 				t.notify(s.LocalTag)
 			}
 		}
 		return
 	}
-	previous := t.alertList
-	t.alertList, t.undo = roster, append(t.undo, func() { t.alertList = previous })
+	previous := t.alertLists[roster.System]
+	t.alertLists[roster.System] = roster
+	t.undo = append(t.undo, func() { t.alertLists[roster.System] = previous })
 	for _, to := range roster.To {
 		t.update("list "+to.ID, func(t *turn) (outgoing, bool) { return t.participantsList(to.ID) })
 	}
 }
 
+// audienceOf returns the System of the rosters that are for a user (R17).
+func (t *turn) audienceOf(user string) string {
+	if domain := system.DomainOf(user); t.env.Hides(domain) {
+		return domain
+	}
+	return ""
+}
+
 // participantsList returns the latest list for a user, while there is an alert and they may have it.
 func (t *turn) participantsList(user string) (outgoing, bool) {
-	roster := t.alertList
+	roster := t.alertLists[t.audienceOf(user)]
 	i := slices.IndexFunc(roster.To, func(a federation.Actor) bool { return a.ID == user })
 	if i < 0 || t.Rules.Summary().Alert == nil {
 		return outgoing{}, false
 	}
 	info := &mc.Info{
 		Service: mc.Service(roster.Service), CalledAlias: roster.To[i].Alias, Participants: []string{}, Unacknowledged: []string{},
-		Ext: mc.Ext{Results: systemResults(roster.Results)},
+		Ext: mc.Ext{Results: system.Results(roster.Results), LeftOut: system.LeftOut(roster.LeftOut)},
 	}
 	for _, p := range roster.Participants {
 		if p.State == federation.Alerted || p.State == federation.Unacknowledged {
@@ -91,6 +100,6 @@ func (t *turn) participantsList(user string) (outgoing, bool) {
 		}
 	}
 	req := t.toMember("MESSAGE", user, &mc.Body{Info: info})
-	t.warnOfPartners(req, info.Service, federation.Reply{Waiting: roster.Waiting})
+	t.System.WarnOfMissing(req, info.Service, roster.Results, roster.LeftOut)
 	return outgoing{to: user, procedure: "participants list", service: info.Service, req: req}, true
 }

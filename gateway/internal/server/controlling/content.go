@@ -23,8 +23,13 @@ const (
 	maxAdditionalInfo = 16 << 10
 )
 
-func (r *incoming) opaque() ([]byte, *federation.Refusal) {
-	o := opaque{Elements: r.info.Unknown, Parts: slices.DeleteFunc(slices.Clone(r.body.Other), mc.Part.IsLocation)}
+func (r *incoming) unread() opaque {
+	return opaque{Elements: slices.Clone(r.info.Unknown), Parts: slices.DeleteFunc(slices.Clone(r.body.Other), mc.Part.IsLocation)}
+}
+
+func (r *incoming) opaque() ([]byte, *federation.Refusal) { return r.unread().encode() }
+
+func (o opaque) encode() ([]byte, *federation.Refusal) {
 	if len(o.Elements)+len(o.Parts) == 0 {
 		return nil, nil
 	}

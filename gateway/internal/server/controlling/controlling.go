@@ -30,6 +30,8 @@ type Options struct {
 	// ToUser takes a request to a local user, and ToPartner one to another system.
 	ToUser    func(user string, p mc.Procedure, x *sip.Exchange)
 	ToPartner sip.Handler
+	// ToDevice takes an alert or its cancel to one device of a local user.
+	ToDevice func(user, device string, p mc.Procedure, x *sip.Exchange)
 	// FlowOf returns where a local user was last heard, which decides the address for their media.
 	FlowOf func(user string) sip.Flow
 }

@@ -23,9 +23,9 @@ type group struct {
 	conferences map[federation.Kind]*media.Conference
 	tags        map[federation.Token]string // of Legs
 	feeds       map[string]*feed
-	missed      map[string]bool   // users who did not acknowledge a notice for many
-	losses      map[string]int    // how often each user's media connection has failed lately
-	alertList   federation.Roster // the latest
+	missed      map[string]bool              // users who did not acknowledge a notice for many
+	losses      map[string]int               // how often each user's media connection has failed lately
+	alertLists  map[string]federation.Roster // the latest, by their System
 	alarm       system.Alarm
 	counter     uint64
 	timers
@@ -36,7 +36,7 @@ func (f *Function) newGroup(key string) *group {
 		Function: f, key: key, id: "sip:" + key + "@" + f.System.Domain,
 		requests: map[string]*incoming{}, invitations: map[federation.Token]*invitation{},
 		conferences: map[federation.Kind]*media.Conference{}, feeds: map[string]*feed{},
-		missed: map[string]bool{}, losses: map[string]int{},
+		alertLists: map[string]federation.Roster{}, missed: map[string]bool{}, losses: map[string]int{},
 	}
 	g.timers = timers{running: map[string]*time.Timer{}, post: g.post}
 	g.blank()

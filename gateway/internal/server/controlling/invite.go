@@ -88,7 +88,7 @@ func (i *invitation) send(t *turn, req *sip.Message, interval time.Duration) {
 func (i *invitation) answered(t *turn, req, res *sip.Message) {
 	delete(t.invitations, i.Leg)
 	kind := i.Communication.Kind
-	e := federation.Answered{Kind: kind, User: i.To, Leg: i.Leg, Status: res.Status, Warning: mc.WarningOf(res)}
+	e := federation.Answered{Kind: kind, User: i.To, Leg: i.Leg, Status: res.Status, Warning: system.WarningForUser(res)}
 	if res.IsSuccess() {
 		l := &userLeg{
 			Dialog: sip.NewCallerDialog(req, res), User: i.To, Kind: kind, Token: i.Leg, Invited: true, Since: t.env.Now.Unix(),

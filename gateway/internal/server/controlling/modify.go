@@ -10,9 +10,13 @@ import (
 func (t *turn) modify(r *incoming, kind federation.Kind, accepted func(*turn, federation.Reply)) *federation.Refusal {
 	add, remove := r.entries()
 	r.modifies = true
+	own, refusal := r.opaqueBeyond(t.opaqueOf(kind))
+	if refusal != nil {
+		return refusal
+	}
 	t.ask(r, federation.Modify{
 		Request: r.id, Kind: kind, By: r.by, Criteria: r.info.Criteria, Add: add, Remove: remove,
-		Location: r.location(), AdditionalInfo: r.info.AdditionalInfo,
+		Location: r.location(), AdditionalInfo: r.info.AdditionalInfo, Opaque: own,
 	}, accepted)
 	return nil
 }

@@ -54,13 +54,16 @@ func sameNotice(a, b federation.Notice) bool {
 // notice sends an alert, its cancel or the receipt for either (A1, A4, A5, A7).
 func (t *turn) notice(n federation.Notice) {
 	body, procedure := noticeBody(n)
+	if !t.System.IsLocal(n.To) {
+		number(body, n)
+	}
 	t.send(outgoing{
-		to: n.To, procedure: procedure, service: body.Info.Service, urgent: true, req: t.urgent(t.toMember("MESSAGE", n.To, body)),
+		to: n.To, device: n.Device, procedure: procedure, service: body.Info.Service, urgent: true, req: t.urgent(t.toMember("MESSAGE", n.To, body)),
 		answered: func(t *turn, res *sip.Message) {
 			if res.IsSuccess() {
 				delete(t.missed, n.To)
 			}
-			e := federation.Delivered{User: n.To, Attempt: n.Attempt, Status: res.Status, Warning: mc.WarningOf(res)}
+			e := federation.Delivered{User: n.To, Attempt: n.Attempt, Status: res.Status, Warning: system.WarningForUser(res)}
 			if len(res.Body) > 0 && !t.System.IsLocal(n.To) {
 				e.Participants = acknowledgements(res)[n.To].Participants
 			}
@@ -77,6 +80,7 @@ func (t *turn) noticeForMany(notices []federation.Notice) {
 	body.Info.CallingGroup, body.Info.Ext.Recipients = t.id, true
 	for _, n := range notices {
 		body.List = append(body.List, mc.Entry{URI: n.To})
+		number(body, n)
 	}
 	t.send(outgoing{to: domain, urgent: true, req: t.urgent(t.toParticipating("MESSAGE", domain, body)), answered: func(t *turn, res *sip.Message) {
 		acknowledged := acknowledgements(res)
@@ -91,6 +95,12 @@ func (t *turn) noticeForMany(notices []federation.Notice) {
 		}
 		t.noted(outputs)
 	}})
+}
+
+// number lets a partner tell whether a notice is later than the last one for its user.
+func number(body *mc.Body, n federation.Notice) {
+	ext := &body.Info.Ext
+	ext.Created, ext.Seq = uint64(n.Created.UnixMilli()), max(ext.Seq, uint64(n.Attempt))
 }
 
 // acknowledgements returns the list in a partner's 2xx to a notice, by user.
@@ -122,6 +132,9 @@ func noticeBody(n federation.Notice) (body *mc.Body, procedure string) {
 	case n.Receipt:
 		procedure += " receipt"
 		info.CallingUser, info.ClientID, info.AlertReceived, info.EmergencyReceived = "", n.ClientID, mc.True, flag(n.EmergencyEnded)
+		if n.Reworded {
+			info.AdditionalInfo = a.AdditionalInfo
+		}
 	case n.Raised:
 		info.Alias, info.Org, info.Criteria, info.AdditionalInfo = a.Initiator.Alias, a.Org, n.Criteria, a.AdditionalInfo
 		body.Location = locationOf(a.Location, true)

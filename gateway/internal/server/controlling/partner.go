@@ -17,7 +17,7 @@ var reportTypes = map[mc.Type]federation.ReportType{
 func (t *turn) getUserlist(g federation.GetUserlist) {
 	info := &mc.Info{
 		Service: mc.Service(g.Service), Type: mc.GetUserlist, Criteria: g.Criteria, Alert: flag(g.Kind == federation.Alert),
-		Ext: mc.Ext{Revision: g.Revision, Seq: g.Seq, Modify: g.Modify, Lease: int((g.Lease + time.Second - 1) / time.Second)},
+		Ext: mc.Ext{Revision: g.Revision, Seq: g.Seq, Modify: g.Modify, Counts: true, Lease: int((g.Lease + time.Second - 1) / time.Second)},
 	}
 	if g.Modify {
 		info.CallingUser, info.Alias = g.By.ID, g.By.Alias
@@ -58,6 +58,14 @@ func (t *turn) reported(r *incoming) *federation.Refusal {
 	for _, entry := range r.body.List {
 		e.Users = append(e.Users, federation.Match{ID: system.ID(entry.URI), Participants: entry.Participants, Restarted: entry.Restarted})
 	}
+	for _, row := range r.info.Ext.LeftOut {
+		switch federation.Exclusion(row.Cause) {
+		case federation.OverLimit:
+			e.Waiting = max(row.Users, 0)
+		case federation.NoPosition:
+			e.Unlocated = max(row.Users, 0)
+		}
+	}
 	r.span.SetCount("users", len(e.Users))
 	// What follows must wait for the write. After a crash a full list may come in place of this
 	// report, and nothing would then undo an alert or a cancel that was sent but never stored.
@@ -66,4 +74,20 @@ func (t *turn) reported(r *incoming) *federation.Refusal {
 		t.answer(r, sip.NewResponse(r.x.Request, 200), func(*turn) {})
 	})
 	return nil
+}
+
+// alertChecked tells a partner for which of its users the alert is over (R11).
+func (t *turn) alertChecked(r *incoming) {
+	e := federation.AlertChecked{Request: r.id, System: r.sender}
+	for _, entry := range r.body.List {
+		e.Users = append(e.Users, federation.Holder{ID: system.ID(entry.URI), Shown: entry.Shown})
+	}
+	t.ask(r, e, func(t *turn, reply federation.Reply) {
+		res, over := sip.NewResponse(r.x.Request, 200), &mc.Body{Service: r.service()}
+		for _, id := range reply.Over {
+			over.List = append(over.List, mc.Entry{URI: id})
+		}
+		over.Attach(res)
+		t.answer(r, res, nil)
+	})
 }

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"strconv"
-	"strings"
 
 	"github.com/mcfed/mcfed/federation"
 	"github.com/mcfed/mcfed/gateway/internal/owner"
@@ -87,6 +86,10 @@ func (t *turn) serve(r *incoming) *federation.Refusal {
 	if reportTypes[info.Type] != "" {
 		return t.reported(r)
 	}
+	if info.Type == mc.CheckAlert {
+		t.alertChecked(r)
+		return nil
+	}
 	makesGroup := system.MakesGroup(r.procedure, r.body) && !system.IsSession(req.URI)
 	switch {
 	case r.by.ID == "" || system.DomainOf(r.by.ID) != r.sender:
@@ -106,6 +109,8 @@ func (t *turn) serve(r *incoming) *federation.Refusal {
 		return t.join(r, makesGroup)
 	case req.Method == "MESSAGE" && info.Ext.Command != "":
 		return t.command(r)
+	case r.procedure.Name == mc.NameKeyMaterial:
+		return t.passKeyMaterial(r)
 	case r.procedure.Name == mc.NameAlert:
 		return t.raise(r)
 	case r.procedure.Name == mc.NameAlertCancel:
@@ -155,8 +160,8 @@ func (t *turn) refusal(r *incoming, reply federation.Reply) *sip.Message {
 	if r.procedure.Kind == mc.KindOther || reportTypes[r.info.Type] != "" {
 		return res
 	}
-	t.warnOfPartners(res, r.service(), reply)
-	info := &mc.Info{Service: r.service(), Missing: reply.Missing, Ext: mc.Ext{Result: mc.Failure, Results: systemResults(reply.Results)}}
+	t.System.WarnOfMissing(res, r.service(), reply.Results, reply.LeftOut)
+	info := &mc.Info{Service: r.service(), Missing: reply.Missing, Ext: mc.Ext{Result: mc.Failure, Results: system.Results(reply.Results), LeftOut: system.LeftOut(reply.LeftOut)}}
 	if system.Deny(info, reply.Denied); r.procedure.Kind == mc.KindAlert {
 		info.Alert = mc.FlagOf(reply.Alert) // the state that has not changed
 	}
@@ -173,10 +178,10 @@ func (t *turn) acceptance(r *incoming, reply federation.Reply, shape func(*mc.Bo
 	if reply.Warning != 0 || reply.Text != "" {
 		mc.AddWarning(res, t.System.Domain, r.service(), reply.Warning, reply.Text)
 	}
-	t.warnOfPartners(res, r.service(), reply)
+	t.System.WarnOfMissing(res, r.service(), reply.Results, reply.LeftOut)
 	body := &mc.Body{Info: &mc.Info{
 		Service: r.service(), CallingGroup: t.id, Criteria: reply.Criteria, Missing: reply.Missing,
-		Ext: mc.Ext{Results: systemResults(reply.Results)},
+		Ext: mc.Ext{Results: system.Results(reply.Results), LeftOut: system.LeftOut(reply.LeftOut)},
 	}}
 	if r.modifies {
 		body.Info.CallingUser, body.Info.Alias, body.Info.Ext.Result = r.by.ID, r.by.Alias, mc.Success
@@ -186,24 +191,6 @@ func (t *turn) acceptance(r *incoming, reply federation.Reply, shape func(*mc.Bo
 	}
 	body.Attach(res)
 	return res
-}
-
-// warnOfPartners says which systems are not in the result (R7), and how many users wait for a place (R10).
-func (t *turn) warnOfPartners(res *sip.Message, service mc.Service, reply federation.Reply) {
-	for _, result := range reply.Results {
-		text := map[federation.Outcome]string{
-			federation.Pending: " has not answered yet", federation.Refused: " refused", federation.Unreachable: " was not reached",
-		}[result.Outcome]
-		if text != "" && !strings.Contains(reply.Text, result.Domain) {
-			if result.Warning != 0 {
-				text += " with warning " + strconv.Itoa(service.WarningNumber(result.Warning))
-			}
-			mc.AddWarning(res, t.System.Domain, service, 0, result.Domain+text)
-		}
-	}
-	if reply.Waiting > 0 {
-		mc.AddWarning(res, t.System.Domain, service, 0, "users waiting for a place: "+strconv.Itoa(reply.Waiting))
-	}
 }
 
 // answer has a final response sent once the turn is stored. A 2xx whose state is not
@@ -217,11 +204,4 @@ func (t *turn) answer(r *incoming, res *sip.Message, failed func(*turn)) {
 		}
 		r.respond(res)
 	})
-}
-
-func systemResults(results []federation.Result) (all []mc.SystemResult) {
-	for _, r := range results {
-		all = append(all, mc.SystemResult{Domain: r.Domain, Outcome: string(r.Outcome), Warning: r.Warning})
-	}
-	return all
 }

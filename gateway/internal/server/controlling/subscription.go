@@ -131,6 +131,7 @@ func (t *turn) notification(s *subscription) *sip.Message {
 	s.Version++
 	doc := &mc.Conference{Entity: t.id, Version: s.Version}
 	left := s.Expires.Sub(t.env.Now)
+	var roster federation.Roster
 	state := system.SubscriptionState(left)
 	switch {
 	case s.Ended:
@@ -138,7 +139,8 @@ func (t *turn) notification(s *subscription) *sip.Message {
 	case t.Rules.MaySubscribe(t.env, s.Kind, federation.Actor{ID: s.User}) != nil:
 		state, left = "terminated;reason=rejected", 0
 	default:
-		t.describe(doc, s.Kind)
+		roster = t.Rules.Roster(t.env, s.Kind, system.DomainOf(s.User))
+		describe(doc, roster)
 	}
 	if left <= 0 {
 		t.unsubscribe(s.LocalTag)
@@ -146,14 +148,14 @@ func (t *turn) notification(s *subscription) *sip.Message {
 	req := t.within(&s.Dialog, "NOTIFY", s.Kind)
 	req.Headers.Add("Event", "conference")
 	req.Headers.Add("Subscription-State", state)
+	t.System.WarnOfMissing(req, serviceOf(s.Kind), roster.Results, roster.LeftOut)
 	(&mc.Body{Conference: doc, Info: &mc.Info{Service: serviceOf(s.Kind), RequestURI: s.User, CallingGroup: t.id}}).Attach(req)
 	return req
 }
 
-func (t *turn) describe(doc *mc.Conference, kind federation.Kind) {
-	summary := t.Rules.Summary()
-	doc.Results, doc.Waiting = systemResults(summary.Results), summary.Waiting
-	for _, p := range t.Rules.Participants(kind) {
+func describe(doc *mc.Conference, roster federation.Roster) {
+	doc.Results, doc.LeftOut, doc.Waiting = system.Results(roster.Results), system.LeftOut(roster.LeftOut), roster.Waiting
+	for _, p := range roster.Participants {
 		u := mc.ConferenceUser{ID: p.ID, Alias: p.Alias, Status: mc.Disconnected, State: string(p.State), Reason: string(p.Reason)}
 		switch p.State {
 		case federation.Joined:

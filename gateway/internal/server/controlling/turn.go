@@ -123,6 +123,7 @@ func (t *turn) timed(procedure string, work func()) {
 // outgoing is a request for a user or a system.
 type outgoing struct {
 	to        string // a user's ID or a partner's domain
+	device    string // set for a notice to a local user
 	procedure string
 	service   mc.Service
 	urgent    bool
@@ -145,9 +146,12 @@ func (t *turn) send(o outgoing) *sip.Exchange {
 	})
 	x.Urgent = o.urgent
 	t.After(func() {
-		if g.System.IsLocal(o.to) {
-			g.ToUser(o.to, mc.Procedure{Name: o.procedure, Service: o.service, Group: g.id}, x)
-		} else {
+		switch p := (mc.Procedure{Name: o.procedure, Service: o.service, Group: g.id}); {
+		case o.device != "":
+			g.ToDevice(o.to, o.device, p, x)
+		case g.System.IsLocal(o.to):
+			g.ToUser(o.to, p, x)
+		default:
 			g.ToPartner.Handle(x)
 		}
 	})

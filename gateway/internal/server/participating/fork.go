@@ -25,7 +25,7 @@ type fork struct {
 }
 
 // Deliver sends a request as it is: to all the devices of a user, or to the one that
-// its Request-URI stands for. The first 2xx is the answer.
+// its Request-URI stands for or that it is a notice for. The first 2xx is the answer.
 func (f *Function) Deliver(user string, x *sip.Exchange) {
 	_, devices := f.Registry.User(user)
 	k := &fork{Function: f, user: user, x: x, devices: devices}
@@ -37,6 +37,9 @@ func (f *Function) Deliver(user string, x *sip.Exchange) {
 			return
 		}
 		targets = []directory.Device{d}
+	}
+	if s, isNotice := subjectOf(x); isNotice {
+		targets = slices.DeleteFunc(slices.Clone(targets), func(d directory.Device) bool { return d.ID != s.device })
 	}
 	if len(targets) == 0 {
 		f.refuse(x, "", system.Refuse(480, 0, "%s is not registered", user))

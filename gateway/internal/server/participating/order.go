@@ -7,31 +7,36 @@ import (
 	"github.com/mcfed/mcfed/sip"
 )
 
-// notices keeps a cancel from overtaking its alert on UDP. A group sends the next notice
-// once any of the user's devices has answered, or its patience has run out. What is
-// still being retransmitted of the last one is withdrawn first.
+// notices keeps a cancel from overtaking its alert on UDP. The next notice for a device may
+// come before the last is answered, as when the device has come back on a new address.
+// What is still being retransmitted of the last one is withdrawn first.
 type notices struct {
 	mu       sync.Mutex
 	inFlight map[subject]*fork
 }
 
-// subject is the alert that a notice is about, and the user whom it is for.
-type subject struct{ user, group string }
+// subject is the alert that a notice is about, and the device that it is for.
+type subject struct{ user, device, group string }
 
 type subjectKey struct{}
 
 // about marks the requests sent under ctx as notices, also once they are translated for a softphone.
-func about(ctx context.Context, group string) context.Context {
-	return context.WithValue(ctx, subjectKey{}, group)
+func about(ctx context.Context, s subject) context.Context {
+	return context.WithValue(ctx, subjectKey{}, s)
+}
+
+// subjectOf returns what a request is a notice about, if it is one.
+func subjectOf(x *sip.Exchange) (subject, bool) {
+	s, marked := x.Context.Value(subjectKey{}).(subject)
+	return s, marked && x.Request.Method == "MESSAGE"
 }
 
 // supersede makes k the notice in flight, if it is one and may be retransmitted.
 func (n *notices) supersede(k *fork, retransmitted bool) {
-	group, _ := k.x.Context.Value(subjectKey{}).(string)
-	if group == "" || k.x.Request.Method != "MESSAGE" {
+	s, isNotice := subjectOf(k.x)
+	if !isNotice {
 		return
 	}
-	s := subject{k.user, group}
 	n.mu.Lock()
 	last := n.inFlight[s]
 	if delete(n.inFlight, s); retransmitted {

@@ -37,6 +37,7 @@ func (f *Function) Submit(user string, x *sip.Exchange) {
 	}
 	r := &submission{Function: f, user: user, arrived: time.Now(), body: request.Copy(in.Body)}
 	if info := r.body.Info; info != nil && x.Request.ToTag() == "" {
+		addressKeyMaterial(x.Request, r.body)
 		// Only a controlling function names a calling group.
 		info.RequestURI, info.CallingGroup = system.ID(cmp.Or(info.RequestURI, info.CallingGroup)), ""
 	}
@@ -48,6 +49,7 @@ func (f *Function) Submit(user string, x *sip.Exchange) {
 		})
 	}
 	r.x = x.Relay(ctx, x.Request.Clone(), func(res *sip.Message) {
+		r.nameInRefusal(res)
 		r.answered(res, span)
 		x.Respond(res)
 	})
@@ -130,8 +132,8 @@ func (r *submission) checkServed() *federation.Refusal {
 	case req.Method == "SUBSCRIBE":
 	case req.Method != "MESSAGE" && req.Method != "INVITE":
 		return system.Refuse(405, 0, "outside a dialog the methods are REGISTER, PUBLISH, MESSAGE, INVITE, SUBSCRIBE and OPTIONS")
-	case r.procedure.Service == mc.Video:
-		return system.Refuse(403, mc.WarnUnsupported, "this system has no MCVideo")
+	case r.procedure.Service == mc.Video && r.procedure.Kind != mc.KindAlert:
+		return system.Refuse(403, mc.WarnUnsupported, "of MCVideo, this system has only ad hoc alerts")
 	case r.procedure.Kind == mc.KindOther:
 		return system.Refuse(403, mc.WarnNotAllowed, "local policy: only ad hoc alerts, calls and data sessions are served; a phone without MC support needs client softphone in the users file")
 	}
@@ -156,7 +158,7 @@ func (r *submission) toPartner() *federation.Refusal {
 		return refusal
 	}
 	r.x.Request.Headers.Set("P-Asserted-Identity", "<"+r.System.Participating(r.procedure.Service)+">")
-	request.Attach(r.x.Request, r.body)
+	request.Attach(r.x.Request, r.withOrigin())
 	r.ToPartner.Handle(r.x)
 	return nil
 }
@@ -181,7 +183,7 @@ func (r *submission) vouch() *federation.Refusal {
 		return nil
 	}
 	switch info.Type {
-	case mc.GetUserlist, mc.UserlistResult, mc.AddUsers, mc.RemoveUsers, mc.StopDetermining:
+	case mc.GetUserlist, mc.UserlistResult, mc.AddUsers, mc.RemoveUsers, mc.StopDetermining, mc.CheckAlert:
 		return system.Refuse(403, mc.WarnNotAllowed, "user authorisation: only a server may send %s", r.procedure.Name)
 	}
 	if caller := system.ID(info.CallingUser); caller != "" && caller != r.user {

@@ -3,7 +3,6 @@ package participating
 import (
 	"cmp"
 
-	"github.com/mcfed/mcfed/federation"
 	"github.com/mcfed/mcfed/gateway/internal/request"
 	"github.com/mcfed/mcfed/gateway/internal/system"
 	"github.com/mcfed/mcfed/gateway/internal/telemetry"
@@ -11,69 +10,24 @@ import (
 	"github.com/mcfed/mcfed/sip/mc"
 )
 
-// FromPartner takes another system's request for a local user (D10).
+// FromPartner takes another system's request for a local user (D10), other than an alert or its cancel.
 func (f *Function) FromPartner(x *sip.Exchange, in request.Request) {
-	req, p := x.Request, in.Procedure
-	switch info := in.Info; {
-	case req.ToTag() != "":
-		f.ToUser(system.ID(req.URI), p, x)
-	case info.Ext.Recipients:
-		f.toRecipients(x, p, in.Body)
-	default:
-		user := system.ID(cmp.Or(info.RequestURI, info.CalledParty, req.URI))
-		if p.Name == mc.NameAlert && f.mayKnowParticipants(user) {
-			x = askingForLists(x, user, p.Service)
-		}
-		f.toMember(user, p, x)
-	}
-}
-
-func (f *Function) mayKnowParticipants(user string) bool {
-	u, _ := f.System.Directory.User(user)
-	return u.Permissions&federation.MayParticipants != 0
-}
-
-// askingForLists makes the acknowledgement of an alert say that its user may have the
-// participants list (A3). For an alert by list, nothing else tells the primary.
-func askingForLists(x *sip.Exchange, user string, service mc.Service) *sip.Exchange {
-	return x.Relay(x.Context, x.Request, func(res *sip.Message) {
-		if res.IsSuccess() {
-			(&mc.Body{Service: service, List: []mc.Entry{{URI: user, Participants: true}}}).Attach(res)
-		}
-		x.Respond(res)
-	})
-}
-
-// toMember takes a partner's request outside a dialog to a user.
-func (f *Function) toMember(user string, p mc.Procedure, x *sip.Exchange) {
-	refusal := f.checkDisclosed(x.Request, user)
-	if refusal == nil {
-		f.ToUser(user, p, x)
+	if x.Request.ToTag() != "" {
+		f.ToUser(system.ID(x.Request.URI), in.Procedure, x)
 		return
 	}
-	if p.Name == mc.NameAlertCancel {
-		// They may have had the alert before they became hidden. The partner is not told.
-		f.ToUser(user, p, sip.NewExchange(x.Context, x.Request, nil))
+	user := system.ID(cmp.Or(in.Info.RequestURI, in.Info.CalledParty, x.Request.URI))
+	if !f.System.Env().Discloses(in.System, user) {
+		f.refuse(x, in.Procedure.Service, system.Undisclosed)
+		return
 	}
-	f.refuse(x, p.Service, refusal)
+	f.ToUser(user, in.Procedure, x)
 }
 
-// checkDisclosed keeps a partner from the users whom the agreement hides, and from
-// learning who they are: a hidden user and an unknown one get the same answer.
-func (f *Function) checkDisclosed(req *sip.Message, id string) *federation.Refusal {
-	partner := f.System.Settings().Partner(request.Sender(req))
-	if partner == nil || partner.DiscloseCriteria == nil {
-		return nil
-	}
-	subject, registered := f.System.Directory.Subject(id)
-	user, _ := f.Registry.User(id)
-	if user != nil && !registered {
-		subject = user.Subject()
-	}
-	if user == nil || !partner.DiscloseCriteria.Retains(subject, f.System.Settings().Policy.Margin) {
-		return system.Refuse(403, mc.WarnMayNotParticipate, "")
-	}
-	return nil
+// ToDevice takes an alert or its cancel, in MC form, to one device of a local user.
+func (f *Function) ToDevice(user, device string, p mc.Procedure, x *sip.Exchange) {
+	next := x.Relay(about(x.Context, subject{user, device, p.Group}), x.Request, func(res *sip.Message) { x.Respond(res) })
+	f.ToUser(user, p, next)
 }
 
 // ToUser takes a request in MC form to a local user.
@@ -84,9 +38,6 @@ func (f *Function) ToUser(id string, p mc.Procedure, x *sip.Exchange) {
 		ctx, span = f.System.Telemetry.Start(ctx, telemetry.Step{
 			Procedure: p.Name, Role: telemetry.Delivery, Group: p.Group, From: f.System.Domain, To: id,
 		})
-	}
-	if p.Name == mc.NameAlert || p.Name == mc.NameAlertCancel {
-		ctx = about(ctx, p.Group)
 	}
 	next := x.Relay(ctx, x.Request, func(res *sip.Message) {
 		f.vouchForAnswer(id, p.Service, res)
