@@ -83,7 +83,7 @@ func (d *Delivery) Step(env *Env, e Event) []Output {
 	case Poke:
 		if r := s.Users[e.User]; r != nil {
 			if e.Returned {
-				r.Screens.reconnected(env.after(env.Policy.RetryMin))
+				r.Screens.resendBy(env.after(env.Policy.RetryMin))
 			}
 			s.drive(e.User)
 		}
@@ -140,6 +140,7 @@ func (s *deliveryStep) noticed(e Noticed) *Refusal {
 		s.release(r.Content)
 		r.Content, r.Raised, r.Status = content, e.Raised, 0
 		r.Screens.startOver()
+		r.Screens.resendBy(s.env.after(0)) // the primary has stopped waiting for the last notice
 		if e.Receipt && !e.Raised {
 			r.Screens.follow(s.env.devicesOf(e.User), 0)
 			r.Screens.oweAll()

@@ -96,7 +96,7 @@ func (s *step) judge(m *member, meets bool, cause Cause) {
 func (s *step) returned(m *member, restarted bool) {
 	s.hurry(m)
 	if s.env.local(m.ID) {
-		m.Screens.reconnected(s.env.after(s.env.Policy.RetryMin))
+		m.Screens.resendBy(s.env.after(s.env.Policy.RetryMin))
 	}
 	if restarted && slices.Equal(s.env.devicesOf(m.ID), unnamedDevice) {
 		m.Screens.restart() // a device that has a name shows its restart by itself

@@ -141,9 +141,9 @@ func (ss screens) startOver() {
 	}
 }
 
-// reconnected follows a device's return. A notice in flight may be stuck on the connection that
-// it has lost, so it is sent again unless it is answered by a time.
-func (ss screens) reconnected(by instant) {
+// resendBy is hurry, and also gives up each notice in flight that is not answered by a time.
+// When a device returns, such a notice may be stuck on the connection that it has lost.
+func (ss screens) resendBy(by instant) {
 	ss.hurry()
 	for i := range ss {
 		if ss[i].Attempt != 0 {

@@ -65,7 +65,7 @@ func TestACancelWithdrawsAnAlertThatIsStillRetransmitted(t *testing.T) {
 	alert := south.begin(south.notice("ben", true))
 	ben.next(mc.NameAlert) // as if the answer were lost
 	cancel := south.begin(south.notice("ben", false))
-	south.check(receive(t, alert, "the end of the alert's retransmissions"), 487, 0)
+	south.check(receive(t, alert, "the end of the alert"), 480, 0)
 	ben.gets(mc.NameAlertCancel)
 	south.check(receive(t, cancel, "the acknowledgement"), 200, 0)
 }

@@ -12,10 +12,14 @@ const southGroup = "sip:fire@south.example"
 // withSouth starts a node whose partner the test plays, with more terms in its agreement.
 func withSouth(t *testing.T, terms string) (*rig, *peer) {
 	south := newPeer(t, sip.TCP)
-	r := start(t, "limits: {partner_check: 0s}\npartners:\n  - {domain: south.example, trust: address, allow: [alert, call], addresses: ['"+
-		south.endpoint.Addrs()[0].String()+"']"+terms+"}\n")
+	r := start(t, southSettings(south, terms))
 	south.rig, south.id, south.server = r, mc.PTT.ControllingPSI("south.example"), sip.Target{Addresses: []string{r.InterconnectAddrs()[0].String()}}
 	return r, south
+}
+
+func southSettings(south *peer, terms string) string {
+	return "limits: {partner_check: 0s}\npartners:\n  - {domain: south.example, trust: address, allow: [alert, call], addresses: ['" +
+		south.endpoint.Addrs()[0].String() + "']" + terms + "}\n"
 }
 
 func (p *peer) notice(user string, raised bool) *sip.Message {

@@ -80,14 +80,23 @@ steps:
     of: ana
     participants: [ana, ben, dora, emil, fay]
 
-  - say: "6. A call needs no alert: she calls the police near her by criteria, and hangs up"
+  - say: |
+      6. Fay's radio loses coverage in the tunnel, and misses new orders. Ana sees that she has not acknowledged
+      When the radio is back, Fay's own system brings it up to date.
+  - {disconnect: fay}
+  - {modify_alert: ana, group: fire, criteria: "tunnel, role:driver", text: "Smoke is spreading: leave by the south portal"}
+  - {expect: fire, of: ana, unacknowledged: [fay]}
+  - {reconnect: fay}
+  - {expect: fire, alerted: [ana, ben, dora, emil, fay], of: ana, unacknowledged: []}
+
+  - say: "7. A call needs no alert: she calls the police near her by criteria, and hangs up"
   - {call: ana, group: police, criteria: "near:2km, org:Police"}
   - {expect: police, in_call: [ana, gus]}
   - {release: ana, group: police}
   - {expect: police, in_call: []}
 
   - say: |
-      7. A data session invites users of two systems by list
+      8. A data session invites users of two systems by list
       Dora is marked stay-in, so criteria will never remove her.
   - {data: ana, group: briefing, list: [ben, dora], stay_in: [dora]}
   - {expect: briefing, in_data: [ana, ben, dora]}
@@ -95,17 +104,17 @@ steps:
   - {expect: briefing, of: [ben, dora], received: Use the south portal}
   - {expect: briefing, of: ana, delivered: [ben, dora]}
 
-  - say: "8. Criteria are added: medics join, and Dora stays although she is no medic"
+  - say: "9. Criteria are added: medics join, and Dora stays although she is no medic"
   - {modify: ana, group: briefing, criteria: "role:medic"}
   - {expect: briefing, in_data: [ana, ben, carl, dora, emil, fay], for: 200ms}
 
-  - say: "9. Fay is removed manually. New criteria bring in Gus, but not her, although she matches"
+  - say: "10. Fay is removed manually. New criteria bring in Gus, but not her, although she matches"
   - {modify: ana, group: briefing, remove: [fay], manually_remove: [fay]}
   - {expect: briefing, in_data: [ana, ben, carl, dora, emil]}
   - {modify: ana, group: briefing, criteria: "role:medic|role:officer"}
   - {expect: briefing, in_data: [ana, ben, carl, dora, emil, gus], for: 200ms}
 
-  - say: "10. The fire is out: both sessions are released and the alert is cancelled"
+  - say: "11. The fire is out: both sessions are released and the alert is cancelled"
   - {release: ana, group: briefing}
   - {expect: briefing, in_data: []}
   - {release: ana, group: fire}
