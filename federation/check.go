@@ -72,7 +72,7 @@ func (s *deliveryStep) checkAnswered(e CheckAnswered) {
 	c.Attempt = 0
 	if !success(e.Status) {
 		c.Failures++
-		c.again(s.env.after(s.env.Policy.backoff(c.Failures)))
+		c.again(s.env.after(s.env.Policy.Backoff(c.Failures)))
 		return
 	}
 	if c.Failures > 0 {

@@ -26,12 +26,12 @@ func TestConformanceNamesRealTests(t *testing.T) {
 			t.Errorf("%s is not listed", script)
 		}
 	}
-	for letter, count := range map[string]int{"C": 9, "A": 9, "D": 13, "R": 10} {
+	for letter, count := range map[string]int{"C": 9, "A": 9, "D": 13, "R": 19} {
 		for n := 1; n <= count; n++ {
 			id := fmt.Sprint(letter, n)
 			row := regexp.MustCompile(`(?m)^\| ` + id + ` \|.*$`).FindString(page)
-			// D13 is the media plane, of which the rules know nothing.
-			if !strings.Contains(row, "federation/testdata/") && id != "D13" {
+			// D13 is the media plane and R13 the prompting of clients, of which the rules know nothing.
+			if !strings.Contains(row, "federation/testdata/") && id != "D13" && id != "R13" {
 				t.Errorf("%s has no transcript", id)
 			}
 			if !strings.Contains(row, "../testbed/") && !strings.Contains(row, "../gateway/") {

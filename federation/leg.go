@@ -104,7 +104,7 @@ func (s *step) answered(e Answered) {
 		// Each attempt may disturb the user, so the pauses are longer than after other failures (R16).
 		s.fail(m, e.Kind, Unreached, e.Status, e.Warning)
 		seat.Failures++
-		seat.Due = s.env.after(2 * s.env.Policy.backoff(seat.Failures+1))
+		seat.Due = s.env.after(2 * s.env.Policy.Backoff(seat.Failures+1))
 	case e.Warning == warnDeclined || busy(e.Status) && e.Warning != warnTooMany || e.Status == 603:
 		s.fail(m, e.Kind, Declined, e.Status, e.Warning)
 	case e.Warning == warnNotAuthorisedIn:
@@ -115,7 +115,7 @@ func (s *step) answered(e Answered) {
 	case transient(e.Status) || e.Warning == warnTooMany:
 		s.fail(m, e.Kind, Unreached, e.Status, e.Warning)
 		seat.Failures++
-		seat.Due = s.env.after(s.env.Policy.backoff(seat.Failures))
+		seat.Due = s.env.after(s.env.Policy.Backoff(seat.Failures))
 	default:
 		s.fail(m, e.Kind, Failed, e.Status, e.Warning)
 	}

@@ -230,7 +230,7 @@ func (s *step) responded(e Responded) {
 	switch {
 	case l.Stopping && transient(e.Status):
 		l.Failures++
-		l.Due = sooner(s.env.after(s.env.Policy.backoff(l.Failures)), l.GiveUp)
+		l.Due = sooner(s.env.after(s.env.Policy.Backoff(l.Failures)), l.GiveUp)
 	case l.Stopping:
 		l.GiveUp = s.env.after(0)
 	case success(e.Status):
@@ -280,7 +280,7 @@ func (l *link) overtake(revision uint64) {
 func (s *step) linkFailed(l *link, outcome Outcome, warning int) {
 	s.setOutcome(l, outcome, warning)
 	l.Failures++
-	l.Asking, l.Target, l.Due = false, 0, s.env.after(s.env.Policy.backoff(l.Failures))
+	l.Asking, l.Target, l.Due = false, 0, s.env.after(s.env.Policy.Backoff(l.Failures))
 }
 
 // synced notes that the group knows who matches at a partner.

@@ -154,7 +154,7 @@ func (s *watchStep) responded(e Responded) {
 		s.forget()
 	case transient(e.Status):
 		o.Failures++
-		o.Due = s.env.after(s.env.Policy.backoff(o.Failures))
+		o.Due = s.env.after(s.env.Policy.Backoff(o.Failures))
 	default:
 		// A refused report is not repeated. The primary sees the gap and asks for the list.
 		o.Queue, o.Failures = o.Queue[1:], 0

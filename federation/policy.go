@@ -94,8 +94,8 @@ func (p *Policy) Level(u Urgency) int {
 	}
 }
 
-// backoff returns the pause after a number of failures in a row.
-func (p *Policy) backoff(failures int) time.Duration {
+// Backoff returns the pause after a number of failures in a row.
+func (p *Policy) Backoff(failures int) time.Duration {
 	pause := p.RetryMin
 	for ; failures > 1 && pause < p.RetryMax; failures-- {
 		pause *= 2

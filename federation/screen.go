@@ -207,7 +207,7 @@ func noticePause(p *Policy, of edition, failures int) time.Duration {
 	if of == 0 && failures > persistent {
 		return slowdown * p.RetryMax
 	}
-	return p.backoff(failures)
+	return p.Backoff(failures)
 }
 
 // show reports whether some device has an edition.

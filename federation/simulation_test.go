@@ -278,6 +278,9 @@ func (s *simulation) windUp() {
 	s.calm()
 	s.chance = nil
 	s.run(time.Minute) // a partner remembers a cancel for a while
+	if s.renegotiated {
+		s.run(DefaultPolicy().StandardLease)
+	}
 	for _, system := range s.systems {
 		if len(system.entities) > 0 {
 			s.faultf("%s is left with %v", system.name, system.keys())

@@ -78,16 +78,18 @@ func TestOnlyAnInitiatorsLocationCrosses(t *testing.T) {
 		return with(mcRequest("MESSAGE", from, to, body), "Geolocation", "<cid:here>")
 	}
 	modify := mc.Body{Info: &mc.Info{Type: mc.ModifyAlert, Alert: mc.True, RequestURI: id("g@west"), CallingUser: id("ana@north"), Criteria: "role:a"}}
+	cancel := mc.Body{Info: &mc.Info{Alert: mc.False, RequestURI: id("g@west"), CallingUser: id("ana@north")}}
 	for name, c := range map[string]struct {
 		req     *sip.Message
 		to      *peer
 		crosses bool
 	}{
-		"the initiator's":                 {located("cf@north", "pf@west", alertBody("g@north", "ana@north", "wim@west")), r.west, true},
-		"against the agreement":           {located("cf@north", "pf@south", alertBody("g@north", "ana@north", "ben@south")), r.south, false},
-		"our user's in a partner's group": {located("pf@north", "cf@west", modify), r.west, false},
-		"a third system's user's":         {located("cf@north", "pf@west", alertBody("g@north", "ben@south", "wim@west")), r.west, false},
-		"in a report":                     {located("pf@north", "cf@west", mc.Body{Info: &mc.Info{Type: mc.AddUsers, RequestURI: id("g@west"), Alert: mc.True}}), r.west, false},
+		"the initiator's":               {located("cf@north", "pf@west", alertBody("g@north", "ana@north", "wim@west")), r.west, true},
+		"against the agreement":         {located("cf@north", "pf@south", alertBody("g@north", "ana@north", "ben@south")), r.south, false},
+		"that of our user who modifies": {located("pf@north", "cf@west", modify), r.west, true},
+		"that of our user who cancels":  {located("pf@north", "cf@west", cancel), r.west, false},
+		"a third system's user's":       {located("cf@north", "pf@west", alertBody("g@north", "ben@south", "wim@west")), r.west, false},
+		"in a report":                   {located("pf@north", "cf@west", mc.Body{Info: &mc.Info{Type: mc.AddUsers, RequestURI: id("g@west"), Alert: mc.True}}), r.west, false},
 	} {
 		got := r.server.passes(c.req, c.to)
 		if body := parse(t, got); (body.Location != nil) != c.crosses || body.Info == nil || got.Headers.Has("Geolocation") {

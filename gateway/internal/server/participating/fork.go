@@ -1,6 +1,7 @@
 package participating
 
 import (
+	"net/netip"
 	"slices"
 	"sync"
 
@@ -63,6 +64,9 @@ func (f *Function) Deliver(user string, x *sip.Exchange) {
 }
 
 func (k *fork) answered(d directory.Device, req, res *sip.Message) {
+	if origin := d.Origin(); origin.IsValid() {
+		res.Upstream = []netip.AddrPort{origin} // the media latch needs the device, and not its proxy
+	}
 	if res.Status < 300 && res.Headers.Has("Contact") {
 		node := d.Node
 		if !k.Cluster.Alive(node) {
