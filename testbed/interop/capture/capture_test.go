@@ -80,14 +80,18 @@ func tshark(t *testing.T, file string, args ...string) string {
 	return string(out)
 }
 
+// The display filters of packets that fail the check.
+const (
+	malformed = `_ws.malformed || _ws.expert.group == "Malformed" || _ws.expert.severity == "Error"`
+	unknown   = `(udp && !(sip || rtp || rtcp.app.name == "MCPT" || frame contains "` + last + `"))` +
+		` || (tcp.len > 0 && !(sip || msrp || tcp.reassembled_in || tcp.analysis.retransmission))`
+	faulty = malformed + " || " + unknown
+)
+
 func TestTsharkDecodesTheDemo(t *testing.T) {
 	file := capture(t)
-	const (
-		malformed = `_ws.malformed || _ws.expert.group == "Malformed" || _ws.expert.severity == "Error"`
-		unknown   = `(udp && !(sip || rtp || rtcp.app.name == "MCPT" || frame contains "` + last + `"))` +
-			` || (tcp.len > 0 && !(sip || msrp || tcp.reassembled_in || tcp.analysis.retransmission))`
-	)
-	if bad := tshark(t, file, "-Y", malformed+" || "+unknown); bad != "" {
+	hideSemicolons(t, file)
+	if bad := tshark(t, file, "-Y", faulty); bad != "" {
 		t.Errorf("these packets are malformed or not decoded:\n%s", bad)
 	}
 
