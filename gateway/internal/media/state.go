@@ -73,12 +73,7 @@ func (c *Conference) restore(s state, moved bool) (relocated bool, err error) {
 		if lane == nil {
 			return false, fmt.Errorf("leg %q has no ports", t.Name)
 		}
-		if lane.relocated { // a NAT may map a new destination to a new port
-			t.Voice.Latched, t.Floor.Latched = netip.AddrPort{}, netip.AddrPort{}
-		}
-		l := c.addLeg(t)
-		l.enter(lane)
-		c.adopt(l, t, false)
+		c.restoreLeg(lane, t)
 	}
 	for _, l := range c.legs {
 		if l.Agreed && c.spec.Data {
@@ -89,6 +84,15 @@ func (c *Conference) restore(s state, moved bool) (relocated bool, err error) {
 		}
 	}
 	return relocated, nil
+}
+
+func (c *Conference) restoreLeg(n *lane, t terms) {
+	if n.relocated { // a NAT may map a new destination to a new port
+		t.Voice.Latched, t.Floor.Latched = netip.AddrPort{}, netip.AddrPort{}
+	}
+	l := c.addLeg(t)
+	l.enter(n)
+	c.adopt(l, t, false)
 }
 
 func (c *Conference) reopenLane(p place, moved bool) (*lane, error) {
