@@ -5,6 +5,8 @@ package federation
 // for a cancel that was lost. In between, it names those whose devices have lost or regained the alert.
 type alertCheck struct {
 	Attempt Token `json:"attempt,omitempty"`
+	// Restarts are the users whose restart the check in flight tells of. If it fails, the next must.
+	Restarts []string `json:"restarts,omitempty"`
 	// All is when everyone is named next, and Changes when those with news are.
 	All      instant `json:"all,omitempty"`
 	Changes  instant `json:"changes,omitempty"`
@@ -23,10 +25,15 @@ func (c *alertCheck) soon(env *Env) {
 	}
 }
 
-// again has everyone named at a time, since the last check may not have arrived.
-func (c *alertCheck) again(at instant) {
-	if c.All != 0 {
-		c.Attempt, c.All, c.Changes = 0, at, 0
+// checkAgain has everyone named at a time, since the last check may not have arrived.
+func (s *deliveryStep) checkAgain(at instant) {
+	for _, id := range s.Check.Restarts {
+		if r := s.Users[id]; r != nil {
+			r.Restarted = true
+		}
+	}
+	if s.Check.All != 0 {
+		s.Check = alertCheck{All: at, Failures: s.Check.Failures}
 	}
 }
 
@@ -37,6 +44,11 @@ func (c *alertCheck) due() instant {
 	return sooner(c.All, c.Changes)
 }
 
+// checked reports whether a user is named in checks. A notice that is still unanswered will bring the primary its own news.
+func (r *recipient) checked() bool { return r.Raised && r.Seq != 0 && r.Request == "" }
+
+func (r *recipient) hasNews() bool { return r.Reported != r.shown() || r.Restarted }
+
 // check sends the check that is due.
 func (s *deliveryStep) check() {
 	c := &s.Check
@@ -46,10 +58,12 @@ func (s *deliveryStep) check() {
 	everyone := s.env.reached(c.All)
 	var users []Holder
 	for _, id := range s.sortedUsers() {
-		// A notice that is still unanswered will bring the primary its own news.
-		if r := s.Users[id]; r.Raised && r.Seq != 0 && r.Request == "" && (everyone || r.Reported != r.shown()) {
-			r.Reported = r.shown()
-			users = append(users, Holder{ID: id, Shown: r.Reported})
+		if r := s.Users[id]; r.checked() && (everyone || r.hasNews()) {
+			users = append(users, Holder{ID: id, Shown: r.shown(), Restarted: r.Restarted})
+			if r.Restarted {
+				c.Restarts = append(c.Restarts, id)
+			}
+			r.Reported, r.Restarted = r.shown(), false
 		}
 	}
 	if c.Changes = 0; everyone {
@@ -72,9 +86,10 @@ func (s *deliveryStep) checkAnswered(e CheckAnswered) {
 	c.Attempt = 0
 	if !success(e.Status) {
 		c.Failures++
-		c.again(s.env.after(s.env.Policy.Backoff(c.Failures)))
+		s.checkAgain(s.env.after(s.env.Policy.Backoff(c.Failures)))
 		return
 	}
+	c.Restarts = nil
 	if c.Failures > 0 {
 		c.Failures = 0
 		c.soon(s.env) // news was held back meanwhile

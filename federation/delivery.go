@@ -47,6 +47,8 @@ type recipient struct {
 	Status int `json:"x,omitempty"`
 	// Reported says that the primary was last told that the user has the alert.
 	Reported bool `json:"t,omitempty"`
+	// Restarted says that a device has restarted, and that the primary has yet to hear of it.
+	Restarted bool `json:"n,omitempty"`
 	// Since is when the last notice came, or the alert was found to be over.
 	Since   instant `json:"s"`
 	Screens screens `json:"v,omitempty"`
@@ -85,6 +87,7 @@ func (d *Delivery) Step(env *Env, e Event) []Output {
 			if e.Returned {
 				r.Screens.resendBy(env.after(env.Policy.RetryMin))
 			}
+			r.Restarted = r.Restarted || e.Restarted && r.Raised
 			s.drive(e.User)
 		}
 	case Tick:
@@ -107,7 +110,7 @@ func (s *deliveryStep) resume() {
 		r.Request = ""
 		r.Screens.abandon()
 	}
-	s.Check.again(s.env.after(0))
+	s.checkAgain(s.env.after(0))
 	s.driveAll()
 }
 
@@ -242,7 +245,7 @@ func (s *deliveryStep) drive(id string) {
 	default:
 		s.answer(r, r.Status)
 	}
-	if r.Raised && r.Seq != 0 && r.Request == "" && r.Reported != r.shown() {
+	if r.checked() && r.hasNews() {
 		s.Check.soon(s.env)
 	}
 	if end := r.end(s.env.Policy); s.env.reached(end) {

@@ -46,6 +46,8 @@ func (w *world) describe(s *system, o Output) {
 		}
 	case Invite:
 		w.arrow(s.name, nameOf(o.To), requestName[o.Communication.Kind]+" request", indicators(o.Communication), when(o.CalledAlias != "", "as "+nameOf(o.CalledAlias)))
+	case Verify:
+		w.printf("(a leg is verified)")
 	case Dismiss:
 		w.arrow(s.name, nameOf(o.To), requestName[o.Kind]+" leave request", plain(o.Why))
 	case Return:

@@ -102,14 +102,23 @@ func (s *step) returned(m *member, restarted bool) {
 		m.Screens.restart() // a device that has a name shows its restart by itself
 	}
 	for _, k := range communications {
-		if seat := m.seat(k); seat.State == Unanswered {
+		if m.seat(k).State == Unanswered {
 			s.reopen(m, k)
-		} else if restarted && seat.State == Joined && seat.Attempt != 0 {
-			s.emit(Verify{Leg: seat.Attempt})
 		}
+	}
+	if restarted {
+		s.verifyLegs(m)
 	}
 	if s.belongs(m, Alert) && s.informs(m, Alert) {
 		s.repeatRoster(systemOf(m.ID), Alert)
+	}
+}
+
+func (s *step) verifyLegs(m *member) {
+	for _, k := range communications {
+		if seat := m.seat(k); seat.State == Joined && seat.Attempt != 0 {
+			s.emit(Verify{Leg: seat.Attempt})
+		}
 	}
 }
 

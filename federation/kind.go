@@ -113,4 +113,6 @@ type Holder struct {
 	ID string
 	// Shown says that one of the user's devices has it.
 	Shown bool
+	// Restarted says that one of them has restarted since the last check, so that the user's legs may be gone.
+	Restarted bool
 }

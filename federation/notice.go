@@ -139,7 +139,11 @@ func (s *step) alertChecked(e AlertChecked) *Refusal {
 	}
 	reply := Reply{Request: e.Request, Status: 200}
 	for _, u := range e.Users {
-		switch m := s.member(u.ID); {
+		m := s.member(u.ID)
+		if m != nil && u.Restarted && !m.Matches { // of one who matches, the watch tells
+			s.verifyLegs(m)
+		}
+		switch {
 		case m == nil || len(m.Screens) == 0:
 			reply.Over = append(reply.Over, u.ID)
 		case m.inAlert() && !u.Shown && (m.Alert.State == Alerted || m.Screens.inFlight()):

@@ -121,6 +121,9 @@ func (s *step) applyList(l *link, users []Match, cause Cause) {
 	for _, u := range users {
 		named[u.ID] = true
 		s.matched(u)
+		if l.Outcome == Unreachable {
+			s.verifyLegs(s.member(u.ID)) // a list cannot tell whose device has restarted during the outage
+		}
 	}
 	for _, m := range s.Members {
 		if m.Matches && !named[m.ID] && systemOf(m.ID) == l.System {

@@ -242,15 +242,17 @@ func (s *watchStep) poked(e Poke) {
 	}
 	placed, queued := s.Users.has(e.User), slices.Index(s.Waiting, e.User)
 	meets := s.env.meets(s.Key(), s.search, e.User, placed || queued >= 0)
+	if meets && e.Restarted {
+		// Also for a user who was out a moment ago, since the primary may never hear that they were.
+		s.Outbox.Restarted.add(e.User)
+	}
 	switch {
 	case placed && !meets:
 		s.Users.remove(e.User)
 		s.Outbox.note(e.User)
 	case placed && e.Returned:
 		// Adding them again makes the primary send what they missed (R5).
-		if s.Outbox.note(e.User); e.Restarted {
-			s.Outbox.Restarted.add(e.User)
-		}
+		s.Outbox.note(e.User)
 	case queued >= 0 && !meets:
 		s.Waiting = slices.Delete(s.Waiting, queued, queued+1)
 	case !placed && queued < 0 && meets:

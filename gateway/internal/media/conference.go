@@ -24,6 +24,8 @@ type Spec struct {
 	// Offer is the initiator's. It fixes the codec and holds any keys. Without one, the first
 	// configured codec is used. Restore does not need it.
 	Offer []byte
+	// Hides, if set, reports whether a user's notifications must be kept from another user. It must not block.
+	Hides func(user, from string) bool
 	// OnLost reports a leg whose MSRP connection is gone for good, or was cut off for being slow.
 	// OnInactive reports that nobody has talked for media.floor.inactivity. Each may be nil, and is
 	// called on a goroutine of its own.

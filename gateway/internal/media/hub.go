@@ -53,6 +53,8 @@ func (c *Conference) relay(from *leg, m *msrp.Message) int {
 	for _, l := range c.legs {
 		awaited := notification && (author == "" || l.User == author) // also by a leg that only sends
 		switch addressed := l != from && (awaited || toAll && !l.Deaf); {
+		case notification && c.spec.Hides != nil && c.spec.Hides(user, l.User):
+			// A device sends its notifications by itself, and each names its user.
 		case addressed && l.takes(out):
 			posted++
 			c.post(l, out)

@@ -298,3 +298,15 @@ func TestBrokenConnectionsAreOpenedAgain(t *testing.T) {
 	ana.sends(text("again"), 200)
 	ben.reads("ana", "again")
 }
+
+func TestAHiddenUsersNotificationsAreKeptFromThoseWhoMustNotLearnOfThem(t *testing.T) {
+	r := newRig(t)
+	c := r.start(Spec{Data: true, Hides: func(user, from string) bool { return user == "cop" && from == "ana" }})
+	ana, ben, cop := r.texter("ana", sdp.Active).calls(c), r.texter("ben", sdp.Active).answers(c), r.texter("cop", sdp.Active).answers(c)
+	ana.sends(text("first"), 200)
+	ben.reads("ana", "first")
+	cop.sends(cop.reads("ana", "first").Notification("", sds.Delivered, time.Now()), 200)
+	ben.reads("cop", "")
+	cop.sends(text("here"), 200)
+	ana.reads("cop", "here")
+}

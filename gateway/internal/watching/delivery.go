@@ -97,7 +97,7 @@ func (e *entity) show(ctx context.Context, o federation.Show) {
 func (e *entity) checkAlert(ctx context.Context, o federation.CheckAlert) {
 	body := &mc.Body{Info: &mc.Info{Service: mc.Service(o.Service), Type: mc.CheckAlert, Alert: mc.True}}
 	for _, u := range o.Users {
-		body.List = append(body.List, mc.Entry{URI: u.ID, Shown: u.Shown})
+		body.List = append(body.List, mc.Entry{URI: u.ID, Shown: u.Shown, Restarted: u.Restarted})
 	}
 	e.toPrimary(ctx, o.System, body, func(res *sip.Message) federation.Event {
 		answered := federation.CheckAnswered{Attempt: o.Attempt, Status: res.Status}

@@ -80,7 +80,7 @@ func (t *turn) reported(r *incoming) *federation.Refusal {
 func (t *turn) alertChecked(r *incoming) {
 	e := federation.AlertChecked{Request: r.id, System: r.sender}
 	for _, entry := range r.body.List {
-		e.Users = append(e.Users, federation.Holder{ID: system.ID(entry.URI), Shown: entry.Shown})
+		e.Users = append(e.Users, federation.Holder{ID: system.ID(entry.URI), Shown: entry.Shown, Restarted: entry.Restarted})
 	}
 	t.ask(r, e, func(t *turn, reply federation.Reply) {
 		res, over := sip.NewResponse(r.x.Request, 200), &mc.Body{Service: r.service()}
