@@ -58,7 +58,7 @@ func (d *dialog) answered(t *owner.Turn, c *crossing, res *sip.Message) {
 func (d *dialog) follow(c *crossing, res *sip.Message) {
 	far, method := &d.Legs[c.direction], c.x.Request.Method
 	if method == "INVITE" && res.Status >= 200 {
-		far.inviting, far.unacked = false, res.IsSuccess()
+		far.Inviting, far.unacked = false, res.IsSuccess()
 	}
 	switch target := far.Target; {
 	case res.Status >= 300:
@@ -85,7 +85,7 @@ func (d *dialog) conclude(t *owner.Turn, c *crossing, res *sip.Message) {
 	method := c.x.Request.Method
 	switch {
 	case method == "BYE":
-		d.byeAnswered(c.direction, res)
+		d.byeAnswered(c.direction, c.x.Request, res)
 	case c.dialog == nil && !res.IsSuccess():
 		d.Legs[inbound].Owed, d.Legs[outbound].Owed = false, false
 		d.close()

@@ -8,6 +8,7 @@ import (
 
 	"github.com/mcfed/mcfed/federation/agreement"
 	"github.com/mcfed/mcfed/gateway/internal/anchor"
+	"github.com/mcfed/mcfed/gateway/internal/leg"
 	"github.com/mcfed/mcfed/gateway/internal/owner"
 	"github.com/mcfed/mcfed/sip"
 	"github.com/mcfed/mcfed/sip/mc"
@@ -151,10 +152,10 @@ func (d *dialog) open(t *owner.Turn, c *crossing) {
 	answer := sip.NewResponse(req, 200)
 	answer.SetToTag(d.key)
 	cseq, _ := req.CSeq()
-	d.Legs[opposite(c.direction)] = leg{Dialog: detached(sip.NewCalleeDialog(req, answer))}
-	d.Legs[c.direction] = leg{
+	d.Legs[opposite(c.direction)] = dialogLeg{Dialog: detached(sip.NewCalleeDialog(req, answer))}
+	d.Legs[c.direction] = dialogLeg{
 		Dialog: detached(sip.NewCallerDialog(onward, &sip.Message{})),
-		Offset: 1 - cseq, inviting: req.Method == "INVITE", inviteFrom: cseq, inviteTo: 1,
+		Offset: 1 - cseq, Upkeep: leg.Upkeep{Inviting: req.Method == "INVITE"}, inviteFrom: cseq, inviteTo: 1,
 	}
 	d.forward(t, c, onward, nil)
 }
@@ -241,14 +242,14 @@ func (d *dialog) checkSequence(c *crossing) *refusal {
 		return misplaced(req.Method)
 	case cseq < near.RemoteCSeq:
 		return refuse(500, ruleDialog, "the CSeq is lower than that of an earlier request")
-	case req.Method == "INVITE" && (near.inviting || far.inviting):
+	case req.Method == "INVITE" && (near.Inviting || far.Inviting):
 		return refuse(491, ruleDialog, "another INVITE is in progress; try again")
 	}
 	return nil
 }
 
 // forward sends the onward request once the turn is stored. The first has no leg yet.
-func (d *dialog) forward(t *owner.Turn, c *crossing, onward *sip.Message, leg *sip.Dialog) {
+func (d *dialog) forward(t *owner.Turn, c *crossing, onward *sip.Message, on *sip.Dialog) {
 	d.pending = append(d.pending, c)
 	next := c.exchange(onward, func(res *sip.Message) {
 		if res.Status > 100 {
@@ -258,15 +259,15 @@ func (d *dialog) forward(t *owner.Turn, c *crossing, onward *sip.Message, leg *s
 	if onward.Method == "INVITE" {
 		d.watchInvite(c, next)
 	}
-	d.send(t, c.settings, c.direction, leg, next)
+	d.send(t, c.settings, c.direction, on, next)
 }
 
-func (d *dialog) send(t *owner.Turn, s *settings, direction agreement.Direction, leg *sip.Dialog, x *sip.Exchange) {
+func (d *dialog) send(t *owner.Turn, s *settings, direction agreement.Direction, on *sip.Dialog, x *sip.Exchange) {
 	b, p := d.border, d.partner
-	if leg != nil {
-		leg = new(*leg) // as it is now, not as later turns leave it
+	if on != nil {
+		on = new(*on) // as it is now, not as later turns leave it
 	}
-	t.After(func() { b.send(s, direction, p, leg, x) })
+	t.After(func() { b.send(s, direction, p, on, x) })
 }
 
 // watchInvite passes on a CANCEL, and ends the dialog if a 2xx is never acknowledged.
@@ -314,7 +315,7 @@ func (d *dialog) relayAck(t *owner.Turn, c *crossing) {
 
 // contact returns the Contact that stands, on the side in the given direction, for that of m.
 // A controlling function's is a session identity, to which new requests may be addressed.
-func (d *dialog) contact(s *settings, direction agreement.Direction, m *sip.Message, leg *sip.Dialog) string {
+func (d *dialog) contact(s *settings, direction agreement.Direction, m *sip.Message, on *sip.Dialog) string {
 	user, tags, origin := d.key, "", s.Domain
 	if direction == inbound {
 		origin = d.Partner
@@ -331,5 +332,5 @@ func (d *dialog) contact(s *settings, direction agreement.Direction, m *sip.Mess
 	if direction == outbound {
 		tags = (&veil{settings: s, source: m}).hide(tags, tokens)
 	}
-	return "<sip:" + user + "@" + d.border.contactHost(s, direction, d.partner, leg) + ">" + tags
+	return "<sip:" + user + "@" + d.border.contactHost(s, direction, d.partner, on) + ">" + tags
 }

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/mcfed/mcfed/federation/agreement"
+	"github.com/mcfed/mcfed/gateway/internal/leg"
 	"github.com/mcfed/mcfed/gateway/internal/owner"
 	"github.com/mcfed/mcfed/sip"
 	"github.com/mcfed/mcfed/sip/mc"
@@ -18,8 +19,7 @@ const (
 	maxSilences = 3
 	// byePatience is how long a BYE is repeated to a peer that cannot be reached,
 	// so that a call does not live on there after a cut link heals.
-	byePatience  = time.Hour
-	longestRetry = 10 * time.Second
+	byePatience = time.Hour
 )
 
 // Done reports whether nothing is left of the dialog.
@@ -165,23 +165,23 @@ func (d *dialog) sendByes(t *owner.Turn, s *settings) {
 			if d.Reason != "" {
 				req.Headers.Add("Reason", d.Reason)
 			}
-			d.sendOwn(t, s, side, req, func(_ *owner.Turn, res *sip.Message) { d.byeAnswered(side, res) })
+			d.sendOwn(t, s, side, req, func(_ *owner.Turn, res *sip.Message) { d.byeAnswered(side, req, res) })
 		}
 	}
 }
 
-func (d *dialog) byeAnswered(side agreement.Direction, res *sip.Message) {
-	l, waited := &d.Legs[side], time.Since(d.Ended)
-	l.leaving = false
-	if l.Owed = l.Owed && undelivered(res) && waited < byePatience; l.Owed {
-		d.dirty = waited < longestRetry // once stored, it need not be again
-		d.setTimer(min(max(waited/2, time.Second), longestRetry))
+func (d *dialog) byeAnswered(side agreement.Direction, req, res *sip.Message) {
+	l := &d.Legs[side]
+	r := l.Answered(&l.Dialog, req, res, d.patience(side, d.Ended.Add(byePatience)))
+	l.leaving, l.Owed = false, l.Owed && r.Outcome == leg.Retry
+	if l.Owed {
+		d.dirty = time.Since(d.Ended) < 10*time.Second // once stored, it need not be again
+		d.setTimer(r.Pause)
 	}
 }
 
-// undelivered reports whether a request never reached the far end, as when its radio has lost the link.
-func undelivered(res *sip.Message) bool {
-	return res.Status == 408 || res.Status == 480 || res.Status >= 502 && res.Status <= 504
+func (d *dialog) patience(side agreement.Direction, until time.Time) leg.Patience {
+	return leg.Patience{Policy: &d.border.settings.Load().policy, Caller: side == d.Direction, Until: until}
 }
 
 // ownRequest returns a request that the border sends to one side in place of the other.
@@ -268,7 +268,7 @@ func (d *dialog) checkIdle(t *owner.Turn, s *settings) {
 		d.sendOwn(t, s, side, d.ownRequest(s, side, "OPTIONS"), func(t *owner.Turn, res *sip.Message) {
 			if res.Status == 481 {
 				d.end(t, "a peer no longer knows the call")
-			} else if !undelivered(res) {
+			} else if !leg.Undelivered(res) {
 				if answers++; answers == len(d.Legs) {
 					d.silences = 0
 				}

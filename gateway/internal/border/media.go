@@ -12,6 +12,7 @@ import (
 	"github.com/mcfed/mcfed/gateway/internal/anchor"
 	"github.com/mcfed/mcfed/gateway/internal/media/endpoint"
 	"github.com/mcfed/mcfed/gateway/internal/ports"
+	"github.com/mcfed/mcfed/gateway/internal/request"
 	"github.com/mcfed/mcfed/sip"
 	"github.com/mcfed/mcfed/sip/mc"
 	"github.com/mcfed/mcfed/sip/sdp"
@@ -246,13 +247,9 @@ func (d *dialog) reoffer(side agreement.Direction) []byte {
 
 // takeAnswer reads one side's answer to a reoffer.
 func (d *dialog) takeAnswer(s *settings, side agreement.Direction, res *sip.Message) error {
-	parts, err := mc.Split(res)
-	if err != nil {
-		return err
-	}
-	i := slices.IndexFunc(parts, isSDP)
-	if i < 0 {
+	answer := request.SDP(res)
+	if answer == nil {
 		return errors.New("the response has no SDP")
 	}
-	return d.anchor.Reanswer(sideOf(side), originOf(res), parts[i].Data, hideSDP(s, sideOf(side), res))
+	return d.anchor.Reanswer(sideOf(side), originOf(res), answer, hideSDP(s, sideOf(side), res))
 }

@@ -5,6 +5,7 @@ import (
 
 	"github.com/mcfed/mcfed/config"
 	"github.com/mcfed/mcfed/federation/agreement"
+	"github.com/mcfed/mcfed/gateway/internal/leg"
 	"github.com/mcfed/mcfed/gateway/internal/owner"
 	"github.com/mcfed/mcfed/sip"
 	"github.com/mcfed/mcfed/sip/mc"
@@ -66,13 +67,13 @@ func (d *dialog) reanchor(t *owner.Turn, s *settings) {
 		if !l.Stale || l.reanchoring {
 			continue
 		}
-		if l.inviting || d.Legs[opposite(side)].inviting && !d.Legs[opposite(side)].reanchoring {
+		if l.Inviting || d.Legs[opposite(side)].Inviting && !d.Legs[opposite(side)].reanchoring {
 			d.setTimer(time.Second)
 			continue
 		}
 		var req *sip.Message
 		if offer := d.reoffer(side); offer != nil {
-			req, l.inviting = d.ownRequest(s, side, "INVITE"), true
+			req, l.Inviting = d.ownRequest(s, side, "INVITE"), true
 			req.SetBody(mc.TypeSDP, offer)
 		} else {
 			req = d.ownRequest(s, side, "UPDATE")
@@ -85,22 +86,17 @@ func (d *dialog) reanchor(t *owner.Turn, s *settings) {
 }
 
 func (d *dialog) reanchored(t *owner.Turn, side agreement.Direction, req, res *sip.Message) {
-	s, l, invited := d.border.settings.Load(), &d.Legs[side], req.Method == "INVITE"
-	l.reanchoring, l.inviting = false, l.inviting && !invited
-	if res.IsSuccess() {
-		if l.Refresh(res); invited {
-			cseq, _ := req.CSeq()
-			d.sendOwn(t, s, side, d.asserted(s, side, l.Ack(cseq)), nil)
-		}
+	s, l := d.border.settings.Load(), &d.Legs[side]
+	l.reanchoring = false
+	r := l.Answered(&l.Dialog, req, res, d.patience(side, d.resumed.Add(reanchorPatience)))
+	if r.Ack != nil {
+		d.sendOwn(t, s, side, d.asserted(s, side, r.Ack), nil)
 	}
-	patient := time.Since(d.resumed) < reanchorPatience
 	switch {
 	case !d.Ended.IsZero():
-	case res.Status == 491 && patient:
-		d.setTimer(time.Millisecond + sip.GlareDelay(side == d.Direction))
-	case (undelivered(res) || res.Status == 500) && patient:
-		d.setTimer(min(max(time.Since(d.resumed)/2, 250*time.Millisecond), longestRetry))
-	case res.Status == 481 || invited && (!res.IsSuccess() || d.takeAnswer(s, side, res) != nil):
+	case r.Outcome == leg.Retry:
+		d.setTimer(r.Pause)
+	case r.Outcome == leg.Gone || req.Method == "INVITE" && (r.Outcome == leg.Refused || d.takeAnswer(s, side, res) != nil):
 		d.end(t, "a peer did not take the addresses of the node that took the call over")
 	default:
 		l.Stale, d.dirty = false, true

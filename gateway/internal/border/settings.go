@@ -7,6 +7,7 @@ import (
 	"sync"
 
 	"github.com/mcfed/mcfed/config"
+	"github.com/mcfed/mcfed/federation"
 	"github.com/mcfed/mcfed/federation/agreement"
 	"github.com/mcfed/mcfed/sip"
 )
@@ -22,6 +23,7 @@ func opposite(d agreement.Direction) agreement.Direction { return 1 - d }
 // settings is one configuration, arranged for look-up. A reload replaces it whole.
 type settings struct {
 	*config.Config
+	policy    federation.Policy // for its back-off
 	psi       psiMap
 	server    *hop // the operator's own, or nil
 	partners  map[string]*partner
@@ -49,7 +51,7 @@ type link struct {
 
 func newSettings(cfg *config.Config, old *settings) *settings {
 	s := &settings{
-		Config: cfg, psi: localPSI(cfg), partners: map[string]*partner{},
+		Config: cfg, policy: cfg.Groups.Policy(), psi: localPSI(cfg), partners: map[string]*partner{},
 		byAddress: map[netip.Addr][]*partner{}, verified: map[[32]byte]verdict{},
 	}
 	if old == nil {

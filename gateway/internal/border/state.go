@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/mcfed/mcfed/federation/agreement"
+	"github.com/mcfed/mcfed/gateway/internal/leg"
 	"github.com/mcfed/mcfed/sip"
 	"github.com/mcfed/mcfed/sip/mc"
 )
@@ -18,7 +19,7 @@ type dialogState struct {
 	Direction agreement.Direction `json:"direction,omitempty"`
 	// Legs is indexed by the direction of the requests that the border sends on
 	// each: the inside leg, then the outside one.
-	Legs [2]leg `json:"legs"`
+	Legs [2]dialogLeg `json:"legs"`
 	// Event is set if the dialog is a subscription.
 	Event string `json:"event,omitempty"`
 
@@ -47,8 +48,8 @@ type dialogState struct {
 
 func (s *dialogState) isAdHoc() bool { return s != nil && s.AdHoc }
 
-// leg is the border's dialog with one side.
-type leg struct {
+// dialogLeg is the border's dialog with one side.
+type dialogLeg struct {
 	sip.Dialog
 	// Offset is added to the CSeq of each request that is relayed onto the leg.
 	// As numbers are derived and not counted, relaying changes nothing that has
@@ -61,8 +62,8 @@ type leg struct {
 
 	stored               uint32 // LocalCSeq as last stored
 	restored             bool   // LocalCSeq may be up to cseqSlack too low
-	inviting             bool   // an INVITE on the leg has no final response
-	leaving, reanchoring bool   // so has a BYE, or a request that tells of new addresses
+	leg.Upkeep           `json:"-"`
+	leaving, reanchoring bool // a BYE, or a request that tells of new addresses, has no final response
 	// The CSeq numbers of the last relayed INVITE, as received and as sent.
 	inviteFrom, inviteTo uint32
 	unacked              bool // its 2xx awaits the ACK
@@ -72,17 +73,17 @@ type leg struct {
 const cseqSlack = 1000
 
 // relayed returns the request that stands on this leg for one with the given CSeq.
-func (l *leg) relayed(method string, cseq uint32) *sip.Message {
+func (l *dialogLeg) relayed(method string, cseq uint32) *sip.Message {
 	l.LocalCSeq, l.restored = cseq+l.Offset-1, false
 	req := l.Request(method)
 	if method == "INVITE" {
-		l.inviting, l.inviteFrom, l.inviteTo = true, cseq, l.LocalCSeq
+		l.Inviting, l.inviteFrom, l.inviteTo = true, cseq, l.LocalCSeq
 	}
 	return req
 }
 
 // translate returns the number on this leg of the INVITE that an ACK or a PRACK refers to.
-func (l *leg) translate(cseq uint32) uint32 {
+func (l *dialogLeg) translate(cseq uint32) uint32 {
 	if l.inviteTo != 0 && cseq == l.inviteFrom {
 		return l.inviteTo
 	}
@@ -90,7 +91,7 @@ func (l *leg) translate(cseq uint32) uint32 {
 }
 
 // own returns a request of the border's own, and moves later relayed ones past it.
-func (l *leg) own(method string) *sip.Message {
+func (l *dialogLeg) own(method string) *sip.Message {
 	if l.restored {
 		l.LocalCSeq, l.Offset, l.restored = l.LocalCSeq+cseqSlack, l.Offset+cseqSlack, false
 	}
@@ -98,7 +99,7 @@ func (l *leg) own(method string) *sip.Message {
 	return l.Request(method)
 }
 
-func (l *leg) runsAhead() bool { return l.LocalCSeq-l.stored >= cseqSlack/2 }
+func (l *dialogLeg) runsAhead() bool { return l.LocalCSeq-l.stored >= cseqSlack/2 }
 
 // Snapshot returns the record of the dialog.
 func (d *dialog) Snapshot() ([]byte, error) {
