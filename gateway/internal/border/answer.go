@@ -19,6 +19,13 @@ func (d *dialog) answered(t *owner.Turn, c *crossing, res *sip.Message) {
 	if final {
 		d.pending = slices.DeleteFunc(d.pending, func(other *crossing) bool { return other == c })
 	}
+	switch {
+	case initial && res.Status < 300 && !d.turnToResponse(res.ToTag(), final):
+		return
+	case !initial && !d.turnTo(c.calleeTag): // another early dialog has won
+		t.After(func() { c.relayResponse(res) })
+		return
+	}
 	d.follow(c, res)
 	content, body := c.readResponse(res)
 	if c.learnGroup(body); initial && c.groupDomain == c.receiver() {
@@ -33,7 +40,7 @@ func (d *dialog) answered(t *owner.Turn, c *crossing, res *sip.Message) {
 		back = r.response(c.x.Request, c.settings.Domain, c.procedure.Service)
 	}
 	if initial {
-		back.SetToTag(d.key)
+		back.SetToTag(d.Legs[opposite(c.direction)].LocalTag)
 	}
 	accepted := res.IsSuccess() && c.x.Request.Method == "INVITE"
 	if final {
@@ -91,9 +98,11 @@ func (d *dialog) conclude(t *owner.Turn, c *crossing, res *sip.Message) {
 		d.close()
 	case !d.Ended.IsZero():
 		d.acknowledge(t, c.settings)
+	case res.IsSuccess() && c.dialog == nil && method == "REFER" && strings.EqualFold(res.Headers.Get("Refer-Sub"), "false"):
+		d.close() // there is no subscription, so no dialog (RFC 4488 4)
 	case res.IsSuccess():
 		d.succeeded(c, res)
-	case res.Status == 481 && (d.Event != "" || method == "INVITE" || method == "UPDATE"):
+	case res.Status == 481 && !d.isForked() && (d.Event != "" || method == "INVITE" || method == "UPDATE"):
 		d.close() // the 481 tells the other side (RFC 5057 5.1)
 	}
 }
@@ -101,6 +110,7 @@ func (d *dialog) conclude(t *owner.Turn, c *crossing, res *sip.Message) {
 func (d *dialog) succeeded(c *crossing, res *sip.Message) {
 	if c.dialog == nil {
 		d.confirmed, d.dirty = true, true
+		d.dropForks()
 		if len(c.placed) > 0 {
 			d.Place = c.presence()
 		}
@@ -108,7 +118,10 @@ func (d *dialog) succeeded(c *crossing, res *sip.Message) {
 	interval, refresher := d.Interval, d.Refresher
 	switch method := c.x.Request.Method; {
 	case d.Event != "" && method == "SUBSCRIBE":
-		d.Interval = subscriptionInterval(res)
+		d.Interval = subscriptionInterval(res.Headers.Get("Expires"))
+	case d.Event == referEvent && method == "NOTIFY":
+		_, state := sip.SplitParams(c.x.Request.Headers.Get("Subscription-State"))
+		d.Interval = subscriptionInterval(state.Get("expires"))
 	case d.Event == "" && (method == "INVITE" || method == "UPDATE"):
 		timer := sip.AnsweredSessionTimer(res)
 		if d.Interval, d.Refresher = timer.Interval, c.direction; timer.Refresher {
@@ -123,8 +136,8 @@ func (d *dialog) succeeded(c *crossing, res *sip.Message) {
 // longestSubscription bounds one that is silent: MC clients ask for 136 years.
 const longestSubscription = 24 * time.Hour
 
-func subscriptionInterval(res *sip.Message) time.Duration {
-	seconds, err := strconv.ParseUint(strings.TrimSpace(res.Headers.Get("Expires")), 10, 32)
+func subscriptionInterval(expires string) time.Duration {
+	seconds, err := strconv.ParseUint(strings.TrimSpace(expires), 10, 32)
 	if err != nil {
 		return longestSubscription
 	}

@@ -38,7 +38,7 @@ func (c *content) attach(m *sip.Message) {
 	case len(c.source.Body) > 0:
 		m.Body, m.Decoded = c.source.Body, c.source.Decoded
 		m.Headers.Copy(c.source.Headers, "Content-Type", "Content-Disposition", "Content-Encoding",
-			"Content-Language", "Content-Transfer-Encoding", "MIME-Version")
+			"Content-ID", "Content-Language", "Content-Transfer-Encoding", "MIME-Version")
 	}
 }
 

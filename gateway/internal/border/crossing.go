@@ -41,9 +41,11 @@ type crossing struct {
 	hops                int
 	path                []string
 
-	places int64    // taken at the gate
-	placed []string // users counted against max_participants
-	sent   bool
+	places    int64    // taken at the gate
+	placed    []string // users counted against max_participants
+	sent      bool
+	referral  sip.Headers // Refer-To and Referred-By, as they cross
+	calleeTag string      // of the dialog that the request is in, which may be an early one
 
 	ctx     context.Context
 	span    *telemetry.Span
@@ -93,18 +95,31 @@ func (c *crossing) screen() bool {
 		r = loop
 	}
 	c.begin()
-	for _, check := range [...]func(*crossing) *refusal{
-		(*crossing).checkIdentity, (*crossing).admit,
-		(*crossing).checkAgreement, (*crossing).applyAgreement, (*crossing).hide,
-	} {
-		if r == nil {
-			r = check(c)
-		}
+	if r == nil {
+		r = c.check()
+	}
+	if req := c.x.Request; r != nil && req.Method == "BYE" && len(req.Body) > 0 {
+		// It ends its dialog whatever its body, which then stays behind.
+		mc.Join(req, nil)
+		c.changed("body removed")
+		r = cmp.Or(c.read(), c.checkLoop(), c.check())
 	}
 	if r != nil {
 		c.refuse(r)
 	}
 	return r == nil
+}
+
+func (c *crossing) check() *refusal {
+	for _, check := range [...]func(*crossing) *refusal{
+		(*crossing).checkIdentity, (*crossing).checkRequired, (*crossing).checkReferral, (*crossing).admit,
+		(*crossing).checkAgreement, (*crossing).applyAgreement, (*crossing).hide,
+	} {
+		if r := check(c); r != nil {
+			return r
+		}
+	}
+	return nil
 }
 
 func (c *crossing) read() *refusal {
@@ -178,6 +193,7 @@ func (c *crossing) complete(onward *sip.Message) {
 	if priority := c.resourcePriority(req); priority != "" {
 		onward.Headers.Add("Resource-Priority", priority)
 	}
+	onward.Headers = append(onward.Headers, c.referral...)
 	c.content.attach(onward)
 	c.inject(onward)
 	c.sent = true

@@ -4,6 +4,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	"github.com/mcfed/mcfed/federation/agreement"
@@ -15,13 +16,15 @@ import (
 )
 
 // dialog joins two dialogs back to back (RFC 7092). Its key is the border's tag
-// in both, so a request from either side leads to it on any node.
+// in both, so a request from either side leads to it on any node. In a further
+// early dialog, the tag towards the caller is the key, a dot and a number.
 type dialog struct {
 	dialogState
 	border  *Border
 	key     string
 	partner *partner // as last configured; set while the dialog is counted
 	anchor  *anchor.Session
+	forks   *forks // set until the first INVITE has its final response
 
 	confirmed bool
 	shown     bool // counted in its group
@@ -124,6 +127,7 @@ func (d *dialog) current(s *settings) *partner {
 
 // admits reports whether req belongs to the leg on the side that it came from.
 func (d *dialog) admits(direction agreement.Direction, req *sip.Message) bool {
+	d.turnToRequest(direction == d.Direction, req.FromTag(), req.ToTag())
 	near := &d.Legs[opposite(direction)]
 	if req.Method == "NOTIFY" && d.Event != "" && near.RemoteTag == "" && direction != d.Direction && req.CallID() == near.CallID {
 		// It has overtaken the 2xx, and makes the dialog in its place (RFC 6665 4.1.2.4).
@@ -157,6 +161,9 @@ func (d *dialog) open(t *owner.Turn, c *crossing) {
 		Dialog: detached(sip.NewCallerDialog(onward, &sip.Message{})),
 		Offset: 1 - cseq, Upkeep: leg.Upkeep{Inviting: req.Method == "INVITE"}, inviteFrom: cseq, inviteTo: 1,
 	}
+	if req.Method == "INVITE" {
+		d.forks = &forks{opening: d.Legs, invite: d.mediaRequest(c)}
+	}
 	d.forward(t, c, onward, nil)
 }
 
@@ -170,9 +177,12 @@ func newDialogState(c *crossing) dialogState {
 	if c.toControlling {
 		s.Primary = c.receiver()
 	}
-	if req.Method == "SUBSCRIBE" {
+	switch {
+	case req.Method == "SUBSCRIBE":
 		s.Event, s.Interval = strings.Clone(req.Headers.Get("Event"))+" ", time.Minute
-	} else if c.target() != c.procedure.Group {
+	case req.Method == "REFER":
+		s.Event, s.Interval = referEvent, time.Minute
+	case c.target() != c.procedure.Group:
 		s.Caller, s.Invitee = strings.Clone(c.info.CallingUser), strings.Clone(c.target())
 	}
 	return s
@@ -225,6 +235,8 @@ func (d *dialog) within(t *owner.Turn, c *crossing) {
 		onward.Headers.Add("RAck", rack[0]+" "+strconv.FormatUint(uint64(far.translate(uint32(n))), 10)+" INVITE")
 	}
 	c.complete(onward)
+	renumberReferral(onward, near, far)
+	c.calleeTag = d.calleeTag()
 	d.dirty = d.confirmed && (near.Target != target || far.runsAhead())
 	d.noteEnd(c, onward)
 	d.forward(t, c, onward, &far.Dialog)
@@ -248,12 +260,40 @@ func (d *dialog) checkSequence(c *crossing) *refusal {
 	return nil
 }
 
+// maxQueuedResponses bounds the provisional responses to one request that wait for their turn.
+// One that is dropped is sent again if it matters (RFC 3262 3).
+const maxQueuedResponses = 4 * leg.MaxForks
+
+// referEvent is the Event of the subscription that a REFER makes (RFC 3515 2.4.4).
+const referEvent = "refer "
+
+// renumberReferral corrects the id in the Event of a NOTIFY or SUBSCRIBE about a REFER. It is the
+// CSeq of that REFER (RFC 3515 2.4.6), which differs between the leg that the request came on and the next.
+func renumberReferral(onward *sip.Message, near, far *dialogLeg) {
+	event, params := sip.SplitParams(onward.Headers.Get("Event"))
+	if !strings.EqualFold(event, "refer") {
+		return
+	}
+	if id, err := strconv.ParseUint(params.Get("id"), 10, 32); err == nil {
+		n := uint32(id) + far.Offset
+		if onward.Method == "NOTIFY" {
+			n = uint32(id) - near.Offset
+		}
+		onward.Headers.Set("Event", event+string(params.With("id", strconv.FormatUint(uint64(n), 10))))
+	}
+}
+
 // forward sends the onward request once the turn is stored. The first has no leg yet.
 func (d *dialog) forward(t *owner.Turn, c *crossing, onward *sip.Message, on *sip.Dialog) {
 	d.pending = append(d.pending, c)
+	var queued atomic.Int32
 	next := c.exchange(onward, func(res *sip.Message) {
-		if res.Status > 100 {
-			d.post(func(t *owner.Turn) { d.answered(t, c, res) })
+		if res.Status >= 200 || res.Status > 100 && queued.Load() < maxQueuedResponses {
+			queued.Add(1)
+			d.post(func(t *owner.Turn) {
+				queued.Add(-1)
+				d.answered(t, c, res)
+			})
 		}
 	})
 	if onward.Method == "INVITE" {

@@ -406,3 +406,15 @@ func TestCancelCrossesThe200(t *testing.T) {
 	r.south.receives("BYE").Reply(200)
 	r.wantNothingLeft()
 }
+
+func TestACallCountsAgainstTheLimitAfterARestart(t *testing.T) {
+	r := newRig(t, rigOptions{terms: "max_participants: 1"})
+	c := r.call()
+	r.restart()
+	other := func() *sip.Message {
+		return mcRequest("MESSAGE", "cf@north", "pf@south", alertBody("g@north", "ana@north", "carl@south"))
+	}
+	r.server.isForbidden(other(), "max_participants")
+	c.hangUp()
+	r.server.passes(other(), r.south)
+}

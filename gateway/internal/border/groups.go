@@ -7,7 +7,6 @@ import (
 	"sync"
 	"time"
 
-	"github.com/mcfed/mcfed/federation/agreement"
 	"github.com/mcfed/mcfed/sip/mc"
 )
 
@@ -49,8 +48,8 @@ func (b *Border) Groups() []PassingGroup {
 	return groups
 }
 
-// groupTable remembers the most recent groups. It is an observation: the groups
-// belong to the servers, and relaying works without it.
+// groupTable remembers the most recent groups, for the API and the console. It forgets
+// the oldest when it is full, so no decision may depend on it.
 type groupTable struct {
 	mu     sync.Mutex
 	byID   map[string]*list.Element
@@ -60,18 +59,7 @@ type groupTable struct {
 type passing struct {
 	PassingGroup
 	watchers []string
-	// places holds, by partner, the users who count against max_participants.
-	places map[string]map[string]presence
 }
-
-// presence is the ways in which a user is in a group.
-type presence uint8
-
-const (
-	alerted presence = 1 << iota
-	inCall
-	inDataSession
-)
 
 // get finds or adds a group. It needs t.mu.
 func (t *groupTable) get(id string) *passing {
@@ -135,91 +123,4 @@ func (t *groupTable) countDialog(group string, n int) {
 		g := t.get(group)
 		g.Dialogs = max(g.Dialogs+n, 0)
 	}
-}
-
-// takePlaces counts the users whom a primary's request brings into its group, unless they are too many.
-func (c *crossing) takePlaces(rules *agreement.Rules) *agreement.Refusal {
-	how, users := c.presence(), c.members()
-	if how == 0 || c.procedure.Name == mc.NameAlertCancel || len(c.procedure.Group) > maxShownText {
-		return nil
-	}
-	t := &c.border.groups
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	g := t.get(c.procedure.Group)
-	places, total := g.places[c.partner.Domain], len(g.places[c.partner.Domain])
-	for _, user := range users {
-		if places[user] == 0 {
-			total++
-		}
-	}
-	if r := rules.CheckParticipants(total); r != nil {
-		return r
-	}
-	if g.places == nil {
-		g.places = map[string]map[string]presence{}
-	}
-	if places == nil {
-		places = map[string]presence{}
-		g.places[c.partner.Domain] = places
-	}
-	for _, user := range users {
-		if places[user]&how == 0 {
-			places[strings.Clone(user)] |= how
-			c.placed = append(c.placed, user)
-		}
-	}
-	return nil
-}
-
-// settlePlaces frees the places of users whom the answered request let go, or did not bring in.
-func (c *crossing) settlePlaces(accepted bool) {
-	switch {
-	case c.procedure.Name == mc.NameAlertCancel && c.partner != nil && c.rules().MaxParticipants > 0 && c.sent:
-		c.border.groups.free(c.procedure.Group, c.partner.Domain, alerted, c.members()...)
-	case !accepted && len(c.placed) > 0:
-		c.border.groups.free(c.procedure.Group, c.partner.Domain, c.presence(), c.placed...)
-	}
-}
-
-func (t *groupTable) free(group, partner string, how presence, users ...string) {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	e := t.byID[group]
-	if e == nil {
-		return
-	}
-	places := e.Value.(*passing).places[partner]
-	for _, user := range users {
-		if rest := places[user] &^ how; rest == 0 {
-			delete(places, user)
-		} else {
-			places[user] = rest
-		}
-	}
-}
-
-// presence returns how the request would bring its target into the group, or 0.
-func (c *crossing) presence() presence {
-	switch {
-	case c.x.Request.Method == "INVITE" && c.procedure.Service == mc.Data:
-		return inDataSession
-	case c.x.Request.Method == "INVITE":
-		return inCall
-	case c.procedure.Name == mc.NameAlert:
-		return alerted
-	}
-	return 0
-}
-
-// members returns the users whom a primary's request is for.
-func (c *crossing) members() []string {
-	if !c.info.Ext.Recipients {
-		return []string{c.target()}
-	}
-	users := make([]string, len(c.body.List))
-	for i, e := range c.body.List {
-		users[i] = e.URI
-	}
-	return users
 }

@@ -4,6 +4,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/mcfed/mcfed/gateway/internal/request"
 	"github.com/mcfed/mcfed/sip"
 )
 
@@ -24,7 +25,7 @@ var passedHeaders = func() map[string]headerForm {
 		tokens: `Accept Accept-Contact Accept-Encoding Accept-Language Accept-Resource-Priority Allow Allow-Events
 			Answer-Mode Date Event Expires Feature-Caps Info-Package Min-Expires Min-SE P-Answer-State
 			P-Asserted-Service P-Early-Media P-Preferred-Service Priority Priv-Answer-Mode Privacy Recv-Info
-			Reject-Contact Request-Disposition Require RSeq Session-Expires SIP-ETag SIP-If-Match
+			Refer-Sub Reject-Contact Request-Disposition Require RSeq Session-Expires SIP-ETag SIP-If-Match
 			Subscription-State Supported Unsupported`,
 		freeText: "Reason Retry-After Subject",
 	} {
@@ -87,4 +88,21 @@ func featureTags(params sip.Params) string {
 		kept.WriteString(";" + param)
 	}
 	return kept.String()
+}
+
+// passedExtensions are the option tags, beyond those of the built-in server, whose headers and bodies cross.
+var passedExtensions = []string{
+	"precondition", "199", "answermode", "eventlist", "multiple-refer", "norefersub", "pref", "privacy", "recipient-list-subscribe",
+}
+
+// checkRequired refuses a request that requires an extension whose headers would not cross
+// (RFC 3261 8.2.2.3). If the agreement names further headers, only the far end can tell.
+func (c *crossing) checkRequired() *refusal {
+	res := request.Unsupported(c.x.Request, passedExtensions...)
+	if res == nil || len(c.partner.Headers) > 0 {
+		return nil
+	}
+	r := refuse(420, ruleExtension, "the request requires an extension that does not cross the border")
+	r.unsupported = res.Headers.Get("Unsupported")
+	return r
 }

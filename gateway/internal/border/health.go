@@ -1,6 +1,7 @@
 package border
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"slices"
@@ -11,6 +12,7 @@ import (
 
 	"github.com/mcfed/mcfed/config"
 	"github.com/mcfed/mcfed/federation/agreement"
+	"github.com/mcfed/mcfed/gateway/internal/request"
 	"github.com/mcfed/mcfed/sip"
 	"github.com/mcfed/mcfed/sip/mc"
 )
@@ -211,7 +213,7 @@ func (p *partner) checked(address string, sent time.Time, res *sip.Message) bool
 
 // answerOptions tells a peer that the border is there, and a partner what it may ask for.
 func answerOptions(x *sip.Exchange, p *partner) {
-	res := sip.NewResponse(x.Request, 200)
+	res := cmp.Or(request.Unsupported(x.Request), sip.NewResponse(x.Request, 200))
 	res.Headers.Add("Allow", allowedMethods)
 	if p != nil {
 		services := []string{}

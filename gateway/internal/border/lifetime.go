@@ -39,6 +39,9 @@ func (d *dialog) Stop() {
 	}
 	d.pending = nil
 	d.release()
+	if d.Ended.IsZero() {
+		d.freePlace() // the node that takes the dialog over counts it
+	}
 	if d.partner != nil {
 		d.partner.tally.dialogs.Add(-1)
 		d.partner = nil
@@ -78,6 +81,7 @@ func (d *dialog) forget() {
 
 func (d *dialog) release() {
 	d.setTimer(0)
+	d.dropForks()
 	d.releaseMedia()
 	d.show(false)
 }
@@ -89,8 +93,13 @@ func (d *dialog) close() {
 	}
 	d.Ended = time.Now()
 	d.release()
-	if d.Place != 0 {
-		d.border.groups.free(d.Group, d.Partner, d.Place, d.Invitee)
+	d.freePlace()
+}
+
+// freePlace gives back what the invitee holds against max_participants on this node.
+func (d *dialog) freePlace() {
+	if d.Place != 0 && d.partner != nil {
+		d.partner.places[d.Direction].free(d.Group, d.Place, d.Invitee)
 	}
 }
 
@@ -98,7 +107,7 @@ func (d *dialog) close() {
 func (d *dialog) noteEnd(c *crossing, onward *sip.Message) {
 	state, _ := sip.SplitParams(onward.Headers.Get("Subscription-State"))
 	switch {
-	case onward.Method == "BYE":
+	case onward.Method == "BYE" && !d.isForked():
 		d.close()
 		d.Legs[c.direction].Owed, d.Reason = true, onward.Headers.Get("Reason")
 	case onward.Method == "NOTIFY" && d.Event != "" && strings.EqualFold(state, "terminated"):

@@ -19,6 +19,7 @@ const (
 	ruleRoute          = "route"
 	ruleLoop           = "loop"
 	ruleMethod         = "method"
+	ruleExtension      = "extension"
 	ruleMalformed      = "malformed"
 	ruleDialog         = "dialog"
 	ruleMedia          = "media"
@@ -28,10 +29,11 @@ const (
 
 // refusal is the border's own answer to a request.
 type refusal struct {
-	status  int
-	warning int // as MCPTT counts, or 0
-	rule    string
-	cause   string
+	status      int
+	warning     int // as MCPTT counts, or 0
+	rule        string
+	cause       string
+	unsupported string // the option tags, for a 420
 }
 
 func refuse(status int, rule, format string, args ...any) *refusal {
@@ -65,6 +67,8 @@ func (r *refusal) response(req *sip.Message, domain string, service mc.Service) 
 	switch r.status {
 	case 405:
 		res.Headers.Add("Allow", allowedMethods)
+	case 420:
+		res.Headers.Add("Unsupported", r.unsupported)
 	case 503:
 		// Spread out, so that those refused together do not return together.
 		res.Headers.Add("Retry-After", strconv.Itoa(1+rand.IntN(3)))

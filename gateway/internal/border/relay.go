@@ -1,13 +1,17 @@
 package border
 
 import (
+	"strings"
+
 	"github.com/mcfed/mcfed/federation/agreement"
 	"github.com/mcfed/mcfed/sip"
 )
 
-const allowedMethods = "INVITE, ACK, CANCEL, BYE, PRACK, UPDATE, INFO, MESSAGE, SUBSCRIBE, NOTIFY, PUBLISH, OPTIONS"
+const allowedMethods = "INVITE, ACK, CANCEL, BYE, PRACK, UPDATE, INFO, MESSAGE, SUBSCRIBE, NOTIFY, REFER, PUBLISH, OPTIONS"
 
-func opensDialog(method string) bool { return method == "INVITE" || method == "SUBSCRIBE" }
+func opensDialog(method string) bool {
+	return method == "INVITE" || method == "SUBSCRIBE" || method == "REFER"
+}
 
 // fromPartner receives the requests of the interconnect side.
 func (b *Border) fromPartner(x *sip.Exchange) {
@@ -38,13 +42,14 @@ func (b *Border) receive(s *settings, x *sip.Exchange, d agreement.Direction, ca
 		p = claimed(candidates, req)
 	}
 	tag := req.ToTag()
+	key, _, _ := strings.Cut(tag, ".")
 	switch {
 	case !b.listening.Load():
 		b.turnAway(s, x, d, p, refuse(503, ruleOverload, "the border is starting or stopping"))
-	case tag != "" && !isDialogKey(tag):
+	case tag != "" && !isDialogKey(key):
 		b.turnAway(s, x, d, p, noSuchDialog)
 	case tag != "":
-		b.dispatch(tag, x, candidates)
+		b.dispatch(key, x, candidates)
 	case opensDialog(req.Method) && p != nil:
 		b.dispatch(b.newDialogKey(), x, []*partner{p})
 	case opensDialog(req.Method):
@@ -109,6 +114,9 @@ func (c *crossing) relayResponse(res *sip.Message) {
 
 // send hands a request to the side that lies in direction d.
 func (b *Border) send(s *settings, d agreement.Direction, p *partner, leg *sip.Dialog, x *sip.Exchange) {
+	if leg == nil && strings.Count(x.Request.URI, ":") > 1 {
+		leg = &sip.Dialog{Target: x.Request.URI} // a URI with a port may name one of the peer's addresses, as after a redirection
+	}
 	switch {
 	case d == outbound:
 		b.outside.Send(x, p.target(leg))

@@ -129,7 +129,7 @@ func TestPrivateCallIsRoutedByItsList(t *testing.T) {
 
 func TestOtherMethodsAreNotRelayed(t *testing.T) {
 	r := newRig(t, rigOptions{})
-	for method, status := range map[string]int{"REGISTER": 405, "REFER": 405, "BYE": 481, "NOTIFY": 481} {
+	for method, status := range map[string]int{"REGISTER": 405, "BYE": 481, "NOTIFY": 481} {
 		r.south.send(mcRequest(method, "cf@south", "pf@north", mc.Body{})).gets(status)
 	}
 	res := r.south.send(mcRequest("OPTIONS", "cf@south", "pf@north", mc.Body{})).gets(200)

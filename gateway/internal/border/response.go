@@ -1,6 +1,7 @@
 package border
 
 import (
+	"github.com/mcfed/mcfed/gateway/internal/leg"
 	"github.com/mcfed/mcfed/sip"
 	"github.com/mcfed/mcfed/sip/mc"
 )
@@ -53,6 +54,9 @@ func (c *crossing) newResponse(res *sip.Message, content *content) *sip.Message 
 	}
 	if res.Headers.Has("P-Asserted-Identity") {
 		c.assertResponder(back, res)
+	}
+	if leg.IsRedirect(res) {
+		c.redirect(back, res)
 	}
 	content.attach(back)
 	return back

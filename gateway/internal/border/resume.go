@@ -34,6 +34,9 @@ func (d *dialog) Resume(t *owner.Turn, moved bool) {
 		d.sendByes(t, s)
 		return
 	}
+	if d.Place != 0 {
+		p.places[d.Direction].restore(d.Group, d.Place, d.Invitee)
+	}
 	relocated, err := d.restoreMedia(s)
 	if err != nil {
 		d.end(t, "its media cannot be anchored again: "+err.Error())

@@ -37,7 +37,7 @@ func (c *crossing) route() *refusal {
 func (c *crossing) routeInward(u sip.URI) *refusal {
 	s := c.settings
 	if inside, ok := c.border.sealer.openLocal(c.partner.Domain, u.User); ok {
-		c.uri, c.toControlling = inside, true
+		c.aimAtSealed(inside)
 		return nil
 	}
 	_, byAddress := hostIP(u.Host)
@@ -67,7 +67,7 @@ func (c *crossing) routeOutward(u sip.URI) *refusal {
 		if c.partner = s.partners[domain]; c.partner == nil {
 			return forbid(outbound, ruleRoute, "there is no agreement with %s", domain)
 		}
-		c.uri, c.toControlling = outside, true
+		c.aimAtSealed(outside)
 		return nil
 	}
 	aor := u.AOR()

@@ -44,7 +44,8 @@ type partner struct {
 
 // link is what is known of a partner's traffic. It outlives reloads.
 type link struct {
-	gates  [2]gate // by direction
+	gates  [2]gate   // by direction
+	places [2]places // by direction
 	health health
 	tally  tally
 }
