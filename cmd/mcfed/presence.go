@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -8,6 +9,7 @@ import (
 	"os"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -30,9 +32,23 @@ func newPresenceCommand() *cobra.Command {
 				if u.Position != nil {
 					position = fmt.Sprintf("%.5f %.5f", u.Position.Lat, u.Position.Lon)
 				}
+				if len(u.Fixes) > 0 {
+					position += describeFix(u.Fixes[0])
+				}
 				t.row(u.ID, u.Devices, u.Org, joined(u.Roles), joined(u.Aliases), position)
 			}
 		})
+}
+
+// describeFix returns what is worth adding to a position: that it is uncertain, or old.
+func describeFix(fix api.Fix) (text string) {
+	if fix.Uncertainty > 0 {
+		text = fmt.Sprintf(" ±%.0f m", fix.Uncertainty)
+	}
+	if fix.Old {
+		text += fmt.Sprintf(" (%s old)", time.Since(fix.Time).Round(time.Second))
+	}
+	return text
 }
 
 func newMoveCommand() *cobra.Command {
@@ -41,7 +57,9 @@ func newMoveCommand() *cobra.Command {
 		Example: "  mcfed move ben --to 46.52,8.61\n  mcfed move --file fleet.csv", Args: cobra.MaximumNArgs(1),
 	}
 	to := cmd.Flags().String("to", "", "the user's position, as `LAT,LON` in degrees")
-	file := cmd.Flags().String("file", "", "a CSV `file` with the columns id, lat and lon; - is standard input")
+	file := cmd.Flags().String("file", "", "a CSV `file` with the columns id, lat and lon, and perhaps time and uncertainty; - is standard input")
+	at := cmd.Flags().String("time", "", "when the position was measured, as a `time` like 2026-01-31T12:00:00Z (default now)")
+	uncertainty := cmd.Flags().Float64("uncertainty", 0, "how far off the position may be, in `metres`")
 	partial := cmd.Flags().Bool("partial", false, "move the users who are known although others are not")
 	var rows []config.Position
 	problems := func(rejected []api.Rejection) (all config.Problems) {
@@ -55,9 +73,14 @@ func newMoveCommand() *cobra.Command {
 			if rows, err = positionsFrom(cmd, args, *to, *file); err != nil {
 				return moved, err
 			}
+			if dropForeignTimes(rows) {
+				fmt.Fprintf(cmd.ErrOrStderr(), "%s: the column time is ignored, because no value in it is like 2026-01-31T12:00:00Z\n", *file)
+			}
 			update := api.Positions{Positions: make([]api.Position, len(rows)), Partial: *partial}
 			for i := range rows {
-				update.Positions[i] = api.Position{User: rows[i].User, Lat: &rows[i].Lat, Lon: &rows[i].Lon}
+				update.Positions[i] = api.Position{
+					User: rows[i].User, Lat: &rows[i].Lat, Lon: &rows[i].Lon, Time: cmp.Or(rows[i].Time, *at), Uncertainty: cmp.Or(rows[i].Uncertainty, *uncertainty),
+				}
 			}
 			moved, err = c.Move(ctx, update)
 			if refusal, ok := errors.AsType[*api.Error](err); ok && len(refusal.Rejected) > 0 {
@@ -69,11 +92,29 @@ func newMoveCommand() *cobra.Command {
 			return moved, err
 		},
 		func(t *table, moved api.Moved) {
-			for _, problem := range problems(moved.Rejected) {
-				t.line("skipped %s", problem)
+			for _, problem := range problems(append(moved.Rejected, moved.Outdated...)) {
+				if *file == "" {
+					t.line("skipped: %s", problem.Text)
+				} else {
+					t.line("skipped %s", problem)
+				}
 			}
 			t.line("Moved %s.", plural(moved.Updated, "user"))
 		})
+}
+
+// dropForeignTimes empties the times of a file in which none can be read, and reports whether it
+// did. Such a column is about something else, and must not keep the positions out.
+func dropForeignTimes(rows []config.Position) (dropped bool) {
+	for _, row := range rows {
+		if _, err := time.Parse(time.RFC3339, row.Time); err == nil {
+			return false
+		}
+	}
+	for i := range rows {
+		dropped, rows[i].Time = dropped || rows[i].Time != "", ""
+	}
+	return dropped
 }
 
 func positionsFrom(cmd *cobra.Command, args []string, to, file string) (rows []config.Position, err error) {

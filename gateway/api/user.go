@@ -1,6 +1,10 @@
 package api
 
-import "github.com/mcfed/mcfed/federation/criteria"
+import (
+	"time"
+
+	"github.com/mcfed/mcfed/federation/criteria"
+)
 
 // User is a local user. Wherever a request names one, NAME will do for sip:NAME@DOMAIN.
 type User struct {
@@ -12,8 +16,23 @@ type User struct {
 	Registered  bool     `json:"registered"`
 	Devices     int      `json:"devices,omitempty"`
 	// Aliases are the active functional aliases.
-	Aliases  []string        `json:"aliases,omitempty"`
+	Aliases []string `json:"aliases,omitempty"`
+	// Position is that of the newest fix, or else the one in the users file.
 	Position *criteria.Point `json:"position,omitempty"`
+	// Fixes has the latest of each device, newest first.
+	Fixes []Fix `json:"fixes,omitempty"`
+}
+
+// Fix is where one of a user's devices was at some time.
+type Fix struct {
+	// Device tells the user's devices apart. It is empty for a position that was set through the API.
+	Device   string         `json:"device,omitempty"`
+	Position criteria.Point `json:"position"`
+	Time     time.Time      `json:"time"`
+	// Uncertainty is in metres.
+	Uncertainty float64 `json:"uncertainty,omitempty"`
+	// Old says that the fix is older than local.location.max_age.
+	Old bool `json:"old,omitempty"`
 }
 
 // Users is a page of users, in the order of their IDs.
@@ -34,9 +53,13 @@ type Position struct {
 	User string   `json:"user"`
 	Lat  *float64 `json:"lat"`
 	Lon  *float64 `json:"lon"`
+	// Time is when the position was measured, in RFC 3339. Without it, or in the future, it is now.
+	Time string `json:"time,omitempty"`
+	// Uncertainty is how far off the position may be, in metres.
+	Uncertainty float64 `json:"uncertainty,omitempty"`
 }
 
-// Positions is a bulk update. A user's last row counts.
+// Positions is a bulk update. A user's newest row counts, and of equally new ones the last.
 type Positions struct {
 	Positions []Position `json:"positions"`
 	// Partial applies the good rows although others are bad. Otherwise a bad row refuses them all.
@@ -47,9 +70,11 @@ type Positions struct {
 type Moved struct {
 	Updated  int         `json:"updated"`
 	Rejected []Rejection `json:"rejected,omitempty"`
+	// Outdated has the rows that changed nothing, because a newer position of the user is known.
+	Outdated []Rejection `json:"outdated,omitempty"`
 }
 
-// Rejection is a bad row of a bulk update.
+// Rejection is a row of a bulk update that was not applied.
 type Rejection struct {
 	// Index counts rows from 0.
 	Index int    `json:"index"`

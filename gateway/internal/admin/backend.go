@@ -4,7 +4,6 @@ import (
 	"context"
 
 	"github.com/mcfed/mcfed/federation"
-	"github.com/mcfed/mcfed/federation/criteria"
 	"github.com/mcfed/mcfed/gateway/api"
 	"github.com/mcfed/mcfed/sip"
 )
@@ -28,7 +27,8 @@ type Local interface {
 	Devices(user string) int
 	// Act handles x as if an authenticated client of the user had sent it.
 	Act(user string, x *sip.Exchange)
-	Move(ctx context.Context, positions map[string]criteria.Point) error
+	// Locate records fixes by user ID, and returns the users of whom a newer one is known.
+	Locate(fixes map[string]federation.Fix) (outdated []string, err error)
 }
 
 // Cluster reaches the other nodes.

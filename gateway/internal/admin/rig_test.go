@@ -1,6 +1,7 @@
 package admin
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"io"
@@ -204,11 +205,14 @@ func (n *node) Act(_ string, x *sip.Exchange) {
 	x.Respond(res)
 }
 
-func (n *node) Move(_ context.Context, positions map[string]criteria.Point) error {
-	for id, p := range positions {
-		n.directory.Move(id, p)
+func (n *node) Locate(fixes map[string]federation.Fix) (outdated []string, _ error) {
+	for id, fix := range fixes {
+		fix.Time = cmp.Or(fix.Time, time.Now())
+		if _, taken := n.directory.Locate(id, fix); !taken {
+			outdated = append(outdated, id)
+		}
 	}
-	return nil
+	return outdated, nil
 }
 
 func (n *node) Name() string { return n.name }

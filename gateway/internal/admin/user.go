@@ -2,8 +2,6 @@ package admin
 
 import (
 	"cmp"
-	"errors"
-	"fmt"
 	"net/http"
 	"slices"
 	"strconv"
@@ -11,7 +9,6 @@ import (
 	"sync"
 
 	"github.com/mcfed/mcfed/config"
-	"github.com/mcfed/mcfed/federation/criteria"
 	"github.com/mcfed/mcfed/gateway/api"
 )
 
@@ -55,6 +52,7 @@ func (s *Server) describe(u *config.User) api.User {
 	return api.User{
 		ID: u.ID, Softphone: u.Softphone, Org: u.Org, Roles: u.Roles, Permissions: u.Permissions,
 		Registered: presence.Registered, Devices: s.options.Local.Devices(u.ID), Aliases: presence.Aliases, Position: presence.Position,
+		Fixes: s.fixes(u.ID),
 	}
 }
 
@@ -109,41 +107,4 @@ func (s *Server) namedUsers(names []string) (users []*config.User) {
 func mentions(u *config.User, text string) bool {
 	holds := func(s string) bool { return strings.Contains(strings.ToLower(s), text) }
 	return text == "" || holds(u.ID) || holds(u.Name) || holds(u.Org) || slices.ContainsFunc(u.Roles, holds) || slices.ContainsFunc(u.Aliases, holds)
-}
-
-func (s *Server) move(r *http.Request, update api.Positions) (moved api.Moved, err error) {
-	if update.Positions == nil {
-		return moved, invalid(`positions: is missing; send {"positions": [{"user": "ana", "lat": 46.52, "lon": 8.61}]}`)
-	}
-	positions, bad := make(map[string]criteria.Point, len(update.Positions)), 0
-	for i, row := range update.Positions {
-		if id, point, err := s.position(row); err == nil {
-			positions[id] = point
-		} else if bad++; bad <= mostRejections {
-			moved.Rejected = append(moved.Rejected, api.Rejection{Index: i, User: fmt.Sprintf("%.200s", row.User), Error: err.Error()})
-		}
-	}
-	if bad > 0 && !update.Partial {
-		first := moved.Rejected[0]
-		refusal := invalid("positions[%d]: %s (%d of %d rows are bad, so none was applied; set partial to apply the good ones)",
-			first.Index, first.Error, bad, len(update.Positions))
-		refusal.Rejected = moved.Rejected
-		return moved, refusal
-	}
-	if moved.Updated = len(positions); moved.Updated > 0 {
-		err = s.options.Local.Move(r.Context(), positions)
-	}
-	return moved, err
-}
-
-func (s *Server) position(row api.Position) (id string, point criteria.Point, err error) {
-	u, err := s.localUser("user", row.User)
-	if err != nil {
-		return "", point, err
-	}
-	if row.Lat == nil || row.Lon == nil {
-		return "", point, errors.New("lat or lon is missing; give both, in degrees")
-	}
-	point = criteria.Point{Lat: *row.Lat, Lon: *row.Lon}
-	return u.ID, point, point.Check()
 }

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/mcfed/mcfed/config"
 	"github.com/mcfed/mcfed/federation/criteria"
@@ -60,6 +61,31 @@ func TestABadPositionRefusesAllUnlessPartial(t *testing.T) {
 	}
 	if a, b := n.directory.Presence(ana).Position, n.directory.Presence(ben).Position; *a != (criteria.Point{}) || b.Lat != 46.523 {
 		t.Errorf("ana is at %v and ben at %v", a, b)
+	}
+}
+
+func TestPositionsHaveATimeAndAnUncertainty(t *testing.T) {
+	n := startNode(t)
+	row := func(lat float64, at string, uncertainty float64) api.Position {
+		return api.Position{User: "ben", Lat: &lat, Lon: &lat, Time: at, Uncertainty: uncertainty}
+	}
+	move := func(rows ...api.Position) api.Moved {
+		return must(n.client.Move(n.ctx, api.Positions{Positions: rows, Partial: true}))(t)
+	}
+	moved := move(row(1, "2020-01-01T13:00:00+01:00", 80), row(2, "2020-01-01T11:00:00Z", 0), row(3, "noon", 0), row(4, "", -1))
+	if r := moved.Rejected; moved.Updated != 1 || len(r) != 2 || !strings.Contains(r[0].Error, "time") || !strings.Contains(r[1].Error, "uncertainty") {
+		t.Errorf("%+v", moved)
+	}
+	if moved := move(row(5, "2020-01-01T11:30:00Z", 0)); moved.Updated != 0 || len(moved.Outdated) != 1 {
+		t.Errorf("an older position gives %+v", moved)
+	}
+	want := api.Fix{Position: criteria.Point{Lat: 1, Lon: 1}, Time: time.Date(2020, 1, 1, 12, 0, 0, 0, time.UTC), Uncertainty: 80, Old: true}
+	if got := must(n.client.Users(n.ctx, "ben@"))(t)[0].Fixes; len(got) != 1 || got[0] != want {
+		t.Errorf("the fixes are %+v", got)
+	}
+	move(row(6, "", 0), row(7, "2020-01-02T00:00:00Z", 0))
+	if got := must(n.client.Users(n.ctx, "ben@"))(t)[0].Fixes[0]; got.Position.Lat != 6 || got.Old {
+		t.Errorf("a position without a time gives %+v", got)
 	}
 }
 

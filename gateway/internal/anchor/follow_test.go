@@ -21,7 +21,7 @@ func TestFollowsANATThatRebinds(t *testing.T) {
 	rebound := newEnd(t, partnerIP)
 	rebound.sees = partner.sees
 	next := packet("there") // as in converse, since the text overlaps the SSRC
-	next[3]++ // the sequence number
+	next[3]++               // the sequence number
 	latch, before := s.streams[slot{0, rtp}].routes[Outside][0].from, s.options.Counters.Relayed.Load()
 	for old, end := latch.Place().Latched, time.Now().Add(patience); latch.Place().Latched == old; time.Sleep(20 * time.Millisecond) {
 		if rebound.send(0, next); time.Now().After(end) {

@@ -85,7 +85,7 @@ func (f *Function) authenticate(x *sip.Exchange) (*config.User, []directory.Devi
 		name, refusal, err := f.digest.Authenticate(req)
 		if errors.Is(err, digest.ErrWrongSecret) {
 			f.countFault("kind", "wrong_password")
-			f.System.Telemetry.Logger().Warn("a login failed", "user", from, "source", req.Source.String())
+			f.System.Telemetry.Logger().Warn("a login failed", "user", from, "source", sourceOf(req))
 		}
 		if err != nil {
 			x.Respond(refusal)

@@ -15,6 +15,14 @@ func isProxied(req *sip.Message) bool {
 	return len(req.Upstream) > 0 || req.Headers.Has("Path") || req.Headers.Has("Record-Route")
 }
 
+// sourceOf says for the log where a request is from.
+func sourceOf(req *sip.Message) string {
+	if origin := req.Origin(); origin.IsValid() {
+		return req.Source.String() + " for " + origin.String()
+	}
+	return req.Source.String()
+}
+
 // identify returns the device ID and the URI in a Contact.
 func identify(contact sip.Address) (id, uri string) {
 	contact.URI.Headers = ""
