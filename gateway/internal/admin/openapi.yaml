@@ -266,6 +266,16 @@ components:
         devices: {type: integer}
         aliases: {$ref: "#/components/schemas/Names"}
         position: {$ref: "#/components/schemas/Point"}
+        fixes: {type: array, items: {$ref: "#/components/schemas/Fix"}, description: "The latest of each device, newest first"}
+    Fix:
+      type: object
+      required: [position, time]
+      properties:
+        device: {type: string, description: Absent for a position that was set through the API}
+        position: {$ref: "#/components/schemas/Point"}
+        time: {type: string, format: date-time}
+        uncertainty: {type: number, description: In metres}
+        old: {type: boolean, description: Older than local.location.max_age}
     Users:
       type: object
       required: [users]
@@ -279,6 +289,8 @@ components:
         user: {type: string}
         lat: {type: number}
         lon: {type: number}
+        time: {type: string, format: date-time, description: "When it was measured. Absent or in the future, it is now"}
+        uncertainty: {type: number, minimum: 0, description: In metres}
     Positions:
       type: object
       required: [positions]
@@ -291,6 +303,7 @@ components:
       properties:
         updated: {type: integer}
         rejected: {type: array, items: {$ref: "#/components/schemas/Rejection"}, description: At most the first 1000}
+        outdated: {type: array, items: {$ref: "#/components/schemas/Rejection"}, description: Rows older than a known position; at most the first 1000}
     Rejection:
       type: object
       required: [index, user, error]

@@ -4,12 +4,10 @@
 package server
 
 import (
-	"context"
 	"strings"
 
 	"github.com/mcfed/mcfed/config"
 	"github.com/mcfed/mcfed/federation"
-	"github.com/mcfed/mcfed/federation/criteria"
 	"github.com/mcfed/mcfed/gateway/internal/cluster"
 	"github.com/mcfed/mcfed/gateway/internal/directory"
 	"github.com/mcfed/mcfed/gateway/internal/media"
@@ -176,14 +174,10 @@ func (s *Server) Devices(user string) int {
 // Act handles x as if an authenticated MC client of the user had sent it.
 func (s *Server) Act(user string, x *sip.Exchange) { s.users.Submit(user, x) }
 
-// Move records positions by user ID. If one is refused, none is recorded.
-func (s *Server) Move(_ context.Context, points map[string]criteria.Point) error {
-	fixes := make(map[string]federation.Fix, len(points))
-	for id, p := range points {
-		fixes[id] = federation.Fix{Point: p}
-	}
-	_, err := s.registry.Locate(fixes)
-	return err
+// Locate records fixes by user ID, and returns the users of whom a newer one is known.
+// After an error, none is recorded.
+func (s *Server) Locate(fixes map[string]federation.Fix) (outdated []string, err error) {
+	return s.registry.Locate(fixes)
 }
 
 // Groups describes the groups that this node owns.

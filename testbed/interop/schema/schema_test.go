@@ -112,7 +112,7 @@ func TestBodiesThatGatewaysSend(t *testing.T) {
 	}
 	for _, name := range []string{
 		mc.NameAlert, mc.NameAlertCancel, mc.NameCallRequest, mc.NameGetUserlist, mc.NameUserlist, mc.NameModifyCriteria, mc.NameAddUser,
-		mc.NameRemoveUser, mc.NameStopDetermining, "alert receipt", "alert modify response", "participants list", "participants notification",
+		mc.NameRemoveUser, mc.NameLocationConfiguration, mc.NameStopDetermining, "alert receipt", "alert modify response", "participants list", "participants notification",
 	} {
 		if !c.procedures[name] {
 			t.Errorf("no scenario caused a %s", name)
