@@ -44,8 +44,6 @@ type Party struct {
 	// Origin is where the leg's signalling comes from, if that is known. Media from the device's
 	// address is taken for the leg's even if its SDP names another.
 	Origin endpoint.Origin
-	// Peer is the hop, for a caller that gives no Origin.
-	Peer netip.Addr
 }
 
 // Conference is the media of one call or data session. Its methods may be called from any goroutine

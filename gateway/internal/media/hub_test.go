@@ -44,7 +44,7 @@ func (k *texter) calls(c *Conference) *texter {
 
 func (k *texter) answers(c *Conference) *texter {
 	offer := k.parse(c.Offer(party(k.name)))
-	k.ok(c.Accept(k.name, loopback, k.local.Bytes()))
+	k.ok(c.Accept(k.name, fromLoopback, k.local.Bytes()))
 	c.Join(k.name)
 	return k.connects(offer, k.local.Setup(k.local.MSRP()) == sdp.Active)
 }

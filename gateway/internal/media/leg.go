@@ -82,7 +82,6 @@ func (c *Conference) draft(p Party) terms {
 	if t.Host == "" {
 		t.Host = p.Bind.Unmap().WithZone("").String()
 	}
-	t.signalsFrom(endpoint.Origin{Hop: p.Peer})
 	t.signalsFrom(p.Origin)
 	return t
 }

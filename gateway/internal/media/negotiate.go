@@ -37,17 +37,6 @@ func (c *Conference) Propose(p Party, offer []byte) (description []byte, change 
 	return description, change, nil
 }
 
-// Answer and Offer are Propose for a request that succeeds.
-func (c *Conference) Answer(p Party, offer []byte) ([]byte, error) {
-	description, change, err := c.Propose(p, offer)
-	if err == nil {
-		change.Commit()
-	}
-	return description, err
-}
-
-func (c *Conference) Offer(p Party) ([]byte, error) { return c.Answer(p, nil) }
-
 // Check returns the error with which Propose would refuse an offer for a leg, and changes nothing.
 func (c *Conference) Check(name string, offer []byte) error {
 	c.mu.Lock()
@@ -61,8 +50,8 @@ func (c *Conference) Check(name string, offer []byte) error {
 	return err
 }
 
-// Accept takes the answer to an offer from Propose. peer is as in Party. A refused answer changes nothing.
-func (c *Conference) Accept(name string, peer netip.Addr, answer []byte) error {
+// Accept takes the answer to an offer from Propose. origin is as in Party. A refused answer changes nothing.
+func (c *Conference) Accept(name string, origin endpoint.Origin, answer []byte) error {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	l := c.byName[name]
@@ -70,7 +59,7 @@ func (c *Conference) Accept(name string, peer netip.Addr, answer []byte) error {
 		return fmt.Errorf("leg %q has had no offer", name)
 	}
 	t := l.terms
-	t.signalsFrom(endpoint.Origin{Hop: peer})
+	t.signalsFrom(origin)
 	if _, err := c.read(&t, l.lane.Bind, answer, false); err != nil {
 		return err
 	}

@@ -28,7 +28,7 @@ func TestUnusableOffersChangeNothing(t *testing.T) {
 	} {
 		_, first := c.Answer(party("cy"), []byte(offer))
 		_, again := c.Answer(party("ana"), []byte(offer))
-		for _, err := range []error{first, again, c.Check("ana", []byte(offer)), c.Accept("ben", loopback, []byte(offer))} {
+		for _, err := range []error{first, again, c.Check("ana", []byte(offer)), c.Accept("ben", fromLoopback, []byte(offer))} {
 			if !errors.Is(err, ErrUnusable) || !strings.Contains(err.Error(), want) {
 				t.Errorf("%q: got %v, want %q", offer, err, want)
 			}

@@ -93,6 +93,17 @@ func (r *rig) counted(protocol, reason string, n int) {
 	})
 }
 
+// Answer and Offer are Propose for a request that succeeds.
+func (c *Conference) Answer(p Party, offer []byte) ([]byte, error) {
+	description, change, err := c.Propose(p, offer)
+	if err == nil {
+		change.Commit()
+	}
+	return description, err
+}
+
+func (c *Conference) Offer(p Party) ([]byte, error) { return c.Answer(p, nil) }
+
 func party(name string) Party {
 	return Party{Leg: name, User: name, Priority: 15, Bind: loopback, Origin: fromLoopback}
 }
@@ -133,7 +144,7 @@ func (k *talker) calls(c *Conference) *talker {
 func (k *talker) answers(c *Conference) *talker {
 	k.Helper()
 	k.remote = k.parse(c.Offer(party(k.name)))
-	k.ok(c.Accept(k.name, loopback, k.local.Bytes()))
+	k.ok(c.Accept(k.name, fromLoopback, k.local.Bytes()))
 	k.next.PayloadType = k.remote.Audio().Codecs()[0].Type
 	c.Join(k.name)
 	return k

@@ -30,7 +30,7 @@ func TestOnlyTheDeviceThatAnswersHasData(t *testing.T) {
 	cy.sends(text("before the answer"), 200)
 	ana.reads("cy", "before the answer")
 
-	r.ok(c.Accept("ben", loopback, answering.local.Bytes()))
+	r.ok(c.Accept("ben", fromLoopback, answering.local.Bytes()))
 	c.Join("ben")
 	ana.reads("ben", "overtakes the answer")
 	answering.reads("cy", "before the answer")

@@ -7,6 +7,7 @@ import (
 
 	"github.com/mcfed/mcfed/federation"
 	"github.com/mcfed/mcfed/gateway/internal/media"
+	"github.com/mcfed/mcfed/gateway/internal/media/endpoint"
 	"github.com/mcfed/mcfed/gateway/internal/system"
 	"github.com/mcfed/mcfed/sip"
 )
@@ -146,7 +147,7 @@ conferences:
 }
 
 func (t *turn) party(tag, user string, priority int, flow sip.Flow) media.Party {
-	p := media.Party{Leg: tag, User: user, Priority: priority, Peer: flow.Remote.Addr()}
+	p := media.Party{Leg: tag, User: user, Priority: priority, Origin: endpoint.Origin{Hop: flow.Remote.Addr()}}
 	p.Bind, p.Advertise = t.System.MediaAddress(flow)
 	return p
 }
@@ -158,25 +159,30 @@ func (t *turn) partyOf(l *userLeg) media.Party {
 // admitMedia gives the sender of an INVITE a place in the conference, and returns the SDP for its 200.
 func (t *turn) admitMedia(r *incoming) ([]byte, *federation.Refusal) {
 	priority := t.env.Priority(r.by.ID, maxFloorPriority)
-	return t.negotiateMedia(r.setUp, t.party(r.tag, r.by.ID, priority, r.x.Request.Source), r.body.SDP)
+	return t.negotiateMedia(r.setUp, t.party(r.tag, r.by.ID, priority, r.x.Request.Source), r)
 }
 
-// negotiateMedia returns the answer to an offer, or an offer if there is none (RFC 3261 13.2.1).
-func (t *turn) negotiateMedia(kind federation.Kind, p media.Party, offer []byte) ([]byte, *federation.Refusal) {
-	conference := t.conferences[kind]
-	if conference == nil || offer == nil {
-		return t.offerMedia(kind, p)
-	}
-	sdp, err := conference.Answer(p, offer)
-	return sdp, mediaRefusal(err)
+// negotiateMedia returns the answer to a request's offer, or an offer if it has none (RFC 3261 13.2.1).
+func (t *turn) negotiateMedia(kind federation.Kind, p media.Party, r *incoming) ([]byte, *federation.Refusal) {
+	p.Origin = endpoint.OriginOf(r.x.Request.Source.Remote.Addr(), r.x.Request.Upstream)
+	return t.proposeMedia(kind, p, r.body.SDP)
 }
 
 func (t *turn) offerMedia(kind federation.Kind, p media.Party) ([]byte, *federation.Refusal) {
+	return t.proposeMedia(kind, p, nil)
+}
+
+// proposeMedia changes a leg's media once the turn is stored. A request that gets 503 changes none.
+func (t *turn) proposeMedia(kind federation.Kind, p media.Party, offer []byte) ([]byte, *federation.Refusal) {
 	conference := t.conferences[kind]
 	if conference == nil {
 		return nil, mediaRefusal(errNoMedia)
 	}
-	sdp, err := conference.Offer(p)
+	sdp, change, err := conference.Propose(p, offer)
+	if err == nil {
+		t.After(change.Commit)
+		t.undo = append(t.undo, change.Abort)
+	}
 	return sdp, mediaRefusal(err)
 }
 
@@ -194,7 +200,7 @@ func (t *turn) acceptMedia(l *userLeg, m *sip.Message, answer []byte) error {
 	if conference == nil {
 		return errNoMedia
 	}
-	return conference.Accept(l.LocalTag, m.Source.Remote.Addr(), answer)
+	return conference.Accept(l.LocalTag, endpoint.OriginOf(m.Source.Remote.Addr(), m.Upstream), answer)
 }
 
 func (t *turn) joinMedia(l *userLeg) {

@@ -158,7 +158,7 @@ func (s legRequest) accept(reply federation.Reply, timer sip.SessionTimer, asked
 	var sdp []byte
 	if req.Method == "INVITE" || r.body.SDP != nil {
 		var refusal *federation.Refusal
-		if sdp, refusal = s.negotiateMedia(l.Kind, s.partyOf(l), r.body.SDP); refusal != nil {
+		if sdp, refusal = s.negotiateMedia(l.Kind, s.partyOf(l), r); refusal != nil {
 			s.refuse(r, refusal)
 			return
 		}
