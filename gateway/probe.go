@@ -17,6 +17,7 @@ import (
 	"github.com/mcfed/mcfed/config"
 	"github.com/mcfed/mcfed/config/certificate"
 	"github.com/mcfed/mcfed/gateway/internal/border"
+	"github.com/mcfed/mcfed/gateway/internal/border/trust"
 	"github.com/mcfed/mcfed/sip"
 	"github.com/mcfed/mcfed/sip/mc"
 )
@@ -118,7 +119,7 @@ func (p *probe) connect(to sip.Addr) bool {
 	}
 	defer conn.Close()
 	p.pass(StepConnection, to, "connected from %s", conn.LocalAddr())
-	return to.Transport != sip.TLS || p.handshake(to, tls.Client(conn, border.ClientTLS(p.config, p.partner)))
+	return to.Transport != sip.TLS || p.handshake(to, tls.Client(conn, trust.ClientTLS(p.config, p.partner)))
 }
 
 func (p *probe) handshake(to sip.Addr, conn *tls.Conn) bool {
@@ -220,7 +221,7 @@ func (p *probe) options(to sip.Addr) (*sip.Message, error) {
 		if res.Status >= 200 {
 			final <- res
 		}
-	}), sip.Target{Addresses: []string{to.String()}, TLS: border.ClientTLS(p.config, p.partner)})
+	}), sip.Target{Addresses: []string{to.String()}, TLS: trust.ClientTLS(p.config, p.partner)})
 	select {
 	case res := <-final:
 		return res, nil

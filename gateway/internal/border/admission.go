@@ -7,6 +7,7 @@ import (
 	"golang.org/x/time/rate"
 
 	"github.com/mcfed/mcfed/federation/agreement"
+	"github.com/mcfed/mcfed/gateway/internal/border/screen"
 )
 
 // bytesPerPlace makes a large body count as several pending requests, so that
@@ -58,26 +59,26 @@ func (c *crossing) room(limit int) int64 {
 // urgent reports whether the request is admitted before ordinary traffic. A watch
 // report is, since it need not say that its group is an emergency.
 func (c *crossing) urgent() bool {
-	return c.procedure.Emergency || c.x.Urgent || isWatchReport(c.info.Type)
+	return c.Procedure.Emergency || c.x.Urgent || screen.IsWatchReport(c.Info.Type)
 }
 
 // admit applies the agreed rate and the limits on what is held for the partner.
 // What ends a dialog frees resources, and is always admitted.
-func (c *crossing) admit() *refusal {
+func (c *crossing) admit() *screen.Refusal {
 	req, limits := c.x.Request, &c.settings.Limits
 	if req.Method == "BYE" || req.Method == "ACK" {
 		return nil
 	}
-	g := &c.partner.gates[c.direction]
-	if c.dialog == nil && !g.withinRate(c.began, c.urgent()) {
-		return refuse(503, ruleRate, "the agreed rate of requests is exceeded")
+	g := &c.partner.gates[c.Direction]
+	if c.Dialog == nil && !g.withinRate(c.began, c.urgent()) {
+		return screen.Refuse(503, screen.RuleRate, "the agreed rate of requests is exceeded")
 	}
-	if c.dialog == nil && opensDialog(req.Method) && c.partner.tally.dialogs.Load() >= c.room(limits.Dialogs) {
-		return refuse(503, ruleOverload, "too many dialogs are open between the two systems")
+	if c.Dialog == nil && opensDialog(req.Method) && c.partner.tally.dialogs.Load() >= c.room(limits.Dialogs) {
+		return screen.Refuse(503, screen.RuleOverload, "too many dialogs are open between the two systems")
 	}
 	places := 1 + int64(len(req.Body)/bytesPerPlace)
 	if !g.enter(places, c.room(limits.Pending)) {
-		return refuse(503, ruleOverload, "too many requests between the two systems await an answer")
+		return screen.Refuse(503, screen.RuleOverload, "too many requests between the two systems await an answer")
 	}
 	c.places = places
 	return nil
@@ -86,7 +87,7 @@ func (c *crossing) admit() *refusal {
 // leave gives back what admit took.
 func (c *crossing) leave() {
 	if c.places > 0 {
-		c.partner.gates[c.direction].pending.Add(-c.places)
+		c.partner.gates[c.Direction].pending.Add(-c.places)
 		c.places = 0
 	}
 }

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"testing"
 
+	"github.com/mcfed/mcfed/gateway/internal/border/screen"
 	"github.com/mcfed/mcfed/sip"
 )
 
@@ -39,7 +40,7 @@ func TestRateLimitKeepsAnAllowanceForEmergencies(t *testing.T) {
 		r.south.passes(getUserlist("south", "north", "role:medic"), r.server)
 	}
 	r.south.send(getUserlist("south", "north", "role:medic")).gets(503)
-	if e := r.lastDecision(); e.Rule != ruleRate {
+	if e := r.lastDecision(); e.Rule != screen.RuleRate {
 		t.Errorf("the audit log has %+v", e)
 	}
 	r.south.passes(alert("south", "north"), r.server)

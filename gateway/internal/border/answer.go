@@ -12,7 +12,7 @@ import (
 
 // answered relays a response to a request that made the dialog, or was inside it.
 func (d *dialog) answered(t *owner.Turn, c *crossing, res *sip.Message) {
-	initial, final := c.dialog == nil, res.Status >= 200
+	initial, final := c.Dialog == nil, res.Status >= 200
 	if !slices.Contains(d.pending, c) || !final && c.x.Request.Method != "INVITE" {
 		return
 	}
@@ -27,29 +27,32 @@ func (d *dialog) answered(t *owner.Turn, c *crossing, res *sip.Message) {
 		return
 	}
 	d.follow(c, res)
-	content, body := c.readResponse(res)
-	if c.learnGroup(body); initial && c.groupDomain == c.receiver() {
-		d.setGroup(c.procedure.Group, c.groupDomain)
+	content, body := c.ReadResponse(res)
+	if c.LearnGroup(body); initial && c.GroupDomain == c.Receiver() {
+		d.setGroup(c.Procedure.Group, c.GroupDomain)
 	}
 	var back *sip.Message
 	r := d.anchorResponse(c, &content, res)
 	if r == nil {
-		back = c.newResponse(res, &content)
+		back = c.NewResponse(res, &content)
 		d.addContact(c, back, res)
 	} else {
-		back = r.response(c.x.Request, c.settings.Domain, c.procedure.Service)
+		back = r.Response(c.x.Request, c.settings.Domain, c.Procedure.Service)
 	}
 	if initial {
-		back.SetToTag(d.Legs[opposite(c.direction)].LocalTag)
+		back.SetToTag(d.Legs[opposite(c.Direction)].LocalTag)
 	}
 	accepted := res.IsSuccess() && c.x.Request.Method == "INVITE"
 	if final {
 		c.finish(res, r)
 	}
 	if r != nil && initial {
-		d.abandon(t, "the answer cannot be used: "+r.cause)
+		d.abandon(t, "the answer cannot be used: "+r.Cause)
 	} else if final {
 		d.conclude(t, c, res)
+	}
+	if initial && accepted && !d.confirmed {
+		c.SettlePlaces(false) // the call ended before it began
 	}
 	t.After(func() {
 		if !c.x.Respond(back) && accepted {
@@ -57,19 +60,19 @@ func (d *dialog) answered(t *owner.Turn, c *crossing, res *sip.Message) {
 		}
 	})
 	if r != nil && !initial {
-		d.end(t, "the answer cannot be used: "+r.cause)
+		d.end(t, "the answer cannot be used: "+r.Cause)
 	}
 }
 
 // follow updates the leg on which a response came (RFC 3261 12.1.2, 12.2.1.2).
 func (d *dialog) follow(c *crossing, res *sip.Message) {
-	far, method := &d.Legs[c.direction], c.x.Request.Method
+	far, method := &d.Legs[c.Direction], c.x.Request.Method
 	if method == "INVITE" && res.Status >= 200 {
 		far.Inviting, far.unacked = false, res.IsSuccess()
 	}
 	switch target := far.Target; {
 	case res.Status >= 300:
-	case c.dialog == nil && (d.Event == "" || far.RemoteTag == ""):
+	case c.Dialog == nil && (d.Event == "" || far.RemoteTag == ""):
 		far.Confirm(res)
 		far.Dialog = detached(far.Dialog)
 	case res.IsSuccess() && method != "BYE" && method != "PRACK" && method != "INFO":
@@ -79,11 +82,11 @@ func (d *dialog) follow(c *crossing, res *sip.Message) {
 }
 
 func (d *dialog) addContact(c *crossing, back, res *sip.Message) {
-	near := &d.Legs[opposite(c.direction)]
-	if res.Status >= 300 || c.x.Request.Method == "BYE" || c.dialog != nil && !res.Headers.Has("Contact") {
+	near := &d.Legs[opposite(c.Direction)]
+	if res.Status >= 300 || c.x.Request.Method == "BYE" || c.Dialog != nil && !res.Headers.Has("Contact") {
 		return
 	}
-	near.Contact = d.contact(c.settings, opposite(c.direction), res, &near.Dialog)
+	near.Contact = d.contact(c.settings, opposite(c.Direction), res, &near.Dialog)
 	back.Headers.Add("Contact", near.Contact)
 }
 
@@ -92,13 +95,13 @@ func (d *dialog) conclude(t *owner.Turn, c *crossing, res *sip.Message) {
 	method := c.x.Request.Method
 	switch {
 	case method == "BYE":
-		d.byeAnswered(c.direction, c.x.Request, res)
-	case c.dialog == nil && !res.IsSuccess():
+		d.byeAnswered(c.Direction, c.x.Request, res)
+	case c.Dialog == nil && !res.IsSuccess():
 		d.Legs[inbound].Owed, d.Legs[outbound].Owed = false, false
 		d.close()
 	case !d.Ended.IsZero():
 		d.acknowledge(t, c.settings)
-	case res.IsSuccess() && c.dialog == nil && method == "REFER" && strings.EqualFold(res.Headers.Get("Refer-Sub"), "false"):
+	case res.IsSuccess() && c.Dialog == nil && method == "REFER" && strings.EqualFold(res.Headers.Get("Refer-Sub"), "false"):
 		d.close() // there is no subscription, so no dialog (RFC 4488 4)
 	case res.IsSuccess():
 		d.succeeded(c, res)
@@ -108,12 +111,9 @@ func (d *dialog) conclude(t *owner.Turn, c *crossing, res *sip.Message) {
 }
 
 func (d *dialog) succeeded(c *crossing, res *sip.Message) {
-	if c.dialog == nil {
+	if c.Dialog == nil {
 		d.confirmed, d.dirty = true, true
 		d.dropForks()
-		if len(c.placed) > 0 {
-			d.Place = c.presence()
-		}
 	}
 	interval, refresher := d.Interval, d.Refresher
 	switch method := c.x.Request.Method; {
@@ -124,8 +124,8 @@ func (d *dialog) succeeded(c *crossing, res *sip.Message) {
 		d.Interval = subscriptionInterval(state.Get("expires"))
 	case d.Event == "" && (method == "INVITE" || method == "UPDATE"):
 		timer := sip.AnsweredSessionTimer(res)
-		if d.Interval, d.Refresher = timer.Interval, c.direction; timer.Refresher {
-			d.Refresher = opposite(c.direction)
+		if d.Interval, d.Refresher = timer.Interval, c.Direction; timer.Refresher {
+			d.Refresher = opposite(c.Direction)
 		}
 	}
 	d.dirty = d.dirty || d.confirmed && (d.Interval != interval || d.Interval > 0 && d.Refresher != refresher)

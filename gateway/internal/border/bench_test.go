@@ -37,10 +37,10 @@ partners: [{domain: south.example, trust: address, addresses: ['tcp://127.0.20.2
 	b.ReportAllocs()
 	for b.Loop() {
 		c := border.newCrossing(border.settings.Load(), sip.NewExchange(b.Context(), req, nil), outbound, nil)
-		if !c.screen() {
+		if !c.mayCross() {
 			b.Fatal("the alert was refused")
 		}
-		c.complete(c.newRequest("tag"))
+		c.complete(c.NewRequest("tag"))
 		c.relayResponse(ok)
 	}
 }

@@ -4,10 +4,9 @@
 // relays. It owns no group and knows no user, and it treats the built-in server
 // and the operator's own alike.
 //
-// A request is a crossing (crossing.go): it is routed (route.go), checked
-// (identity.go, admission.go, policy.go), veiled (hiding.go) and relayed, by
-// itself (relay.go) or in a dialog (dialog.go), which is stored so that it
-// survives its node (resume.go).
+// The package trust proves the sender of a request, and the package screen decides what of
+// it may cross. What is here admits it (admission.go) and relays it, by itself (relay.go) or
+// in a dialog (dialog.go), which is stored so that it survives its node (resume.go).
 package border
 
 import (
@@ -27,6 +26,7 @@ import (
 	"github.com/mcfed/mcfed/config"
 	"github.com/mcfed/mcfed/gateway/internal/anchor"
 	"github.com/mcfed/mcfed/gateway/internal/audit"
+	"github.com/mcfed/mcfed/gateway/internal/border/trust"
 	"github.com/mcfed/mcfed/gateway/internal/owner"
 	"github.com/mcfed/mcfed/gateway/internal/ports"
 	"github.com/mcfed/mcfed/gateway/internal/telemetry"
@@ -59,7 +59,6 @@ type Border struct {
 	local     sip.Handler
 	telemetry *telemetry.Telemetry
 	audit     *audit.Log
-	sealer    *sealer
 	dialogs   *owner.Kind[*dialog]
 	groups    groupTable
 	media     anchor.Counters
@@ -90,15 +89,12 @@ func New(o Options) (*Border, error) {
 		mediaLog: rate.Sometimes{Interval: 10 * time.Second},
 	}
 	var err error
-	if b.sealer, err = newSealer(o.Secret); err != nil {
-		return nil, err
-	}
 	a := &o.Config.Audit
 	b.audit, err = audit.Open(audit.Options{Path: a.File, FileSize: int64(a.FileSizeMB) << 20, Files: a.Files, Logger: o.Telemetry.Logger()})
 	if err != nil {
 		return nil, err
 	}
-	b.settings.Store(newSettings(o.Config, nil))
+	b.settings.Store(newSettings(o.Config, o.Secret, nil))
 	b.serverAddresses.Store(new([]netip.Addr))
 	b.dialogs = owner.Register(o.Runtime, "dialog", func(key string) *dialog { return &dialog{border: b, key: key} })
 	b.addMetrics()
@@ -144,9 +140,9 @@ func (b *Border) endpointOptions(s *settings, listen []config.Address, advertise
 func (b *Border) interconnectOptions(s *settings) sip.Options {
 	o := b.endpointOptions(s, s.Interconnect.Listen, s.Interconnect.Advertise)
 	o.Tap, o.OnFault, o.Limits.ConnectionsPerSource = b.options.InterconnectTap, b.onFault(inbound), s.Limits.PartnerConnections
-	o.TLS = listenerTLS(func() *tls.Certificate { return b.settings.Load().Interconnect.Certificate },
+	o.TLS = trust.ListenerTLS(func() *tls.Certificate { return b.settings.Load().Interconnect.Certificate },
 		func(flow sip.Flow, chain []*x509.Certificate) error {
-			_, err := b.settings.Load().authenticate(flow, chain)
+			_, err := b.settings.Load().peers.Prove(flow, chain)
 			return err
 		})
 	return o
@@ -156,9 +152,9 @@ func (b *Border) localOptions(s *settings) sip.Options {
 	o := b.endpointOptions(s, s.Local.Listen, s.Local.Advertise)
 	o.Tap, o.OnFault, o.Limits.ConnectionsPerSource = b.options.LocalTap, b.onFault(outbound), s.Limits.ConnectionsPerSource
 	o.IsBalancer = func(ip netip.Addr) bool { return b.settings.Load().Local.IsBalancer(ip) }
-	o.TLS = listenerTLS(func() *tls.Certificate { return b.settings.Load().Local.Certificate },
+	o.TLS = trust.ListenerTLS(func() *tls.Certificate { return b.settings.Load().Local.Certificate },
 		func(flow sip.Flow, chain []*x509.Certificate) error {
-			return b.settings.Load().authenticateServer(flow, chain, *b.serverAddresses.Load())
+			return b.settings.Load().peers.ProveServer(flow, chain, *b.serverAddresses.Load())
 		})
 	return o
 }
@@ -184,7 +180,7 @@ func (b *Border) LocalAddrs() []sip.Addr {
 // the listeners and whether there is a local.server must be as they were.
 func (b *Border) Reload(cfg *config.Config) {
 	old := b.settings.Load()
-	s := newSettings(cfg, old)
+	s := newSettings(cfg, b.options.Secret, old)
 	b.settings.Store(s)
 	if s.server != nil && s.Local.Server != old.Local.Server {
 		b.findServer(context.Background())

@@ -1,18 +1,20 @@
 package border
 
 import (
+	"cmp"
 	"slices"
 	"strconv"
 	"strings"
 	"sync/atomic"
 	"time"
 
+	"github.com/mcfed/mcfed/config"
 	"github.com/mcfed/mcfed/federation/agreement"
 	"github.com/mcfed/mcfed/gateway/internal/anchor"
+	"github.com/mcfed/mcfed/gateway/internal/border/screen"
 	"github.com/mcfed/mcfed/gateway/internal/leg"
 	"github.com/mcfed/mcfed/gateway/internal/owner"
 	"github.com/mcfed/mcfed/sip"
-	"github.com/mcfed/mcfed/sip/mc"
 )
 
 // dialog joins two dialogs back to back (RFC 7092). Its key is the border's tag
@@ -37,7 +39,7 @@ type dialog struct {
 }
 
 func isDialogKey(tag string) bool {
-	rest, ok := strings.CutPrefix(tag, marker)
+	rest, ok := strings.CutPrefix(tag, screen.Marker)
 	return ok && len(rest) == keyLength && !strings.ContainsFunc(rest, func(r rune) bool {
 		return (r < '0' || r > '9') && (r|0x20 < 'a' || r|0x20 > 'z')
 	})
@@ -48,7 +50,7 @@ const keyLength = 20
 // newDialogKey prefers a key that falls to this node, which has the sender's connection. None does while it drains.
 func (b *Border) newDialogKey() (key string) {
 	for range 32 {
-		if key = marker + sip.Token()[:keyLength]; b.dialogs.Local(key) {
+		if key = screen.Marker + sip.Token()[:keyLength]; b.dialogs.Local(key) {
 			break
 		}
 	}
@@ -57,7 +59,7 @@ func (b *Border) newDialogKey() (key string) {
 
 // dispatch hands a request to the dialog's owner, with the partners that it may be from.
 // With none, it is from the local system.
-func (b *Border) dispatch(key string, x *sip.Exchange, candidates []*partner) {
+func (b *Border) dispatch(key string, x *sip.Exchange, candidates []*config.Partner) {
 	domains := make([]string, len(candidates))
 	for i, p := range candidates {
 		domains[i] = p.Domain
@@ -84,14 +86,14 @@ func (d *dialog) Serve(t *owner.Turn, x *sip.Exchange) {
 	}
 	switch {
 	case direction == inbound && p == nil:
-		d.border.turnAway(s, x, direction, nil, refuse(403, ruleAuthentication, "not a partner"))
+		d.border.turnAway(s, x, direction, nil, screen.Refuse(403, screen.RuleAuthentication, "not a partner"))
 	case req.ToTag() == "" && d.Partner == "":
 		d.open(t, d.border.newCrossing(s, x, direction, p))
 	case d.Partner == "" || direction == inbound && !slices.Contains(peers, d.Partner) || !d.admits(direction, req):
 		d.border.turnAway(s, x, direction, p, noSuchDialog)
 	default:
 		c := d.border.newCrossing(s, x, direction, d.current(s))
-		c.dialog, c.callID = &d.dialogState, d.Legs[outbound].CallID
+		c.Dialog, c.callID = &d.Dialog, d.Legs[outbound].CallID
 		d.within(t, c)
 	}
 }
@@ -138,7 +140,7 @@ func (d *dialog) admits(direction agreement.Direction, req *sip.Message) bool {
 
 // open relays the request that makes the dialog.
 func (d *dialog) open(t *owner.Turn, c *crossing) {
-	if !c.screen() {
+	if !c.mayCross() {
 		return
 	}
 	req := c.x.Request
@@ -149,15 +151,15 @@ func (d *dialog) open(t *owner.Turn, c *crossing) {
 		c.refuse(r)
 		return
 	}
-	onward := c.newRequest(d.key)
-	onward.Headers.Add("Contact", d.contact(c.settings, c.direction, req, nil))
+	onward := c.NewRequest(d.key)
+	onward.Headers.Add("Contact", d.contact(c.settings, c.Direction, req, nil))
 	c.complete(onward)
 
 	answer := sip.NewResponse(req, 200)
 	answer.SetToTag(d.key)
 	cseq, _ := req.CSeq()
-	d.Legs[opposite(c.direction)] = dialogLeg{Dialog: detached(sip.NewCalleeDialog(req, answer))}
-	d.Legs[c.direction] = dialogLeg{
+	d.Legs[opposite(c.Direction)] = dialogLeg{Dialog: detached(sip.NewCalleeDialog(req, answer))}
+	d.Legs[c.Direction] = dialogLeg{
 		Dialog: detached(sip.NewCallerDialog(onward, &sip.Message{})),
 		Offset: 1 - cseq, Upkeep: leg.Upkeep{Inviting: req.Method == "INVITE"}, inviteFrom: cseq, inviteTo: 1,
 	}
@@ -168,22 +170,12 @@ func (d *dialog) open(t *owner.Turn, c *crossing) {
 }
 
 func newDialogState(c *crossing) dialogState {
-	req := c.x.Request
-	s := dialogState{
-		Partner: c.partner.Domain, Direction: c.direction, Service: c.procedure.Service,
-		AdHoc: c.procedure.Kind != mc.KindOther, Emergency: c.procedure.Emergency,
-		Group: strings.Clone(c.procedure.Group), Primary: strings.Clone(c.groupDomain), Criteria: digest(c.info.Criteria),
-	}
-	if c.toControlling {
-		s.Primary = c.receiver()
-	}
-	switch {
-	case req.Method == "SUBSCRIBE":
+	s := dialogState{Partner: c.partner.Domain, Dialog: c.NewDialog()}
+	switch req := c.x.Request; req.Method {
+	case "SUBSCRIBE":
 		s.Event, s.Interval = strings.Clone(req.Headers.Get("Event"))+" ", time.Minute
-	case req.Method == "REFER":
+	case "REFER":
 		s.Event, s.Interval = referEvent, time.Minute
-	case c.target() != c.procedure.Group:
-		s.Caller, s.Invitee = strings.Clone(c.info.CallingUser), strings.Clone(c.target())
 	}
 	return s
 }
@@ -202,7 +194,7 @@ func detached(d sip.Dialog) sip.Dialog {
 // within relays a request inside the dialog.
 func (d *dialog) within(t *owner.Turn, c *crossing) {
 	req := c.x.Request
-	near, far := &d.Legs[opposite(c.direction)], &d.Legs[c.direction]
+	near, far := &d.Legs[opposite(c.Direction)], &d.Legs[c.Direction]
 	switch {
 	case req.Method == "ACK":
 		d.relayAck(t, c)
@@ -216,7 +208,7 @@ func (d *dialog) within(t *owner.Turn, c *crossing) {
 		c.turnAway(r)
 		return
 	}
-	if !c.screen() {
+	if !c.mayCross() {
 		return
 	}
 	if r := d.anchorRequest(c); r != nil {
@@ -226,7 +218,7 @@ func (d *dialog) within(t *owner.Turn, c *crossing) {
 	target := near.Target
 	_ = near.Receive(req) // checkSequence has seen to the order
 	if req.Headers.Has("Contact") && req.Method != "BYE" {
-		far.Contact = d.contact(c.settings, c.direction, req, &far.Dialog)
+		far.Contact = d.contact(c.settings, c.Direction, req, &far.Dialog)
 	}
 	cseq, _ := req.CSeq()
 	onward := far.relayed(req.Method, cseq)
@@ -243,19 +235,19 @@ func (d *dialog) within(t *owner.Turn, c *crossing) {
 }
 
 // checkSequence refuses a request that the dialog's state does not allow (RFC 3261 12.2.2, 14.2).
-func (d *dialog) checkSequence(c *crossing) *refusal {
+func (d *dialog) checkSequence(c *crossing) *screen.Refusal {
 	req := c.x.Request
-	near, far := &d.Legs[opposite(c.direction)], &d.Legs[c.direction]
+	near, far := &d.Legs[opposite(c.Direction)], &d.Legs[c.Direction]
 	cseq, _ := req.CSeq()
 	switch {
 	case !d.Ended.IsZero() || far.RemoteTag == "":
 		return noSuchDialog
-	case !strings.Contains(", "+allowedMethods+",", " "+req.Method+","):
+	case !strings.Contains(", "+screen.AllowedMethods+",", " "+req.Method+","):
 		return misplaced(req.Method)
 	case cseq < near.RemoteCSeq:
-		return refuse(500, ruleDialog, "the CSeq is lower than that of an earlier request")
+		return screen.Refuse(500, screen.RuleDialog, "the CSeq is lower than that of an earlier request")
 	case req.Method == "INVITE" && (near.Inviting || far.Inviting):
-		return refuse(491, ruleDialog, "another INVITE is in progress; try again")
+		return screen.Refuse(491, screen.RuleDialog, "another INVITE is in progress; try again")
 	}
 	return nil
 }
@@ -299,7 +291,7 @@ func (d *dialog) forward(t *owner.Turn, c *crossing, onward *sip.Message, on *si
 	if onward.Method == "INVITE" {
 		d.watchInvite(c, next)
 	}
-	d.send(t, c.settings, c.direction, on, next)
+	d.send(t, c.settings, c.Direction, on, next)
 }
 
 func (d *dialog) send(t *owner.Turn, s *settings, direction agreement.Direction, on *sip.Dialog, x *sip.Exchange) {
@@ -312,7 +304,7 @@ func (d *dialog) send(t *owner.Turn, s *settings, direction agreement.Direction,
 
 // watchInvite passes on a CANCEL, and ends the dialog if a 2xx is never acknowledged.
 func (d *dialog) watchInvite(c *crossing, next *sip.Exchange) {
-	x, initial := c.x, c.dialog == nil
+	x, initial := c.x, c.Dialog == nil
 	x.OnCancel(func() {
 		next.Cancel()
 		if initial { // the caller need not wait for the far side to agree
@@ -334,43 +326,26 @@ func (d *dialog) watchInvite(c *crossing, next *sip.Exchange) {
 
 // relayAck passes on the ACK of a 2xx, which may hold the answer to an offer in that 2xx.
 func (d *dialog) relayAck(t *owner.Turn, c *crossing) {
-	far := &d.Legs[c.direction]
+	far := &d.Legs[c.Direction]
 	if !d.confirmed || !d.Ended.IsZero() && !far.unacked {
 		return
 	}
 	cseq, _ := c.x.Request.CSeq()
 	ack := far.Ack(far.translate(cseq))
 	far.unacked = false
-	_ = c.read() // whatever else it holds has no meaning in an ACK
-	c.content.drop(func(p mc.Part) bool { return !isSDP(p) })
+	_ = c.Read() // whatever else it holds has no meaning in an ACK
+	c.Content.KeepOnlySDP()
 	if err := d.anchorAck(c); err != nil {
-		d.send(t, c.settings, c.direction, &far.Dialog, sip.NewExchange(c.x.Context, ack, nil))
+		d.send(t, c.settings, c.Direction, &far.Dialog, sip.NewExchange(c.x.Context, ack, nil))
 		d.end(t, "the answer in an ACK cannot be used: "+err.Error())
 		return
 	}
-	ack.Headers.Add("P-Asserted-Identity", "<"+c.senderPSI(c.likelyFunction(c.sender()))+">")
-	c.content.attach(ack)
-	d.send(t, c.settings, c.direction, &far.Dialog, sip.NewExchange(c.x.Context, ack, nil))
+	c.CompleteAck(ack)
+	d.send(t, c.settings, c.Direction, &far.Dialog, sip.NewExchange(c.x.Context, ack, nil))
 }
 
 // contact returns the Contact that stands, on the side in the given direction, for that of m.
-// A controlling function's is a session identity, to which new requests may be addressed.
 func (d *dialog) contact(s *settings, direction agreement.Direction, m *sip.Message, on *sip.Dialog) string {
-	user, tags, origin := d.key, "", s.Domain
-	if direction == inbound {
-		origin = d.Partner
-	}
-	if a, err := m.Address("Contact"); err == nil && a.URI.IsSIP() {
-		a.URI.Headers, tags = "", featureTags(a.Params)
-		switch focus := a.Params.Has("isfocus") || origin == d.Primary; {
-		case focus && direction == inbound:
-			user = d.border.sealer.sealRemote(d.Partner, a.URI.String())
-		case focus:
-			user = d.border.sealer.sealLocal(d.Partner, a.URI.String())
-		}
-	}
-	if direction == outbound {
-		tags = (&veil{settings: s, source: m}).hide(tags, tokens)
-	}
-	return "<sip:" + user + "@" + d.border.contactHost(s, direction, d.partner, on) + ">" + tags
+	user, tags := s.Contact(&d.Dialog, d.Partner, direction, m)
+	return "<sip:" + cmp.Or(user, d.key) + "@" + d.border.contactHost(s, direction, d.partner, on) + ">" + tags
 }

@@ -7,6 +7,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/mcfed/mcfed/gateway/internal/border/screen"
 	"github.com/mcfed/mcfed/sip"
 	"github.com/mcfed/mcfed/sip/mc"
 )
@@ -253,8 +254,8 @@ func TestIdentityInsideADialog(t *testing.T) {
 		body.Attach(req)
 		return req
 	}
-	r.south.isForbidden(update(func(i *mc.Info) { i.CallingUser = id("boss@north") }), ruleIdentity)
-	r.south.isForbidden(update(func(i *mc.Info) { i.CallingUser, i.CallingGroup = id("boss@north"), id("g@south") }), ruleIdentity)
+	r.south.isForbidden(update(func(i *mc.Info) { i.CallingUser = id("boss@north") }), screen.RuleIdentity)
+	r.south.isForbidden(update(func(i *mc.Info) { i.CallingUser, i.CallingGroup = id("boss@north"), id("g@south") }), screen.RuleIdentity)
 	// The info body "as established" names our caller. It must neither fail nor speak for her.
 	got := r.south.passes(update(func(i *mc.Info) { i.Alias = id("control-1@north") }), r.server)
 	if info := parse(t, got).Info; info.CallingUser != id("ben@south") || info.Alias != "" {

@@ -7,6 +7,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/mcfed/mcfed/gateway/internal/border/screen"
 	"github.com/mcfed/mcfed/sip/mc"
 )
 
@@ -74,32 +75,32 @@ func (t *groupTable) get(id string) *passing {
 		t.byID = map[string]*list.Element{}
 	}
 	id = strings.Clone(id) // not to keep the message that it is a part of
-	g := &passing{PassingGroup: PassingGroup{ID: id, Primary: domainOf(id)}}
+	g := &passing{PassingGroup: PassingGroup{ID: id, Primary: screen.DomainOf(id)}}
 	t.byID[id] = t.recent.PushFront(g)
 	return g
 }
 
 // see notes a request that was accepted, and reports whether it is the group's first.
 func (t *groupTable) see(c *crossing) (first bool) {
-	if c.procedure.Group == "" || len(c.procedure.Group) > maxShownText {
+	if c.Procedure.Group == "" || len(c.Procedure.Group) > maxShownText {
 		return false
 	}
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	g := t.get(c.procedure.Group)
+	g := t.get(c.Procedure.Group)
 	if g.Requests++; g.Requests == 1 {
 		g.First = c.began
 	}
-	g.Last, g.Procedure = c.began, c.procedure.Name
-	g.Emergency = g.Emergency || c.procedure.Emergency
+	g.Last, g.Procedure = c.began, c.Procedure.Name
+	g.Emergency = g.Emergency || c.Procedure.Emergency
 	g.Partners = withItem(g.Partners, c.partner.Domain)
-	if c.dialog == nil && c.x.Request.Method != "SUBSCRIBE" && !isWatchReport(c.info.Type) && c.info.Type != mc.StopDetermining {
-		g.Services = withItem(g.Services, string(c.service()))
+	if c.Dialog == nil && c.x.Request.Method != "SUBSCRIBE" && !screen.IsWatchReport(c.Info.Type) && c.Info.Type != mc.StopDetermining {
+		g.Services = withItem(g.Services, string(c.Service()))
 	}
-	if text := c.info.Criteria; text != "" && text != g.Criteria && !isWatchReport(c.info.Type) {
+	if text := c.Info.Criteria; text != "" && text != g.Criteria && !screen.IsWatchReport(c.Info.Type) {
 		g.Criteria = strings.Clone(strings.ToValidUTF8(text[:min(len(text), maxShownText)], ""))
 	}
-	switch c.info.Type {
+	switch c.Info.Type {
 	case mc.GetUserlist:
 		g.watchers, g.Released = withItem(g.watchers, c.partner.Domain), false
 	case mc.StopDetermining:

@@ -12,9 +12,9 @@ import (
 
 	"github.com/mcfed/mcfed/config"
 	"github.com/mcfed/mcfed/federation/agreement"
+	"github.com/mcfed/mcfed/gateway/internal/border/screen"
 	"github.com/mcfed/mcfed/gateway/internal/request"
 	"github.com/mcfed/mcfed/sip"
-	"github.com/mcfed/mcfed/sip/mc"
 )
 
 // AgreementHeader, in the answer to OPTIONS, lists the services that the asker may use.
@@ -88,7 +88,7 @@ func (p *partner) status() PartnerStatus {
 	defer h.mu.Unlock()
 	status := PartnerStatus{
 		Domain: p.Domain, Trust: p.Trust, State: orUnknown(h.state), Since: h.since, Error: h.cause, LastHeard: h.answered,
-		Inbound: slices.Clone(p.agreement.Inbound.Services), Outbound: slices.Clone(p.agreement.Outbound.Services),
+		Inbound: slices.Clone(p.Terms.Inbound.Services), Outbound: slices.Clone(p.Terms.Outbound.Services),
 		Received: p.tally.relayed[inbound].Load(), Sent: p.tally.relayed[outbound].Load(), Refused: p.tally.refused.Load(),
 		Pending: p.gates[inbound].pending.Load() + p.gates[outbound].pending.Load(), Dialogs: p.tally.dialogs.Load(),
 	}
@@ -160,7 +160,7 @@ func (b *Border) watchPartners(ctx context.Context) {
 
 // CheckRequest returns the OPTIONS with which a partner's health and agreement are checked.
 func CheckRequest(cfg *config.Config, p *config.Partner) *sip.Message {
-	from, to := localPSI(cfg).outside[functionOf(mc.PTT, true)], p.PSI.MCPTTParticipating
+	from, to := screen.ControllingPSI(cfg), p.PSI.MCPTTParticipating
 	req := sip.NewRequest("OPTIONS", to, from, to)
 	req.Headers.Add("P-Asserted-Identity", "<"+from+">")
 	return req
@@ -179,7 +179,7 @@ func (b *Border) check(s *settings, p *partner, address string) {
 	}
 	h.checking[address] = true
 	h.mu.Unlock()
-	x := sip.NewExchange(context.Background(), CheckRequest(s.Config, p.Partner), func(res *sip.Message) {
+	x := sip.NewExchange(context.Background(), CheckRequest(s.Config, p.Partner.Partner), func(res *sip.Message) {
 		if res.Status >= 200 && p.checked(address, sent, res) {
 			b.announce(p)
 		}
@@ -214,10 +214,10 @@ func (p *partner) checked(address string, sent time.Time, res *sip.Message) bool
 // answerOptions tells a peer that the border is there, and a partner what it may ask for.
 func answerOptions(x *sip.Exchange, p *partner) {
 	res := cmp.Or(request.Unsupported(x.Request), sip.NewResponse(x.Request, 200))
-	res.Headers.Add("Allow", allowedMethods)
+	res.Headers.Add("Allow", screen.AllowedMethods)
 	if p != nil {
 		services := []string{}
-		for _, s := range p.agreement.Inbound.Services {
+		for _, s := range p.Terms.Inbound.Services {
 			services = append(services, string(s))
 		}
 		if len(services) == 0 {

@@ -10,6 +10,7 @@ import (
 	"strings"
 
 	"github.com/mcfed/mcfed/config"
+	"github.com/mcfed/mcfed/gateway/internal/border/screen"
 	"github.com/mcfed/mcfed/sip"
 )
 
@@ -26,12 +27,6 @@ func newHop(addresses []config.Address, tlsConfig *tls.Config) hop {
 		h.addresses = append(h.addresses, a.String())
 	}
 	return h
-}
-
-func serverHop(local *config.Local) *hop {
-	name := cmp.Or(local.ServerName, local.Server.Host)
-	h := newHop([]config.Address{local.Server}, clientTLS(name, local.Roots, local.Certificate))
-	return &h
 }
 
 // keepConnections takes over the TLS settings of old if they say the same, since
@@ -75,7 +70,7 @@ func (h *hop) nextHop(leg *sip.Dialog) (string, bool) {
 		return "", false
 	}
 	host := strings.Trim(u.Host, "[]")
-	ip, isIP := hostIP(u.Host)
+	ip, isIP := screen.HostIP(u.Host)
 	known := slices.ContainsFunc(h.configured, func(a config.Address) bool { return a.Host == host })
 	if !known && (!isIP || ip != leg.Flow.Remote.Addr()) {
 		return "", false

@@ -4,6 +4,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/mcfed/mcfed/gateway/internal/border/screen"
 	"github.com/mcfed/mcfed/sip"
 	"github.com/mcfed/mcfed/sip/mc"
 	"github.com/mcfed/mcfed/sip/sds"
@@ -72,9 +73,9 @@ func TestPartnerSpeaksOnlyForItself(t *testing.T) {
 		"posing as primary to our CF":       toCF(func(i *mc.Info) { i.CallingUser, i.CallingGroup = id("ana@north"), id("g@south") }),
 	} {
 		t.Log(name)
-		r.south.isForbidden(req, ruleIdentity)
+		r.south.isForbidden(req, screen.RuleIdentity)
 	}
-	r.south.isForbidden(alert("south", "west"), ruleRoute)
+	r.south.isForbidden(alert("south", "west"), screen.RuleRoute)
 	if got := r.south.passes(toCF(func(i *mc.Info) { i.OriginatedBy = id("ana@north") }), r.server); parse(t, got).Info.OriginatedBy == "" {
 		t.Errorf("the server's first request is:\n%s", got)
 	}
@@ -92,10 +93,10 @@ func TestPrimaryNamesAnyoneInItsOwnGroup(t *testing.T) {
 
 func TestNothingIsRelayedBetweenPartners(t *testing.T) {
 	r := newRig(t, rigOptions{})
-	r.server.isForbidden(mcRequest("MESSAGE", "cf@north", "pf@south", alertBody("g@west", "wim@west", "ben@south")), ruleIdentity)
-	r.server.isForbidden(mcRequest("MESSAGE", "pf@north", "cf@south", cancel("g@south", "wim@west")), ruleIdentity)
-	r.server.isForbidden(alert("west", "south"), ruleIdentity)
-	r.server.isForbidden(report(mc.AddUsers, "north", "south", "wim@west"), ruleIdentity)
+	r.server.isForbidden(mcRequest("MESSAGE", "cf@north", "pf@south", alertBody("g@west", "wim@west", "ben@south")), screen.RuleIdentity)
+	r.server.isForbidden(mcRequest("MESSAGE", "pf@north", "cf@south", cancel("g@south", "wim@west")), screen.RuleIdentity)
+	r.server.isForbidden(alert("west", "south"), screen.RuleIdentity)
+	r.server.isForbidden(report(mc.AddUsers, "north", "south", "wim@west"), screen.RuleIdentity)
 }
 
 func TestServerSeesOneIdentityInThePartnersDomain(t *testing.T) {

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/mcfed/mcfed/federation/agreement"
+	"github.com/mcfed/mcfed/gateway/internal/border/screen"
 	"github.com/mcfed/mcfed/gateway/internal/leg"
 	"github.com/mcfed/mcfed/gateway/internal/owner"
 	"github.com/mcfed/mcfed/sip"
@@ -35,7 +36,7 @@ func (d *dialog) Busy() bool {
 // Stop frees what the dialog holds on this node.
 func (d *dialog) Stop() {
 	for _, c := range d.pending {
-		c.refuse(refuse(503, ruleDialog, "the dialog is no longer served here"))
+		c.refuse(screen.Refuse(503, screen.RuleDialog, "the dialog is no longer served here"))
 	}
 	d.pending = nil
 	d.release()
@@ -98,8 +99,8 @@ func (d *dialog) close() {
 
 // freePlace gives back what the invitee holds against max_participants on this node.
 func (d *dialog) freePlace() {
-	if d.Place != 0 && d.partner != nil {
-		d.partner.places[d.Direction].free(d.Group, d.Place, d.Invitee)
+	if d.confirmed && d.partner != nil { // until then it is the INVITE's
+		d.partner.FreePlace(&d.Dialog)
 	}
 }
 
@@ -109,7 +110,7 @@ func (d *dialog) noteEnd(c *crossing, onward *sip.Message) {
 	switch {
 	case onward.Method == "BYE" && !d.isForked():
 		d.close()
-		d.Legs[c.direction].Owed, d.Reason = true, onward.Headers.Get("Reason")
+		d.Legs[c.Direction].Owed, d.Reason = true, onward.Headers.Get("Reason")
 	case onward.Method == "NOTIFY" && d.Event != "" && strings.EqualFold(state, "terminated"):
 		d.close()
 	}
@@ -203,11 +204,7 @@ func (d *dialog) ownRequest(s *settings, side agreement.Direction, method string
 }
 
 func (d *dialog) asserted(s *settings, side agreement.Direction, req *sip.Message) *sip.Message {
-	psi := s.psi.outside[functionOf(d.Service, d.Primary == s.Domain)]
-	if side == inbound {
-		psi = d.partner.psi.inside[functionOf(d.Service, d.Primary == d.Partner)]
-	}
-	req.Headers.Add("P-Asserted-Identity", "<"+psi+">")
+	req.Headers.Add("P-Asserted-Identity", "<"+s.OwnIdentity(&d.Dialog, d.partner.Partner, side)+">")
 	return req
 }
 

@@ -10,11 +10,11 @@ import (
 	"github.com/mcfed/mcfed/config"
 	"github.com/mcfed/mcfed/federation/agreement"
 	"github.com/mcfed/mcfed/gateway/internal/anchor"
+	"github.com/mcfed/mcfed/gateway/internal/border/screen"
 	"github.com/mcfed/mcfed/gateway/internal/media/endpoint"
 	"github.com/mcfed/mcfed/gateway/internal/ports"
 	"github.com/mcfed/mcfed/gateway/internal/request"
 	"github.com/mcfed/mcfed/sip"
-	"github.com/mcfed/mcfed/sip/mc"
 	"github.com/mcfed/mcfed/sip/sdp"
 )
 
@@ -35,7 +35,7 @@ func negotiates(method string) bool {
 // except for a PRACK that answers the offer in a provisional response (RFC 3262 5).
 func (d *dialog) mediaRequest(c *crossing) anchor.Request {
 	cseq, _ := c.x.Request.CSeq()
-	own := anchor.Request{From: sideOf(opposite(c.direction)), CSeq: cseq}
+	own := anchor.Request{From: sideOf(opposite(c.Direction)), CSeq: cseq}
 	if rack := strings.Fields(c.x.Request.Headers.Get("RAck")); c.x.Request.Method == "PRACK" && len(rack) == 3 && d.anchor != nil {
 		n, _ := strconv.ParseUint(rack[1], 10, 32)
 		if invite := (anchor.Request{From: own.From, CSeq: uint32(n)}); d.anchor.AwaitsAnswer(invite) {
@@ -46,13 +46,13 @@ func (d *dialog) mediaRequest(c *crossing) anchor.Request {
 }
 
 // anchorRequest rewrites the SDP of a request.
-func (d *dialog) anchorRequest(c *crossing) *refusal {
+func (d *dialog) anchorRequest(c *crossing) *screen.Refusal {
 	if !negotiates(c.x.Request.Method) || d.Event != "" {
-		c.content.drop(isSDP) // it could only show addresses
+		c.Content.DropSDP() // it could only show addresses
 		return nil
 	}
 	r := d.mediaRequest(c)
-	err := d.anchorSDP(c.settings, r, c.direction, &c.content, c.x.Request)
+	err := d.anchorSDP(c.settings, r, c.Direction, &c.Content, c.x.Request)
 	if err == nil && d.anchor != nil {
 		d.anchor.Early(r) // if this is the answer in a PRACK
 	}
@@ -60,20 +60,20 @@ func (d *dialog) anchorRequest(c *crossing) *refusal {
 }
 
 // anchorResponse rewrites the SDP of a response, and settles the offer of its request.
-func (d *dialog) anchorResponse(c *crossing, content *content, res *sip.Message) *refusal {
+func (d *dialog) anchorResponse(c *crossing, content *screen.Content, res *sip.Message) *screen.Refusal {
 	cseq, _ := c.x.Request.CSeq()
-	r := anchor.Request{From: sideOf(opposite(c.direction)), CSeq: cseq}
+	r := anchor.Request{From: sideOf(opposite(c.Direction)), CSeq: cseq}
 	if res.Status >= 300 || !negotiates(c.x.Request.Method) || d.Event != "" || !d.Ended.IsZero() {
-		if content.drop(isSDP); d.anchor != nil {
+		if content.DropSDP(); d.anchor != nil {
 			d.anchor.Withdraw(r)
 		}
 		return nil
 	}
-	switch err := d.anchorSDP(c.settings, r, opposite(c.direction), content, res); {
+	switch err := d.anchorSDP(c.settings, r, opposite(c.Direction), content, res); {
 	case err != nil && res.Status >= 200:
 		return d.border.unanchored(err)
 	case err != nil:
-		content.drop(isSDP) // only early media is lost; the final response decides
+		content.DropSDP() // only early media is lost; the final response decides
 	case d.anchor == nil:
 	case res.Status < 200:
 		d.anchor.Early(r)
@@ -87,33 +87,33 @@ func (d *dialog) anchorResponse(c *crossing, content *content, res *sip.Message)
 func (d *dialog) anchorAck(c *crossing) error {
 	r := d.mediaRequest(c)
 	if d.anchor != nil && !d.anchor.AwaitsAnswer(r) {
-		c.content.drop(isSDP) // an ACK cannot make an offer
+		c.Content.DropSDP() // an ACK cannot make an offer
 		return nil
 	}
-	err := d.anchorSDP(c.settings, r, c.direction, &c.content, c.x.Request)
+	err := d.anchorSDP(c.settings, r, c.Direction, &c.Content, c.x.Request)
 	if err == nil && d.anchor != nil {
 		d.commitMedia(r)
 	}
 	return err
 }
 
-func (b *Border) unanchored(err error) *refusal {
+func (b *Border) unanchored(err error) *screen.Refusal {
 	switch {
 	case err == nil:
 		return nil
 	case errors.Is(err, endpoint.ErrUnusable):
-		return refuse(488, ruleMedia, "%v", err)
+		return screen.Refuse(488, screen.RuleMedia, "%v", err)
 	case errors.Is(err, ports.ErrExhausted):
-		return refuse(503, ruleMedia, "%v", ports.ErrExhausted)
+		return screen.Refuse(503, screen.RuleMedia, "%v", ports.ErrExhausted)
 	}
 	// The cause names an address, so only the operator is told.
 	b.mediaLog.Do(func() { b.telemetry.Logger().Error("media cannot be anchored", "error", err) })
-	return refuse(503, ruleMedia, "the border cannot open a media port")
+	return screen.Refuse(503, screen.RuleMedia, "the border cannot open a media port")
 }
 
 // anchorSDP rewrites the SDP of m, which is travelling in the given direction.
-func (d *dialog) anchorSDP(s *settings, r anchor.Request, direction agreement.Direction, content *content, m *sip.Message) error {
-	if !content.hasSDP() {
+func (d *dialog) anchorSDP(s *settings, r anchor.Request, direction agreement.Direction, content *screen.Content, m *sip.Message) error {
+	if !content.HasSDP() {
 		return nil
 	}
 	// A call keeps the treatment that it began with, whatever is reloaded.
@@ -124,19 +124,12 @@ func (d *dialog) anchorSDP(s *settings, r anchor.Request, direction agreement.Di
 	}
 	switch {
 	case d.Direct && direction == outbound:
-		return content.replace(isSDP, hideOrigin)
+		return content.RewriteSDP(hideOrigin)
 	case d.Direct:
 		return nil
 	}
-	seen := 0
-	content.drop(func(p mc.Part) bool { // a message has one session description (RFC 5621 4.2)
-		if isSDP(p) {
-			seen++
-		}
-		return isSDP(p) && seen > 1
-	})
 	from := sideOf(opposite(direction))
-	return content.replace(isSDP, func(text []byte) ([]byte, error) {
+	return content.RewriteSDP(func(text []byte) ([]byte, error) {
 		return d.anchor.Propose(r, from, originOf(m), text, hideSDP(s, from, m))
 	})
 }
@@ -159,8 +152,7 @@ func hideSDP(s *settings, from anchor.Side, m *sip.Message) func(string) string 
 	if from == anchor.Outside {
 		return nil
 	}
-	v := &veil{settings: s, source: m}
-	return func(line string) string { return v.hide(line, freeText) }
+	return s.Hider(m)
 }
 
 // insideInterface returns where the local system reaches the anchor. caller is the flow of a client that made the call.
@@ -198,7 +190,7 @@ func (d *dialog) anchorOptions(s *settings, caller sip.Flow) anchor.Options {
 // mediaInterface puts media where the signalling is: at the host of the border's Contact.
 func mediaInterface(contactHost string, listen []config.Address) anchor.Interface {
 	u, _ := sip.ParseURI("sip:" + contactHost)
-	ip, _ := hostIP(u.Host)
+	ip, _ := screen.HostIP(u.Host)
 	i := anchor.Interface{Bind: ip, Host: strings.Trim(u.Host, "[]")}
 	if len(listen) > 0 && !listensOn(listen, ip) {
 		i.Bind = listen[0].IP() // the host is an advertised one

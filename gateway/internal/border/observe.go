@@ -5,6 +5,7 @@ import (
 
 	"github.com/mcfed/mcfed/federation/agreement"
 	"github.com/mcfed/mcfed/gateway/internal/audit"
+	"github.com/mcfed/mcfed/gateway/internal/border/screen"
 	"github.com/mcfed/mcfed/gateway/internal/telemetry"
 	"github.com/mcfed/mcfed/sip"
 	"github.com/mcfed/mcfed/sip/mc"
@@ -21,14 +22,14 @@ const (
 // begin starts the request's span, under the sender's if the agreement lets that cross.
 func (c *crossing) begin() {
 	ctx := c.x.Context
-	step := telemetry.Step{Procedure: c.procedure.Name, Role: telemetry.BorderOut, Group: c.procedure.Group}
+	step := telemetry.Step{Procedure: c.Procedure.Name, Role: telemetry.BorderOut, Group: c.Procedure.Group}
 	if c.partner != nil {
-		step.Partner, step.From, step.To = c.partner.Domain, c.sender(), c.receiver()
+		step.Partner, step.From, step.To = c.partner.Domain, c.Sender(), c.Receiver()
 	}
-	if c.direction == inbound {
+	if c.Direction == inbound {
 		step.Role = telemetry.BorderIn
 	}
-	if c.direction == inbound && c.partner != nil && c.rules().Trace || c.direction == outbound && c.settings.server != nil {
+	if c.Direction == inbound && c.partner != nil && c.Rules().Trace || c.Direction == outbound && c.settings.server != nil {
 		ctx = telemetry.Extract(ctx, c.x.Request)
 	}
 	c.ctx, c.span = c.border.telemetry.Start(ctx, step)
@@ -36,40 +37,40 @@ func (c *crossing) begin() {
 
 // inject puts the trace context on a request that goes on the wire.
 func (c *crossing) inject(onward *sip.Message) {
-	if c.direction == outbound && c.rules().Trace || c.direction == inbound && c.settings.server != nil {
+	if c.Direction == outbound && c.Rules().Trace || c.Direction == inbound && c.settings.server != nil {
 		telemetry.Inject(c.ctx, onward)
 	}
 }
 
 // record ends the span, and tells the audit log and the counts what was decided.
-func (c *crossing) record(res *sip.Message, r *refusal) {
+func (c *crossing) record(res *sip.Message, r *screen.Refusal) {
 	b := c.border
 	entry := audit.Entry{
-		Time: c.began, Decision: audit.Relayed, Direction: c.direction.String(), Method: c.x.Request.Method,
-		Procedure: c.procedure.Name, Group: c.procedure.Group, Caller: c.info.CallingUser, Target: c.info.RequestURI,
-		CallID: c.callID, Emergency: c.procedure.Emergency, Status: res.Status, Cause: res.Local,
-		Changes: c.changes, TraceID: telemetry.TraceID(c.ctx),
+		Time: c.began, Decision: audit.Relayed, Direction: c.Direction.String(), Method: c.x.Request.Method,
+		Procedure: c.Procedure.Name, Group: c.Procedure.Group, Caller: c.Info.CallingUser, Target: c.Info.RequestURI,
+		CallID: c.callID, Emergency: c.Procedure.Emergency, Status: res.Status, Cause: res.Local,
+		Changes: c.Changes, TraceID: telemetry.TraceID(c.ctx),
 	}
 	if res.Headers.Has("Warning") {
-		entry.Warning = c.procedure.Service.WarningNumber(mc.WarningOf(res))
+		entry.Warning = c.Procedure.Service.WarningNumber(mc.WarningOf(res))
 	}
 	if c.partner != nil {
 		entry.Partner = c.partner.Domain
 	}
-	c.span.SetGroup(c.procedure.Group)
+	c.span.SetGroup(c.Procedure.Group)
 	if r == nil {
-		c.partner.tally.relayed[c.direction].Add(1)
+		c.partner.tally.relayed[c.Direction].Add(1)
 		if res.IsSuccess() && b.groups.see(c) {
-			b.telemetry.Changed(telemetry.TopicGroup, c.procedure.Group)
+			b.telemetry.Changed(telemetry.TopicGroup, c.Procedure.Group)
 		}
 		c.span.EndWith(res)
 	} else {
-		entry.Decision, entry.Status, entry.Warning, entry.Rule, entry.Cause = audit.Refused, r.status, r.warning, r.rule, r.cause
+		entry.Decision, entry.Status, entry.Warning, entry.Rule, entry.Cause = audit.Refused, r.Status, r.Warning, r.Rule, r.Cause
 		if c.partner != nil {
 			c.partner.tally.refused.Add(1)
 		}
-		b.countRefusal("partner", entry.Partner, "direction", entry.Direction, "rule", r.rule)
-		c.span.End(r.status, r.warning)
+		b.countRefusal("partner", entry.Partner, "direction", entry.Direction, "rule", r.Rule)
+		c.span.End(r.Status, r.Warning)
 	}
 	b.audit.Record(&entry)
 }
@@ -78,7 +79,7 @@ func (c *crossing) record(res *sip.Message, r *refusal) {
 func (b *Border) recordEnd(d *dialog, cause string) {
 	b.audit.Record(&audit.Entry{
 		Time: time.Now(), Decision: audit.Ended, Direction: d.Direction.String(), Partner: d.Partner, Group: d.Group,
-		Caller: d.Caller, Target: d.Invitee, CallID: d.Legs[outbound].CallID, Emergency: d.Emergency, Rule: ruleDialog, Cause: cause,
+		Caller: d.Caller, Target: d.Invitee, CallID: d.Legs[outbound].CallID, Emergency: d.Emergency, Rule: screen.RuleDialog, Cause: cause,
 	})
 }
 
@@ -88,11 +89,11 @@ func (b *Border) refuseStranger(s *settings, x *sip.Exchange, d agreement.Direct
 	if x.Request.Method == "ACK" {
 		return
 	}
-	r := forbid(d, ruleAuthentication, "the sender is not known here")
+	r := screen.Forbid(d, screen.RuleAuthentication, "the sender is not known here")
 	b.recordStranger(d, x.Request.Source, audit.Entry{
-		Method: x.Request.Method, Status: r.status, Warning: r.warning, Rule: r.rule, Cause: cause.Error(),
+		Method: x.Request.Method, Status: r.Status, Warning: r.Warning, Rule: r.Rule, Cause: cause.Error(),
 	})
-	x.Respond(r.response(x.Request, s.Domain, ""))
+	x.Respond(r.Response(x.Request, s.Domain, ""))
 }
 
 // onFault returns the hook for what an endpoint refuses before the border sees it.

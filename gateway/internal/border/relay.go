@@ -3,11 +3,11 @@ package border
 import (
 	"strings"
 
+	"github.com/mcfed/mcfed/config"
 	"github.com/mcfed/mcfed/federation/agreement"
+	"github.com/mcfed/mcfed/gateway/internal/border/screen"
 	"github.com/mcfed/mcfed/sip"
 )
-
-const allowedMethods = "INVITE, ACK, CANCEL, BYE, PRACK, UPDATE, INFO, MESSAGE, SUBSCRIBE, NOTIFY, REFER, PUBLISH, OPTIONS"
 
 func opensDialog(method string) bool {
 	return method == "INVITE" || method == "SUBSCRIBE" || method == "REFER"
@@ -16,7 +16,7 @@ func opensDialog(method string) bool {
 // fromPartner receives the requests of the interconnect side.
 func (b *Border) fromPartner(x *sip.Exchange) {
 	s := b.settings.Load()
-	candidates, err := s.authenticate(x.Request.Source, x.PeerCertificates())
+	candidates, err := s.peers.Prove(x.Request.Source, x.PeerCertificates())
 	if err != nil {
 		b.refuseStranger(s, x, inbound, err)
 		return
@@ -27,7 +27,7 @@ func (b *Border) fromPartner(x *sip.Exchange) {
 // fromServer receives the requests of the local side, where the operator's own server is.
 func (b *Border) fromServer(x *sip.Exchange) {
 	s := b.settings.Load()
-	if err := s.authenticateServer(x.Request.Source, x.PeerCertificates(), *b.serverAddresses.Load()); err != nil {
+	if err := s.peers.ProveServer(x.Request.Source, x.PeerCertificates(), *b.serverAddresses.Load()); err != nil {
 		b.refuseStranger(s, x, outbound, err)
 		return
 	}
@@ -35,23 +35,23 @@ func (b *Border) fromServer(x *sip.Exchange) {
 }
 
 // receive takes a request from the local system, or from one of the candidates.
-func (b *Border) receive(s *settings, x *sip.Exchange, d agreement.Direction, candidates []*partner) {
+func (b *Border) receive(s *settings, x *sip.Exchange, d agreement.Direction, candidates []*config.Partner) {
 	req := x.Request
 	var p *partner
 	if d == inbound {
-		p = claimed(candidates, req)
+		p = s.claimed(candidates, req)
 	}
 	tag := req.ToTag()
 	key, _, _ := strings.Cut(tag, ".")
 	switch {
 	case !b.listening.Load():
-		b.turnAway(s, x, d, p, refuse(503, ruleOverload, "the border is starting or stopping"))
+		b.turnAway(s, x, d, p, screen.Refuse(503, screen.RuleOverload, "the border is starting or stopping"))
 	case tag != "" && !isDialogKey(key):
 		b.turnAway(s, x, d, p, noSuchDialog)
 	case tag != "":
 		b.dispatch(key, x, candidates)
 	case opensDialog(req.Method) && p != nil:
-		b.dispatch(b.newDialogKey(), x, []*partner{p})
+		b.dispatch(b.newDialogKey(), x, []*config.Partner{p.Partner.Partner})
 	case opensDialog(req.Method):
 		b.dispatch(b.newDialogKey(), x, nil)
 	case req.Method == "MESSAGE" || req.Method == "PUBLISH":
@@ -63,25 +63,25 @@ func (b *Border) receive(s *settings, x *sip.Exchange, d agreement.Direction, ca
 	}
 }
 
-var noSuchDialog = refuse(481, ruleDialog, "no such dialog")
+var noSuchDialog = screen.Refuse(481, screen.RuleDialog, "no such dialog")
 
-func misplaced(method string) *refusal {
+func misplaced(method string) *screen.Refusal {
 	switch method {
 	case "ACK", "BYE", "CANCEL", "PRACK", "UPDATE", "INFO", "NOTIFY":
 		return noSuchDialog
 	}
-	return refuse(405, ruleMethod, "the border does not relay this method")
+	return screen.Refuse(405, screen.RuleMethod, "the border does not relay this method")
 }
 
 // turnAway refuses a request that is not worth screening.
-func (b *Border) turnAway(s *settings, x *sip.Exchange, d agreement.Direction, p *partner, r *refusal) {
+func (b *Border) turnAway(s *settings, x *sip.Exchange, d agreement.Direction, p *partner, r *screen.Refusal) {
 	if x.Request.Method != "ACK" {
 		b.newCrossing(s, x, d, p).turnAway(r)
 	}
 }
 
-func (c *crossing) turnAway(r *refusal) {
-	_ = c.read() // only to name the procedure
+func (c *crossing) turnAway(r *screen.Refusal) {
+	_ = c.Read() // only to name the procedure
 	c.begin()
 	c.refuse(r)
 }
@@ -89,25 +89,25 @@ func (c *crossing) turnAway(r *refusal) {
 // relay takes a request that needs no dialog across, and its answer back. Nothing
 // is stored, so it works while the store does not.
 func (c *crossing) relay() {
-	if !c.screen() {
+	if !c.mayCross() {
 		return
 	}
-	if c.direction == outbound {
-		c.content.drop(isSDP) // with no session to anchor, it could only show addresses
+	if c.Direction == outbound {
+		c.Content.DropSDP() // with no session to anchor, it could only show addresses
 	}
-	onward := c.newRequest(sip.Token()[:16])
+	onward := c.NewRequest(sip.Token()[:16])
 	c.complete(onward)
-	c.border.send(c.settings, c.direction, c.partner, nil, c.exchange(onward, c.relayResponse))
+	c.border.send(c.settings, c.Direction, c.partner, nil, c.exchange(onward, c.relayResponse))
 }
 
 func (c *crossing) relayResponse(res *sip.Message) {
 	if res.Status < 200 {
 		return // RFC 4320 4.1
 	}
-	content, body := c.readResponse(res)
-	content.drop(isSDP)
-	c.learnGroup(body)
-	back := c.newResponse(res, &content)
+	content, body := c.ReadResponse(res)
+	content.DropSDP()
+	c.LearnGroup(body)
+	back := c.NewResponse(res, &content)
 	c.finish(res, nil)
 	c.x.Respond(back)
 }

@@ -8,6 +8,7 @@ import (
 	"testing"
 
 	"github.com/mcfed/mcfed/gateway/internal/audit"
+	"github.com/mcfed/mcfed/gateway/internal/border/screen"
 	"github.com/mcfed/mcfed/sip"
 	"github.com/mcfed/mcfed/sip/mc"
 )
@@ -82,7 +83,7 @@ func TestRoutingAndPSIMapping(t *testing.T) {
 			t.Errorf("%s became %s", uri, got.URI)
 		}
 	}
-	r.server.isForbidden(alert("north", "nowhere"), ruleRoute)
+	r.server.isForbidden(alert("north", "nowhere"), screen.RuleRoute)
 }
 
 func TestAnswersReachAnAssertedInsideIdentity(t *testing.T) {
@@ -112,7 +113,7 @@ func TestLoopsAreDetected(t *testing.T) {
 	out.gets(482)
 
 	// The same path with another purpose is a spiral.
-	spiral := with(report(mc.AddUsers, "south", "north", "ben@south"), pathHeader, x.Request.Headers.Get(pathHeader))
+	spiral := with(report(mc.AddUsers, "south", "north", "ben@south"), "Mcfed-Path", x.Request.Headers.Get("Mcfed-Path"))
 	r.south.passes(spiral, r.server)
 }
 
@@ -184,7 +185,7 @@ func TestPassingGroupsAreShown(t *testing.T) {
 	r := newRig(t, rigOptions{})
 	r.server.passes(getUserlist("north", "south", "role:medic"), r.south)
 	r.server.passes(alert("north", "west"), r.west)
-	r.south.isForbidden(mcRequest("MESSAGE", "cf@south", "pf@north", alertBody("g@west", "ana@south", "ben@north")), ruleIdentity)
+	r.south.isForbidden(mcRequest("MESSAGE", "cf@south", "pf@north", alertBody("g@west", "ana@south", "ben@north")), screen.RuleIdentity)
 	groups := r.border.Groups()
 	if len(groups) != 1 {
 		t.Fatalf("the groups are %+v", groups)

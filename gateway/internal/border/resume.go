@@ -5,6 +5,7 @@ import (
 
 	"github.com/mcfed/mcfed/config"
 	"github.com/mcfed/mcfed/federation/agreement"
+	"github.com/mcfed/mcfed/gateway/internal/border/screen"
 	"github.com/mcfed/mcfed/gateway/internal/leg"
 	"github.com/mcfed/mcfed/gateway/internal/owner"
 	"github.com/mcfed/mcfed/sip"
@@ -22,7 +23,7 @@ func (d *dialog) Resume(t *owner.Turn, moved bool) {
 	p := s.partners[d.Partner]
 	if p == nil {
 		// The inside leg can still be ended. With no address, the outside one is not tried.
-		p = newPartner(&config.Partner{Domain: d.Partner, PSI: config.DefaultPSI(d.Partner)}, s.Config, nil)
+		p = newPartner(screen.NewPartner(&config.Partner{Domain: d.Partner, PSI: config.DefaultPSI(d.Partner)}), s.Config, nil)
 		d.count(p)
 		d.Legs[outbound].Owed = false
 		d.endOn(t, "the partner is no longer configured", inbound)
@@ -34,9 +35,7 @@ func (d *dialog) Resume(t *owner.Turn, moved bool) {
 		d.sendByes(t, s)
 		return
 	}
-	if d.Place != 0 {
-		p.places[d.Direction].restore(d.Group, d.Place, d.Invitee)
-	}
+	p.HoldPlace(&d.Dialog)
 	relocated, err := d.restoreMedia(s)
 	if err != nil {
 		d.end(t, "its media cannot be anchored again: "+err.Error())

@@ -1,14 +1,14 @@
 package border
 
 import (
-	"net/netip"
+	"cmp"
 	"slices"
-	"strings"
-	"sync"
 
 	"github.com/mcfed/mcfed/config"
 	"github.com/mcfed/mcfed/federation"
 	"github.com/mcfed/mcfed/federation/agreement"
+	"github.com/mcfed/mcfed/gateway/internal/border/screen"
+	"github.com/mcfed/mcfed/gateway/internal/border/trust"
 	"github.com/mcfed/mcfed/sip"
 )
 
@@ -18,114 +18,81 @@ const (
 	outbound = agreement.Outbound
 )
 
-func opposite(d agreement.Direction) agreement.Direction { return 1 - d }
+var opposite = screen.Opposite
 
 // settings is one configuration, arranged for look-up. A reload replaces it whole.
 type settings struct {
-	*config.Config
-	policy    federation.Policy // for its back-off
-	psi       psiMap
-	server    *hop // the operator's own, or nil
-	partners  map[string]*partner
-	byAddress map[netip.Addr][]*partner
-
-	mu       sync.Mutex
-	verified map[[32]byte]verdict // by the digest of the leaf certificate
+	*screen.Settings
+	peers    *trust.Peers
+	policy   federation.Policy // for its back-off
+	server   *hop              // the operator's own, or nil
+	partners map[string]*partner
 }
 
 // partner is another system under one configuration.
 type partner struct {
-	*config.Partner
+	*screen.Partner
 	*link
 	hop
-	agreement agreement.Agreement
-	psi       psiMap
 }
 
 // link is what is known of a partner's traffic. It outlives reloads.
 type link struct {
-	gates  [2]gate   // by direction
-	places [2]places // by direction
+	gates  [2]gate // by direction
 	health health
 	tally  tally
 }
 
-func newSettings(cfg *config.Config, old *settings) *settings {
+func newSettings(cfg *config.Config, secret []byte, old *settings) *settings {
+	old = cmp.Or(old, &settings{})
 	s := &settings{
-		Config: cfg, policy: cfg.Groups.Policy(), psi: localPSI(cfg), partners: map[string]*partner{},
-		byAddress: map[netip.Addr][]*partner{}, verified: map[[32]byte]verdict{},
-	}
-	if old == nil {
-		old = &settings{}
+		Settings: screen.NewSettings(cfg, secret, old.Settings), peers: trust.New(cfg), policy: cfg.Groups.Policy(), partners: map[string]*partner{},
 	}
 	if !cfg.Local.BuiltIn() {
-		s.server = serverHop(&cfg.Local)
+		s.server = new(newHop([]config.Address{cfg.Local.Server}, trust.ServerTLS(&cfg.Local)))
 		if old.server != nil {
 			s.server.keepConnections(old.server)
 		}
 	}
-	for i := range cfg.Partners {
-		p := newPartner(&cfg.Partners[i], cfg, old.partners[cfg.Partners[i].Domain])
-		s.partners[p.Domain] = p
-		if p.Trust != config.TrustAddress {
-			continue
-		}
-		for _, a := range p.Addresses {
-			if !slices.Contains(s.byAddress[a.IP()], p) {
-				s.byAddress[a.IP()] = append(s.byAddress[a.IP()], p)
-			}
-		}
+	for _, p := range cfg.Partners {
+		s.partners[p.Domain] = newPartner(s.PartnerOf(p.Domain), cfg, old.partners[p.Domain])
 	}
 	return s
 }
 
-func newPartner(cfg *config.Partner, all *config.Config, old *partner) *partner {
-	p := &partner{
-		Partner: cfg, link: new(link), agreement: cfg.Agreement(),
-		hop: newHop(cfg.Addresses, clientTLS(cfg.Domain, cfg.Roots, all.Interconnect.Certificate)),
-		psi: psiMap{inside: config.DefaultPSI(cfg.Domain).List(), outside: cfg.PSI.List(), standard: config.DefaultPSI(cfg.Domain).List()},
-	}
+func newPartner(screened *screen.Partner, cfg *config.Config, old *partner) *partner {
+	p := &partner{Partner: screened, link: new(link), hop: newHop(screened.Addresses, trust.ClientTLS(cfg, screened.Partner))}
 	if old != nil {
 		p.link = old.link
 		p.keepConnections(&old.hop)
 	}
 	for d := range p.gates {
-		p.gates[d].configure(p.agreement.Rules(agreement.Direction(d)))
+		p.gates[d].configure(p.Terms.Rules(agreement.Direction(d)))
 	}
 	return p
 }
 
-// isSystem reports whether domain is this system or one of its partners.
-func (s *settings) isSystem(domain string) bool {
-	return domain == s.Domain || s.partners[domain] != nil
-}
-
-// identity parses an MC ID, which some peers write without its scheme.
-func identity(id string) (sip.URI, bool) {
-	if id == "" {
-		return sip.URI{}, false
+// claimed picks, among partners that cannot be told apart by their proof, the
+// one that req says it is from.
+func (s *settings) claimed(candidates []*config.Partner, req *sip.Message) *partner {
+	if len(candidates) == 1 {
+		return s.partners[candidates[0].Domain]
 	}
-	if !strings.Contains(id, ":") && strings.Contains(id, "@") {
-		id = "sip:" + id
+	for _, p := range candidates {
+		if slices.ContainsFunc(p.Addresses, func(a config.Address) bool { return a.AddrPort() == req.Source.Remote }) {
+			return s.partners[p.Domain]
+		}
 	}
-	u, err := sip.ParseURI(id)
-	u.Host = strings.TrimSuffix(u.Host, ".")
-	return u, err == nil && u.IsSIP()
-}
-
-// domainOf returns the domain of an MC ID, or "" if it has none.
-func domainOf(id string) string {
-	if u, ok := identity(id); ok {
-		return u.Host
+	for _, name := range []string{"P-Asserted-Identity", "From"} {
+		a, err := req.Address(name)
+		if err != nil {
+			continue
+		}
+		for _, p := range candidates {
+			if s.partners[p.Domain].Owns(a.URI) {
+				return s.partners[p.Domain]
+			}
+		}
 	}
-	return ""
-}
-
-// hostIP returns the address that a URI's host spells, if it is not a name.
-func hostIP(host string) (netip.Addr, bool) {
-	if host == "" || host[0] != '[' && (host[0] < '0' || host[0] > '9') {
-		return netip.Addr{}, false
-	}
-	ip, err := netip.ParseAddr(strings.Trim(host, "[]"))
-	return ip.Unmap(), err == nil
+	return s.partners[candidates[0].Domain]
 }

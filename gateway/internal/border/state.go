@@ -6,32 +6,21 @@ import (
 	"time"
 
 	"github.com/mcfed/mcfed/federation/agreement"
+	"github.com/mcfed/mcfed/gateway/internal/border/screen"
 	"github.com/mcfed/mcfed/gateway/internal/leg"
 	"github.com/mcfed/mcfed/sip"
-	"github.com/mcfed/mcfed/sip/mc"
 )
 
 // dialogState is all that must survive a restart of the two dialogs that make
 // one call or subscription across the border. The zero value is no dialog.
 type dialogState struct {
 	Partner string `json:"partner"`
-	// Direction is that of the request that made the dialog.
-	Direction agreement.Direction `json:"direction,omitempty"`
+	screen.Dialog
 	// Legs is indexed by the direction of the requests that the border sends on
 	// each: the inside leg, then the outside one.
 	Legs [2]dialogLeg `json:"legs"`
 	// Event is set if the dialog is a subscription.
 	Event string `json:"event,omitempty"`
-
-	Service   mc.Service `json:"service,omitempty"`
-	AdHoc     bool       `json:"ad_hoc,omitempty"`
-	Emergency bool       `json:"emergency,omitempty"`
-	Group     string     `json:"group,omitempty"`
-	Primary   string     `json:"primary,omitempty"` // a domain
-	Caller    string     `json:"caller,omitempty"`
-	Invitee   string     `json:"invitee,omitempty"`
-	Criteria  uint64     `json:"criteria,omitempty"` // the digest of those that it was set up with
-	Place     presence   `json:"place,omitempty"`    // what the invitee holds against max_participants
 
 	// Interval is the session interval (RFC 4028) or the subscription's duration, or 0.
 	Interval time.Duration `json:"interval,omitempty"`
@@ -45,8 +34,6 @@ type dialogState struct {
 	// Direct says that the media is not anchored.
 	Direct bool `json:"direct,omitempty"`
 }
-
-func (s *dialogState) isAdHoc() bool { return s != nil && s.AdHoc }
 
 // dialogLeg is the border's dialog with one side.
 type dialogLeg struct {

@@ -5,6 +5,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/mcfed/mcfed/gateway/internal/border/screen"
 	"github.com/mcfed/mcfed/sip"
 	"github.com/mcfed/mcfed/sip/mc"
 )
@@ -53,9 +54,9 @@ func TestReferCrossesInACall(t *testing.T) {
 	wantNone(t, r.server.passes(with(c.caller.Request("REFER"), "Refer-To", r.server.contact("desk")), r.south), insideNet)
 	session := r.south.passes(with(c.callee.Request("REFER"), "Refer-To", "<"+c.callee.Target+">"), r.server)
 	wantHeader(t, session, "Refer-To", r.server.contact("session-7"))
-	r.south.isForbidden(with(c.callee.Request("REFER"), "Refer-To", "<sip:x@west.example>"), ruleIdentity)
-	r.south.isForbidden(with(with(c.callee.Request("REFER"), "Refer-To", "<sip:x@north.example>"), "Referred-By", "<sip:boss@north.example>"), ruleIdentity)
-	r.south.isForbidden(with(c.callee.Request("REFER"), "Refer-To", "<sip:x@north.example?Replaces=1%3Bto-tag%3D2>"), ruleRoute)
+	r.south.isForbidden(with(c.callee.Request("REFER"), "Refer-To", "<sip:x@west.example>"), screen.RuleIdentity)
+	r.south.isForbidden(with(with(c.callee.Request("REFER"), "Refer-To", "<sip:x@north.example>"), "Referred-By", "<sip:boss@north.example>"), screen.RuleIdentity)
+	r.south.isForbidden(with(c.callee.Request("REFER"), "Refer-To", "<sip:x@north.example?Replaces=1%3Bto-tag%3D2>"), screen.RuleRoute)
 	r.south.send(c.callee.Request("REFER")).gets(400)
 	c.hangUp()
 }

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/mcfed/mcfed/config/certificate"
+	"github.com/mcfed/mcfed/gateway/internal/border/screen"
 	"github.com/mcfed/mcfed/sip"
 )
 
@@ -76,8 +77,8 @@ func TestCertificateMustNameThePartnerAndComeFromItsAuthority(t *testing.T) {
 		t.Log(name)
 		r.holder(pair).send(alert("east", "north")).gets(503) // made by the sender, whose handshake failed
 	}
-	r.holder(r.issue("alps", "alps.example")).isForbidden(alert("east", "north"), ruleIdentity)
-	r.newPeer(r.east.ip, nil).isForbidden(alert("east", "north"), ruleAuthentication)
+	r.holder(r.issue("alps", "alps.example")).isForbidden(alert("east", "north"), screen.RuleIdentity)
+	r.newPeer(r.east.ip, nil).isForbidden(alert("east", "north"), screen.RuleAuthentication)
 	wantHeader(t, r.east.passes(alert("east", "north"), r.server), "P-Asserted-Identity", "<sip:mcptt-cf@east.example>")
 }
 
@@ -103,7 +104,7 @@ func TestReloadedCertificatesReachOpenConnections(t *testing.T) {
 	r.renew("east")
 	r.renew("north")
 	r.border.Reload(r.config())
-	r.east.isForbidden(alert("east", "north"), ruleAuthentication)
+	r.east.isForbidden(alert("east", "north"), screen.RuleAuthentication)
 	r.server.send(alert("north", "east")).gets(503)
 	r.holder(r.issue("east", "east.example")).passes(alert("east", "north"), r.server)
 }
@@ -112,12 +113,12 @@ func TestStrangersGetNothingThrough(t *testing.T) {
 	for _, transport := range []string{sip.TCP, sip.UDP} {
 		t.Run(transport, func(t *testing.T) {
 			r := newRig(t, rigOptions{transport: transport})
-			r.newPeer("127.0.20.9", nil).isForbidden(with(alert("south", "north"), "Mcfed-Peer", "south.example"), ruleAuthentication)
+			r.newPeer("127.0.20.9", nil).isForbidden(with(alert("south", "north"), "Mcfed-Peer", "south.example"), screen.RuleAuthentication)
 			r.newPeer(insideNet+"9", nil).send(alert("north", "south")).gets(403)
-			if e := r.lastDecision(); e.Rule != ruleAuthentication || !strings.Contains(e.Source, insideNet+"9") {
+			if e := r.lastDecision(); e.Rule != screen.RuleAuthentication || !strings.Contains(e.Source, insideNet+"9") {
 				t.Errorf("the audit log has %+v", e)
 			}
-			r.west.isForbidden(alert("south", "north"), ruleIdentity)
+			r.west.isForbidden(alert("south", "north"), screen.RuleIdentity)
 			if n := len(r.server.requests) + len(r.south.requests); n > 0 {
 				t.Errorf("%d requests got through", n)
 			}

@@ -1,6 +1,9 @@
-package border
+// Package trust says who is at the other end of a connection: which partner, or the operator's own
+// server, by certificate or by address. It reads no SIP message.
+package trust
 
 import (
+	"cmp"
 	"crypto/sha256"
 	"crypto/tls"
 	"crypto/x509"
@@ -8,6 +11,7 @@ import (
 	"fmt"
 	"net/netip"
 	"slices"
+	"sync"
 	"time"
 
 	"github.com/mcfed/mcfed/config"
@@ -17,18 +21,47 @@ import (
 
 const maxVerdicts = 4096
 
+// Peers proves peers under one configuration. A reload replaces it whole.
+type Peers struct {
+	*config.Config
+	byAddress map[netip.Addr][]*config.Partner
+
+	mu       sync.Mutex
+	verified map[[32]byte]verdict // by the digest of the leaf certificate
+}
+
+// New returns the peers that cfg names.
+func New(cfg *config.Config) *Peers {
+	s := &Peers{Config: cfg, byAddress: map[netip.Addr][]*config.Partner{}, verified: map[[32]byte]verdict{}}
+	for i := range cfg.Partners {
+		p := &cfg.Partners[i]
+		for _, a := range p.Addresses {
+			if p.Trust == config.TrustAddress && !slices.Contains(s.byAddress[a.IP()], p) {
+				s.byAddress[a.IP()] = append(s.byAddress[a.IP()], p)
+			}
+		}
+	}
+	return s
+}
+
 // verdict is whom a certificate proves its holder to be, and until when.
 type verdict struct {
-	partners []*partner
+	partners []*config.Partner
 	server   bool
 	until    time.Time
 }
 
-// ClientTLS returns the settings with which the border dials a partner, for a
-// probe that must fail exactly where the border would.
+// ClientTLS returns the settings with which the border dials a partner.
 func ClientTLS(cfg *config.Config, p *config.Partner) *tls.Config {
 	return clientTLS(p.Domain, p.Roots, cfg.Interconnect.Certificate)
 }
+
+// ServerTLS returns the settings with which the border dials the operator's own server.
+func ServerTLS(local *config.Local) *tls.Config {
+	return clientTLS(serverName(local), local.Roots, local.Certificate)
+}
+
+func serverName(local *config.Local) string { return cmp.Or(local.ServerName, local.Server.Host) }
 
 func clientTLS(name string, roots *x509.CertPool, own *tls.Certificate) *tls.Config {
 	// The usual check is replaced by the one for incoming connections, because it takes wildcards and knows no sip: URIs.
@@ -60,7 +93,7 @@ func verify(chain []*x509.Certificate, name string, roots *x509.CertPool) (time.
 	}
 	// An authority that is limited to some DNS names must not get round that with a sip: URI.
 	leaf := *chain[0]
-	if _, isIP := hostIP(name); !isIP {
+	if _, err := netip.ParseAddr(name); err != nil {
 		leaf.DNSNames = append(slices.Clone(leaf.DNSNames), name)
 	}
 	paths, err := leaf.Verify(options)
@@ -72,7 +105,7 @@ func verify(chain []*x509.Certificate, name string, roots *x509.CertPool) (time.
 
 // judge says whom chain proves its holder to be. It is asked for every request,
 // so a reload or an expiry also reaches connections that are already open.
-func (s *settings) judge(chain []*x509.Certificate) (verdict, error) {
+func (s *Peers) judge(chain []*x509.Certificate) (verdict, error) {
 	if len(chain) == 0 {
 		return verdict{}, errors.New("no certificate was presented")
 	}
@@ -97,7 +130,7 @@ func (s *settings) judge(chain []*x509.Certificate) (verdict, error) {
 }
 
 // verifyAll checks each name in the leaf against the authority of that peer alone.
-func (s *settings) verifyAll(chain []*x509.Certificate) (verdict, error) {
+func (s *Peers) verifyAll(chain []*x509.Certificate) (verdict, error) {
 	v := verdict{until: chain[0].NotAfter}
 	names := certificate.Names(chain[0])
 	failure := fmt.Errorf("the certificate names %q, which is not a partner", names)
@@ -111,12 +144,12 @@ func (s *settings) verifyAll(chain []*x509.Certificate) (verdict, error) {
 		return err == nil
 	}
 	for _, name := range names {
-		if p := s.partners[name]; p != nil && p.Roots != nil && proves(p.Domain, p.Roots) {
+		if p := s.Partner(name); p != nil && p.Roots != nil && proves(p.Domain, p.Roots) {
 			v.partners = append(v.partners, p)
 		}
 	}
-	if s.server != nil && s.Local.Roots != nil && certificate.CheckName(chain[0], s.server.tls.ServerName) == nil {
-		v.server = proves(s.server.tls.ServerName, s.Local.Roots)
+	if !s.Local.BuiltIn() && s.Local.Roots != nil && certificate.CheckName(chain[0], serverName(&s.Local)) == nil {
+		v.server = proves(serverName(&s.Local), s.Local.Roots)
 	}
 	if len(v.partners) == 0 && !v.server {
 		return verdict{}, failure
@@ -124,9 +157,9 @@ func (s *settings) verifyAll(chain []*x509.Certificate) (verdict, error) {
 	return v, nil
 }
 
-// authenticate returns the partners that may be the sender on flow. There are
+// Prove returns the partners that may be the sender on flow. There are
 // several only if they share a certificate or a source address.
-func (s *settings) authenticate(flow sip.Flow, chain []*x509.Certificate) ([]*partner, error) {
+func (s *Peers) Prove(flow sip.Flow, chain []*x509.Certificate) ([]*config.Partner, error) {
 	byAddress := s.byAddress[flow.Remote.Addr().Unmap()]
 	if flow.Transport != sip.TLS {
 		if len(byAddress) == 0 {
@@ -138,7 +171,9 @@ func (s *settings) authenticate(flow sip.Flow, chain []*x509.Certificate) ([]*pa
 	if len(v.partners) > 0 {
 		return v.partners, nil
 	}
-	byAddress = slices.DeleteFunc(slices.Clone(byAddress), func(p *partner) bool { return !p.uses(sip.TLS) || p.Roots != nil })
+	byAddress = slices.DeleteFunc(slices.Clone(byAddress), func(p *config.Partner) bool {
+		return p.Roots != nil || !slices.ContainsFunc(p.Addresses, func(a config.Address) bool { return a.Transport == sip.TLS })
+	})
 	switch {
 	case len(byAddress) > 0:
 		return byAddress, nil
@@ -148,12 +183,12 @@ func (s *settings) authenticate(flow sip.Flow, chain []*x509.Certificate) ([]*pa
 	return nil, err
 }
 
-// authenticateServer checks that a request on the local side comes from the
+// ProveServer checks that a request on the local side comes from the
 // operator's server: by certificate if it is reached over TLS, else by address.
-func (s *settings) authenticateServer(flow sip.Flow, chain []*x509.Certificate, addresses []netip.Addr) error {
-	if s.server.uses(sip.TLS) {
+func (s *Peers) ProveServer(flow sip.Flow, chain []*x509.Certificate, addresses []netip.Addr) error {
+	if s.Local.Server.Transport == sip.TLS {
 		if v, _ := s.judge(chain); !v.server {
-			return fmt.Errorf("local.server must present a certificate for %s from local.ca", s.server.tls.ServerName)
+			return fmt.Errorf("local.server must present a certificate for %s from local.ca", serverName(&s.Local))
 		}
 		return nil
 	}
@@ -163,34 +198,9 @@ func (s *settings) authenticateServer(flow sip.Flow, chain []*x509.Certificate, 
 	return nil
 }
 
-// claimed picks, among partners that cannot be told apart by their proof, the
-// one that req says it is from.
-func claimed(candidates []*partner, req *sip.Message) *partner {
-	if len(candidates) == 1 {
-		return candidates[0]
-	}
-	for _, p := range candidates {
-		if slices.ContainsFunc(p.Addresses, func(a config.Address) bool { return a.AddrPort() == req.Source.Remote }) {
-			return p
-		}
-	}
-	for _, name := range []string{"P-Asserted-Identity", "From"} {
-		a, err := req.Address(name)
-		if err != nil {
-			continue
-		}
-		for _, p := range candidates {
-			if _, isPSI := p.psi.find(a.URI.AOR(), 0); isPSI || a.URI.Host == p.Domain {
-				return p
-			}
-		}
-	}
-	return candidates[0]
-}
-
-// listenerTLS returns settings that follow reloads, and end the handshake with
+// ListenerTLS returns settings that follow reloads, and end the handshake with
 // anyone whom admit refuses.
-func listenerTLS(own func() *tls.Certificate, admit func(sip.Flow, []*x509.Certificate) error) *tls.Config {
+func ListenerTLS(own func() *tls.Certificate, admit func(sip.Flow, []*x509.Certificate) error) *tls.Config {
 	current := func(*tls.ClientHelloInfo) (*tls.Certificate, error) {
 		if c := own(); c != nil {
 			return c, nil

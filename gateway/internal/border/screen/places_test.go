@@ -1,4 +1,4 @@
-package border
+package screen
 
 import (
 	"strconv"
@@ -12,8 +12,8 @@ func TestAFullTableKeepsItsLimits(t *testing.T) {
 	var p places
 	rules, now := &agreement.Rules{MaxParticipants: 1}, time.Now()
 	fits := func(group, user string, how presence) bool {
-		_, refusal := p.take(rules, now, group, how, user)
-		return refusal == nil
+		_, Refusal := p.take(rules, now, group, how, user)
+		return Refusal == nil
 	}
 	fits("call", "a", inCall)
 	for n := range maxPlaces - 1 {

@@ -1,4 +1,4 @@
-package border
+package screen
 
 import (
 	"net/url"
@@ -17,30 +17,30 @@ import (
 const memberMark = "member "
 
 // aimAtSealed has the request go to what its sealed Request-URI stood for.
-func (c *crossing) aimAtSealed(text string) {
+func (c *Crossing) aimAtSealed(text string) {
 	uri, forMember := strings.CutPrefix(text, memberMark)
 	c.uri, c.toControlling = uri, !forMember
 }
 
 // crossedTarget returns the form in which a target that the sender names crosses, unless it is in a third system.
-func (c *crossing) crossedTarget(u sip.URI, controlling bool) (string, bool) {
+func (c *Crossing) crossedTarget(u sip.URI, controlling bool) (string, bool) {
 	u.Headers = ""
 	if !u.IsSIP() {
 		return "", false
 	}
 	// What the border has sealed for the sender goes back as it was.
-	if text, ok := c.border.sealer.openLocal(c.partner.Domain, u.User); ok && c.direction == inbound {
+	if text, ok := c.settings.sealer.openLocal(c.Partner.Domain, u.User); ok && c.Direction == inbound {
 		return strings.TrimPrefix(text, memberMark), true
 	}
-	if domain, text, ok := c.border.sealer.openRemote(u.User); ok && c.direction == outbound {
-		return strings.TrimPrefix(text, memberMark), domain == c.partner.Domain
+	if domain, text, ok := c.settings.sealer.openRemote(u.User); ok && c.Direction == outbound {
+		return strings.TrimPrefix(text, memberMark), domain == c.Partner.Domain
 	}
-	if u.Host == c.receiver() {
+	if u.Host == c.Receiver() {
 		return u.AOR(), true
 	}
 	id, ok := c.senderIdentity(u)
-	_, isIP := hostIP(u.Host)
-	if wasSealed := u.Host != c.sender() && strings.HasPrefix(id, "sip:"+marker); !wasSealed && (ok || !isIP) {
+	_, isIP := HostIP(u.Host)
+	if wasSealed := u.Host != c.Sender() && strings.HasPrefix(id, "sip:"+Marker); !wasSealed && (ok || !isIP) {
 		return id, ok
 	}
 	// It is one of the sender's hosts. Whatever it says, a request for it goes only to the sender's addresses.
@@ -48,16 +48,16 @@ func (c *crossing) crossedTarget(u sip.URI, controlling bool) (string, bool) {
 	if !controlling {
 		text = memberMark + text
 	}
-	if c.direction == outbound {
-		return "sip:" + c.border.sealer.sealLocal(c.partner.Domain, text) + "@" + c.sender(), true
+	if c.Direction == outbound {
+		return "sip:" + c.settings.sealer.sealLocal(c.Partner.Domain, text) + "@" + c.Sender(), true
 	}
-	return "sip:" + c.border.sealer.sealRemote(c.partner.Domain, text) + "@" + c.sender(), true
+	return "sip:" + c.settings.sealer.sealRemote(c.Partner.Domain, text) + "@" + c.Sender(), true
 }
 
 // redirect gives back the Contacts of res that can be followed. With none, back is no redirection.
-func (c *crossing) redirect(back, res *sip.Message) {
+func (c *Crossing) redirect(back, res *sip.Message) {
 	reverse := *c
-	reverse.direction = opposite(c.direction)
+	reverse.Direction = Opposite(c.Direction)
 	contacts := res.Headers.All("Contact")
 	for _, contact := range contacts[:min(len(contacts), leg.MaxForks)] {
 		a, err := sip.ParseAddress(contact)
@@ -76,7 +76,7 @@ func (c *crossing) redirect(back, res *sip.Message) {
 	}
 	if !back.Headers.Has("Contact") {
 		back.Status, back.Reason = 480, sip.StatusText(480)
-		mc.AddWarning(back, c.settings.Domain, c.procedure.Service, 0, c.receiver()+" redirected the request to no target in either system")
+		mc.AddWarning(back, c.settings.Domain, c.Procedure.Service, 0, c.Receiver()+" redirected the request to no target in either system")
 	}
 }
 
@@ -86,19 +86,18 @@ func isNumber(text string) bool {
 }
 
 // checkReferral decides how the Refer-To and Referred-By of a REFER cross (RFC 3515 2.1, RFC 3892 3).
-func (c *crossing) checkReferral() *refusal {
-	req := c.x.Request
+func (c *Crossing) checkReferral() *Refusal {
+	req := c.Request
 	if req.Method != "REFER" {
 		return nil
 	}
 	to, err := req.Address("Refer-To")
 	if err != nil || len(req.Headers.All("Refer-To")) > 1 {
-		return refuse(400, ruleMalformed, "a REFER needs one Refer-To that can be read")
+		return Refuse(400, RuleMalformed, "a REFER needs one Refer-To that can be read")
 	}
 	hide := func(text string) string { return text }
-	if c.direction == outbound {
-		v := c.veil(req)
-		hide = func(text string) string { return v.hide(text, freeText) }
+	if c.Direction == outbound {
+		hide = c.settings.Hider(req)
 	}
 	uri, ok := c.crossedTarget(to.URI, false)
 	switch {
@@ -114,7 +113,7 @@ func (c *crossing) checkReferral() *refusal {
 		name, escaped, _ := strings.Cut(field, "=")
 		value, err := url.PathUnescape(escaped)
 		if err != nil || strings.EqualFold(name, "Replaces") || strings.EqualFold(name, "Join") {
-			return forbid(c.direction, ruleRoute, "the %.20s in Refer-To cannot cross: each side of the border has its own dialogs", name)
+			return Forbid(c.Direction, RuleRoute, "the %.20s in Refer-To cannot cross: each side of the border has its own dialogs", name)
 		}
 		uri, separator = uri+separator+name+"="+strings.ReplaceAll(url.QueryEscape(hide(value)), "+", "%20"), "&"
 	}
@@ -122,7 +121,7 @@ func (c *crossing) checkReferral() *refusal {
 	if by, err := req.Address("Referred-By"); err == nil && by.URI.IsSIP() {
 		id, ok := c.senderIdentity(by.URI)
 		if !ok {
-			return c.misuse("%s may not speak for %q", c.sender(), by.URI.AOR())
+			return c.misuse("%s may not speak for %q", c.Sender(), by.URI.AOR())
 		}
 		c.referral.Add("Referred-By", "<"+id+">")
 	}

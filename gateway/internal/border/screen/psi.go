@@ -1,4 +1,4 @@
-package border
+package screen
 
 import (
 	"strings"
@@ -20,7 +20,7 @@ type psiMap struct {
 func localPSI(cfg *config.Config) psiMap {
 	m := psiMap{inside: cfg.PSI.List(), outside: cfg.PSI.List(), standard: config.DefaultPSI(cfg.Domain).List()}
 	for i, psi := range m.inside {
-		if !cfg.Local.BuiltIn() && domainOf(psi) != cfg.Domain {
+		if !cfg.Local.BuiltIn() && DomainOf(psi) != cfg.Domain {
 			m.outside[i] = m.standard[i]
 		}
 	}
@@ -62,4 +62,9 @@ func (m *psiMap) find(uri string, likely function) (function, bool) {
 
 func (m *psiMap) names(f function, uri string) bool {
 	return strings.EqualFold(uri, m.standard[f]) || strings.EqualFold(uri, m.outside[f]) || strings.EqualFold(uri, m.inside[f])
+}
+
+// ControllingPSI returns the MCPTT controlling function of a system, as its partners know it.
+func ControllingPSI(cfg *config.Config) string {
+	return localPSI(cfg).outside[functionOf(mc.PTT, true)]
 }

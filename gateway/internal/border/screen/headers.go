@@ -1,4 +1,4 @@
-package border
+package screen
 
 import (
 	"slices"
@@ -37,7 +37,7 @@ var passedHeaders = func() map[string]headerForm {
 }()
 
 // copyHeaders adds to onward those headers of m that may cross. With a veil, m is leaving.
-func (p *partner) copyHeaders(onward, m *sip.Message, v *veil) {
+func (p *Partner) copyHeaders(onward, m *sip.Message, v *veil) {
 	for _, h := range m.Headers {
 		form := p.formOf(h.Name)
 		if form == 0 {
@@ -56,7 +56,7 @@ func (p *partner) copyHeaders(onward, m *sip.Message, v *veil) {
 	}
 }
 
-func (p *partner) formOf(name string) headerForm {
+func (p *Partner) formOf(name string) headerForm {
 	switch name {
 	case "From", "To", "Call-ID", "CSeq", "Max-Forwards", "Contact", "Content-Type", "P-Asserted-Identity":
 		return 0 // in most messages, so worth sparing the search
@@ -97,12 +97,12 @@ var passedExtensions = []string{
 
 // checkRequired refuses a request that requires an extension whose headers would not cross
 // (RFC 3261 8.2.2.3). If the agreement names further headers, only the far end can tell.
-func (c *crossing) checkRequired() *refusal {
-	res := request.Unsupported(c.x.Request, passedExtensions...)
-	if res == nil || len(c.partner.Headers) > 0 {
+func (c *Crossing) checkRequired() *Refusal {
+	res := request.Unsupported(c.Request, passedExtensions...)
+	if res == nil || len(c.Partner.Headers) > 0 {
 		return nil
 	}
-	r := refuse(420, ruleExtension, "the request requires an extension that does not cross the border")
+	r := Refuse(420, RuleExtension, "the request requires an extension that does not cross the border")
 	r.unsupported = res.Headers.Get("Unsupported")
 	return r
 }

@@ -1,4 +1,4 @@
-package border
+package screen
 
 import (
 	"github.com/mcfed/mcfed/gateway/internal/leg"
@@ -6,25 +6,25 @@ import (
 	"github.com/mcfed/mcfed/sip/mc"
 )
 
-// readResponse returns what may cross of a response's body. A response cannot be
+// ReadResponse returns what may cross of a response's body. A response cannot be
 // refused, so what is unreadable or may not be said is left out.
-func (c *crossing) readResponse(res *sip.Message) (content, *mc.Body) {
+func (c *Crossing) ReadResponse(res *sip.Message) (Content, *mc.Body) {
 	content, body, err := readContent(res)
 	if len(res.Body) == 0 {
 		return content, body
 	}
-	if err == nil && c.direction == inbound {
+	if err == nil && c.Direction == inbound {
 		err = c.veil(res).hideContent(&content, body.Info)
 	}
 	if err != nil || c.speaksForOthers(body) {
-		content.drop(func(p mc.Part) bool { return !isSDP(p) })
+		content.KeepOnlySDP()
 		c.changed("body of the response removed")
 		return content, &noBody
 	}
 	if content.drop(content.holdsPosition) {
 		c.changed("location removed from the response")
 	}
-	if i := body.Info; i != nil && c.direction == inbound && c.settings.server != nil && c.widened(i.Criteria) != i.Criteria {
+	if i := body.Info; i != nil && c.Direction == inbound && !c.settings.Local.BuiltIn() && c.widened(i.Criteria) != i.Criteria {
 		if content.setCriteria(c.widened(i.Criteria)) != nil {
 			content.drop(mc.Part.IsInfo)
 		}
@@ -32,15 +32,15 @@ func (c *crossing) readResponse(res *sip.Message) (content, *mc.Body) {
 	return content, body
 }
 
-// newResponse returns the response that stands for res on the side of the sender.
-func (c *crossing) newResponse(res *sip.Message, content *content) *sip.Message {
+// NewResponse returns the response that stands for res on the side of the sender.
+func (c *Crossing) NewResponse(res *sip.Message, content *Content) *sip.Message {
 	status := res.Status
 	if status == 401 || status == 407 {
 		status = 403 // a challenge is for the hop, and nobody beyond it could answer
 	}
-	back := sip.NewResponse(c.x.Request, status)
+	back := sip.NewResponse(c.Request, status)
 	var v *veil
-	if c.direction == inbound {
+	if c.Direction == inbound {
 		v = c.veil(res)
 	}
 	if status == res.Status && res.Reason != back.Reason && res.Reason != "" {
@@ -48,7 +48,7 @@ func (c *crossing) newResponse(res *sip.Message, content *content) *sip.Message 
 			back.Reason = v.hide(res.Reason, freeText)
 		}
 	}
-	c.partner.copyHeaders(back, res, v)
+	c.Partner.copyHeaders(back, res, v)
 	if res.Local != "" && status != 487 {
 		c.explainFailure(back, res.Local)
 	}
@@ -63,9 +63,9 @@ func (c *crossing) newResponse(res *sip.Message, content *content) *sip.Message 
 }
 
 // assertResponder passes on the identity in a response, if it is the responder's own.
-func (c *crossing) assertResponder(back, res *sip.Message) {
+func (c *Crossing) assertResponder(back, res *sip.Message) {
 	reverse := *c
-	reverse.direction = opposite(c.direction)
+	reverse.Direction = Opposite(c.Direction)
 	if a, err := res.Address("P-Asserted-Identity"); err == nil && a.URI.IsSIP() {
 		if id, ok := reverse.senderIdentity(a.URI); ok {
 			back.Headers.Add("P-Asserted-Identity", "<"+id+">")
@@ -74,20 +74,20 @@ func (c *crossing) assertResponder(back, res *sip.Message) {
 }
 
 // explainFailure says that the request did not arrive. Only the local system is told why.
-func (c *crossing) explainFailure(res *sip.Message, cause string) {
-	text := "the server of " + c.receiver() + " cannot be reached"
-	if c.direction == outbound {
+func (c *Crossing) explainFailure(res *sip.Message, cause string) {
+	text := "the server of " + c.Receiver() + " cannot be reached"
+	if c.Direction == outbound {
 		res.Local, text = cause, text+": "+cause
 	}
-	mc.AddWarning(res, c.settings.Domain, c.procedure.Service, 0, text)
+	mc.AddWarning(res, c.settings.Domain, c.Procedure.Service, 0, text)
 }
 
-// learnGroup takes the group that a controlling function has assigned from its response.
-func (c *crossing) learnGroup(body *mc.Body) {
-	if body.Info == nil || c.groupDomain == c.sender() {
+// LearnGroup takes the group that a controlling function has assigned from its response.
+func (c *Crossing) LearnGroup(body *mc.Body) {
+	if body.Info == nil || c.GroupDomain == c.Sender() {
 		return
 	}
-	if group := body.Info.CallingGroup; c.dialog == nil && domainOf(group) == c.receiver() {
-		c.procedure.Group, c.groupDomain = group, c.receiver()
+	if group := body.Info.CallingGroup; c.Dialog == nil && DomainOf(group) == c.Receiver() {
+		c.Procedure.Group, c.GroupDomain = group, c.Receiver()
 	}
 }

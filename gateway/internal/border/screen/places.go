@@ -1,4 +1,4 @@
-package border
+package screen
 
 import (
 	"hash/maphash"
@@ -76,11 +76,20 @@ func (p *places) take(rules *agreement.Rules, now time.Time, group string, how p
 	return placed, nil
 }
 
-// restore counts a user whom a stored dialog has in a group.
-func (p *places) restore(group string, how presence, user string) {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	p.add(time.Now(), group, how, []string{user})
+// HoldPlace counts the invitee of a stored dialog again.
+func (p *Partner) HoldPlace(d *Dialog) {
+	if table := &p.places[d.Direction]; d.Place != 0 {
+		table.mu.Lock()
+		defer table.mu.Unlock()
+		table.add(time.Now(), d.Group, d.Place, []string{d.Invitee})
+	}
+}
+
+// FreePlace stops counting the invitee of a dialog.
+func (p *Partner) FreePlace(d *Dialog) {
+	if d.Place != 0 {
+		p.places[d.Direction].free(d.Group, d.Place, d.Invitee)
+	}
 }
 
 // add needs p.mu.
@@ -147,39 +156,39 @@ func (p *places) sweep(now time.Time) {
 }
 
 // takePlaces counts the users whom a primary's request brings into its group, unless they are too many.
-func (c *crossing) takePlaces(rules *agreement.Rules) (r *agreement.Refusal) {
+func (c *Crossing) takePlaces(rules *agreement.Rules) (r *agreement.Refusal) {
 	if how := c.presence(); how != 0 {
-		c.placed, r = c.partner.places[c.direction].take(rules, time.Now(), c.procedure.Group, how, c.members()...)
+		c.placed, r = c.Partner.places[c.Direction].take(rules, time.Now(), c.Procedure.Group, how, c.members()...)
 	}
 	return r
 }
 
-// settlePlaces frees the places of users whom the answered request let go, or did not bring in.
-func (c *crossing) settlePlaces(accepted bool) {
+// SettlePlaces frees the places of users whom the answered request let go, or did not bring in.
+func (c *Crossing) SettlePlaces(accepted bool) {
 	switch {
-	case c.procedure.Name == mc.NameAlertCancel && c.sent:
-		c.partner.places[c.direction].free(c.procedure.Group, alerted, c.members()...)
+	case c.Procedure.Name == mc.NameAlertCancel && c.sent:
+		c.Partner.places[c.Direction].free(c.Procedure.Group, alerted, c.members()...)
 	case !accepted && len(c.placed) > 0:
-		c.partner.places[c.direction].free(c.procedure.Group, c.presence(), c.placed...)
+		c.Partner.places[c.Direction].free(c.Procedure.Group, c.presence(), c.placed...)
 	}
 }
 
 // presence returns how the request would bring its target into the group, or 0.
-func (c *crossing) presence() presence {
+func (c *Crossing) presence() presence {
 	switch {
-	case c.x.Request.Method == "INVITE" && c.procedure.Service == mc.Data:
+	case c.Request.Method == "INVITE" && c.Procedure.Service == mc.Data:
 		return inDataSession
-	case c.x.Request.Method == "INVITE":
+	case c.Request.Method == "INVITE":
 		return inCall
-	case c.procedure.Name == mc.NameAlert:
+	case c.Procedure.Name == mc.NameAlert:
 		return alerted
 	}
 	return 0
 }
 
 // members returns the users whom a primary's request is for.
-func (c *crossing) members() []string {
-	if !c.info.Ext.Recipients {
+func (c *Crossing) members() []string {
+	if !c.Info.Ext.Recipients {
 		return []string{c.target()}
 	}
 	users := make([]string, len(c.body.List))

@@ -1,4 +1,4 @@
-package border
+package screen
 
 import (
 	"bytes"
@@ -19,9 +19,8 @@ const shortestCallID = 6
 // veil takes the inside topology out of one message that leaves (TS 24.379 6.8).
 // Via, Route, Record-Route, Contact and Call-ID never need it: they end at the border.
 type veil struct {
-	settings *settings
-	sealer   *sealer
-	partner  *partner
+	settings *Settings
+	partner  *Partner
 	source   *sip.Message
 	hosts    []string // found on first use
 }
@@ -163,7 +162,7 @@ func (v *veil) insideHosts() []string {
 	add(v.settings.Local.Server.Host)
 	add(v.settings.Local.ServerName)
 	for _, psi := range v.settings.psi.inside {
-		add(domainOf(psi))
+		add(DomainOf(psi))
 	}
 	for _, name := range [...]string{"Contact", "Record-Route", "P-Asserted-Identity", "From"} {
 		for _, value := range v.source.Headers.All(name) {
@@ -187,7 +186,7 @@ func (v *veil) warning(value string) string {
 }
 
 // hideContent hides what bodies say of the inside. SDP is left to the anchor.
-func (v *veil) hideContent(c *content, info *mc.Info) error {
+func (v *veil) hideContent(c *Content, info *mc.Info) error {
 	if len(c.parts) == 0 {
 		return nil
 	}
@@ -244,7 +243,7 @@ func (v *veil) conferenceValue(n xmlNode, text string) string {
 }
 
 func (v *veil) isInsideHost(host string) bool {
-	_, isIP := hostIP(host)
+	_, isIP := HostIP(host)
 	return !v.settings.isSystem(host) &&
 		(isIP || strings.HasSuffix(host, "."+v.settings.Domain) || slices.Contains(v.insideHosts(), host))
 }
@@ -261,5 +260,5 @@ func (v *veil) uri(text string) string {
 	if v.settings.isSystem(u.Host) {
 		return u.AOR()
 	}
-	return "sip:" + v.sealer.sealLocal(v.partner.Domain, text) + "@" + v.settings.Domain
+	return "sip:" + v.settings.sealer.sealLocal(v.partner.Domain, text) + "@" + v.settings.Domain
 }

@@ -1,4 +1,4 @@
-package border
+package screen
 
 import (
 	"bytes"
@@ -10,27 +10,27 @@ import (
 	"github.com/mcfed/mcfed/sip/mc"
 )
 
-// content is the body of a message on its way across. Unless a part is edited,
+// Content is the body of a message on its way across. Unless a part is edited,
 // the body crosses byte for byte; if one is, the others still do.
-type content struct {
+type Content struct {
 	source *sip.Message
 	body   *mc.Body // of source
 	parts  []mc.Part
 	edited bool
 }
 
-func readContent(m *sip.Message) (content, *mc.Body, error) {
+func readContent(m *sip.Message) (Content, *mc.Body, error) {
 	body, err := request.Body(m)
 	if err == nil {
-		return content{source: m, body: body, parts: slices.Clone(body.Raw)}, body, nil
+		return Content{source: m, body: body, parts: slices.Clone(body.Raw)}, body, nil
 	}
 	// What can be told apart is kept, so that a response with a bad XML part still has its SDP.
 	parts, _ := mc.Split(m)
-	return content{source: m, body: body, parts: parts, edited: true}, body, err
+	return Content{source: m, body: body, parts: parts, edited: true}, body, err
 }
 
 // attach makes the content the body of m.
-func (c *content) attach(m *sip.Message) {
+func (c *Content) attach(m *sip.Message) {
 	switch {
 	case c.edited:
 		mc.Join(m, c.parts)
@@ -43,7 +43,7 @@ func (c *content) attach(m *sip.Message) {
 }
 
 // drop removes the parts that unwanted picks, and reports whether there were any.
-func (c *content) drop(unwanted func(mc.Part) bool) bool {
+func (c *Content) drop(unwanted func(mc.Part) bool) bool {
 	before := len(c.parts)
 	c.parts = slices.DeleteFunc(c.parts, unwanted)
 	c.edited = c.edited || len(c.parts) < before
@@ -51,7 +51,7 @@ func (c *content) drop(unwanted func(mc.Part) bool) bool {
 }
 
 // replace gives each part that wanted picks the data that edit returns.
-func (c *content) replace(wanted func(mc.Part) bool, edit func([]byte) ([]byte, error)) error {
+func (c *Content) replace(wanted func(mc.Part) bool, edit func([]byte) ([]byte, error)) error {
 	for i, part := range c.parts {
 		if !wanted(part) {
 			continue
@@ -70,16 +70,35 @@ func (c *content) replace(wanted func(mc.Part) bool, edit func([]byte) ([]byte, 
 func isSDP(p mc.Part) bool        { return p.Type == mc.TypeSDP }
 func isConference(p mc.Part) bool { return p.Type == mc.TypeConference }
 
-func (c *content) hasSDP() bool { return slices.ContainsFunc(c.parts, isSDP) }
+// HasSDP reports whether there is a session description.
+func (c *Content) HasSDP() bool { return slices.ContainsFunc(c.parts, isSDP) }
+
+// DropSDP removes the session description.
+func (c *Content) DropSDP() { c.drop(isSDP) }
+
+// KeepOnlySDP removes every other part.
+func (c *Content) KeepOnlySDP() { c.drop(func(p mc.Part) bool { return !isSDP(p) }) }
+
+// RewriteSDP edits the session description. A message has one, so any further are removed (RFC 5621 4.2).
+func (c *Content) RewriteSDP(edit func([]byte) ([]byte, error)) error {
+	seen := 0
+	c.drop(func(p mc.Part) bool {
+		if isSDP(p) {
+			seen++
+		}
+		return isSDP(p) && seen > 1
+	})
+	return c.replace(isSDP, edit)
+}
 
 // holdsPosition reports whether p is a location body, or a PIDF-LO (RFC 4119).
-func (c *content) holdsPosition(p mc.Part) bool {
+func (c *Content) holdsPosition(p mc.Part) bool {
 	return p.IsLocation() || p.Type == mc.TypePresence && bytes.Contains(p.Data, []byte("geopriv"))
 }
 
-func (c *content) editInfo(edit xmlEdit) error { return c.replace(mc.Part.IsInfo, edit.apply) }
+func (c *Content) editInfo(edit xmlEdit) error { return c.replace(mc.Part.IsInfo, edit.apply) }
 
-func (c *content) setCriteria(criteria string) error {
+func (c *Content) setCriteria(criteria string) error {
 	return c.editInfo(xmlEdit{value: func(n xmlNode, text string) string {
 		if n.attribute == "" && strings.Contains(n.element+n.parent, "-participants-criteria") {
 			return criteria

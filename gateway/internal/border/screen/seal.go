@@ -1,4 +1,4 @@
-package border
+package screen
 
 import (
 	"crypto/aes"
@@ -9,8 +9,8 @@ import (
 	"strings"
 )
 
-// marker starts the tags and the user parts that the border makes.
-const marker = "b-"
+// Marker starts the tags and the user parts that the border makes.
+const Marker = "b-"
 
 const sealTagSize = 12
 
@@ -23,9 +23,9 @@ type sealer struct {
 	macKey []byte
 }
 
-func newSealer(secret []byte) (*sealer, error) {
-	block, err := aes.NewCipher(mac(secret, "encryption", nil))
-	return &sealer{block: block, macKey: mac(secret, "authentication", nil)}, err
+func newSealer(secret []byte) *sealer {
+	block, _ := aes.NewCipher(mac(secret, "encryption", nil)) // fails only for a key of the wrong length
+	return &sealer{block: block, macKey: mac(secret, "authentication", nil)}
 }
 
 func mac(key []byte, scope string, text []byte) []byte {
@@ -39,11 +39,11 @@ func mac(key []byte, scope string, text []byte) []byte {
 func (s *sealer) seal(scope, text string) string {
 	sealed := append(mac(s.macKey, scope, []byte(text))[:sealTagSize], text...)
 	s.crypt(sealed)
-	return marker + base64.RawURLEncoding.EncodeToString(sealed)
+	return Marker + base64.RawURLEncoding.EncodeToString(sealed)
 }
 
 func (s *sealer) open(scope, user string) (string, bool) {
-	encoded, ok := strings.CutPrefix(user, marker)
+	encoded, ok := strings.CutPrefix(user, Marker)
 	if !ok {
 		return "", false
 	}

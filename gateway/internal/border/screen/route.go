@@ -1,4 +1,4 @@
-package border
+package screen
 
 import (
 	"cmp"
@@ -19,28 +19,28 @@ const maxPath = 16
 
 // route decides where a request outside a dialog goes: it sets the onward
 // Request-URI and, for an outbound request, the partner.
-func (c *crossing) route() *refusal {
-	u, err := sip.ParseURI(c.x.Request.URI)
+func (c *Crossing) route() *Refusal {
+	u, err := sip.ParseURI(c.Request.URI)
 	switch {
 	case err != nil:
-		return refuse(400, ruleMalformed, "the Request-URI cannot be read")
+		return Refuse(400, RuleMalformed, "the Request-URI cannot be read")
 	case !u.IsSIP():
-		return refuse(416, ruleRoute, "address the request to a sip: URI")
+		return Refuse(416, RuleRoute, "address the request to a sip: URI")
 	}
 	u.Host = strings.TrimSuffix(u.Host, ".")
-	if c.direction == inbound {
+	if c.Direction == inbound {
 		return c.routeInward(u)
 	}
 	return c.routeOutward(u)
 }
 
-func (c *crossing) routeInward(u sip.URI) *refusal {
+func (c *Crossing) routeInward(u sip.URI) *Refusal {
 	s := c.settings
-	if inside, ok := c.border.sealer.openLocal(c.partner.Domain, u.User); ok {
+	if inside, ok := c.settings.sealer.openLocal(c.Partner.Domain, u.User); ok {
 		c.aimAtSealed(inside)
 		return nil
 	}
-	_, byAddress := hostIP(u.Host)
+	_, byAddress := HostIP(u.Host)
 	if byAddress {
 		u.Host = s.Domain
 	}
@@ -48,51 +48,51 @@ func (c *crossing) routeInward(u sip.URI) *refusal {
 	switch {
 	case isPSI:
 	case u.Host != s.Domain:
-		return forbid(inbound, ruleRoute, "requests for %s are not relayed", u.Host)
-	case byAddress && strings.HasPrefix(u.User, marker):
-		return refuse(404, ruleRoute, "no such session")
+		return Forbid(inbound, RuleRoute, "requests for %s are not relayed", u.Host)
+	case byAddress && strings.HasPrefix(u.User, Marker):
+		return Refuse(404, RuleRoute, "no such session")
 	case byAddress || u.User == "":
 		f = c.likelyFunction(s.Domain)
 	default:
-		c.uri, c.toControlling = u.AOR(), c.info.RequestURI != "" && u.AOR() != c.info.RequestURI && !c.isMemberRequest()
+		c.uri, c.toControlling = u.AOR(), c.Info.RequestURI != "" && u.AOR() != c.Info.RequestURI && !c.isMemberRequest()
 		return nil
 	}
 	c.uri, c.toControlling = s.psi.inside[f], f.controlling()
 	return nil
 }
 
-func (c *crossing) routeOutward(u sip.URI) *refusal {
+func (c *Crossing) routeOutward(u sip.URI) *Refusal {
 	s := c.settings
-	if domain, outside, ok := c.border.sealer.openRemote(u.User); ok {
-		if c.partner = s.partners[domain]; c.partner == nil {
-			return forbid(outbound, ruleRoute, "there is no agreement with %s", domain)
+	if domain, outside, ok := c.settings.sealer.openRemote(u.User); ok {
+		if c.Partner = s.partners[domain]; c.Partner == nil {
+			return Forbid(outbound, RuleRoute, "there is no agreement with %s", domain)
 		}
 		c.aimAtSealed(outside)
 		return nil
 	}
 	aor := u.AOR()
-	if c.partner = s.partnerAt(u.Host, aor); c.partner != nil {
+	if c.Partner = s.partnerAt(u.Host, aor); c.Partner != nil {
 		c.uri = aor
-		f, isPSI := c.partner.psi.find(aor, c.likelyFunction(c.partner.Domain))
+		f, isPSI := c.Partner.psi.find(aor, c.likelyFunction(c.Partner.Domain))
 		if u.User == "" {
-			f, isPSI = c.likelyFunction(c.partner.Domain), true
+			f, isPSI = c.likelyFunction(c.Partner.Domain), true
 		}
 		if isPSI {
-			c.uri, c.toControlling = c.partner.psi.outside[f], f.controlling()
+			c.uri, c.toControlling = c.Partner.psi.outside[f], f.controlling()
 		}
 		return nil
 	}
-	domain := cmp.Or(domainOf(c.target()), u.Host)
-	if c.partner = s.partners[domain]; c.partner == nil {
-		return forbid(outbound, ruleRoute, "there is no agreement with %s", domain)
+	domain := cmp.Or(DomainOf(c.target()), u.Host)
+	if c.Partner = s.partners[domain]; c.Partner == nil {
+		return Forbid(outbound, RuleRoute, "there is no agreement with %s", domain)
 	}
 	f := c.likelyFunction(domain)
-	c.uri, c.toControlling = c.partner.psi.outside[f], f.controlling()
+	c.uri, c.toControlling = c.Partner.psi.outside[f], f.controlling()
 	return nil
 }
 
 // partnerAt returns the partner that has host as its domain or uri as a PSI.
-func (s *settings) partnerAt(host, uri string) *partner {
+func (s *Settings) partnerAt(host, uri string) *Partner {
 	if p := s.partners[host]; p != nil {
 		return p
 	}
@@ -105,11 +105,11 @@ func (s *settings) partnerAt(host, uri string) *partner {
 }
 
 // target returns the MC ID of the user or group that the request is for.
-func (c *crossing) target() string {
-	if c.info.Ext.Recipients && len(c.body.List) > 0 {
+func (c *Crossing) target() string {
+	if c.Info.Ext.Recipients && len(c.body.List) > 0 {
 		return c.body.List[0].URI
 	}
-	target := cmp.Or(c.info.RequestURI, c.info.CalledParty, c.procedure.Group)
+	target := cmp.Or(c.Info.RequestURI, c.Info.CalledParty, c.Procedure.Group)
 	if target == "" && len(c.body.List) > 0 {
 		return c.body.List[0].URI // the callee of a private call
 	}
@@ -118,33 +118,33 @@ func (c *crossing) target() string {
 
 // isMemberRequest reports whether the request has the form that a controlling
 // function sends to a member of its group.
-func (c *crossing) isMemberRequest() bool {
-	return c.info.CallingGroup != "" && c.target() != c.info.CallingGroup
+func (c *Crossing) isMemberRequest() bool {
+	return c.Info.CallingGroup != "" && c.target() != c.Info.CallingGroup
 }
 
 // likelyFunction returns the function of a system that would take part in the
 // request: the controlling one if the group is that system's.
-func (c *crossing) likelyFunction(domain string) function {
-	return functionOf(c.procedure.Service, c.groupDomain == domain)
+func (c *Crossing) likelyFunction(domain string) function {
+	return functionOf(c.Procedure.Service, c.GroupDomain == domain)
 }
 
 // checkLoop refuses a request that has been here before (RFC 3261 16.3).
-func (c *crossing) checkLoop() *refusal {
-	req := c.x.Request
+func (c *Crossing) checkLoop() *Refusal {
+	req := c.Request
 	c.hops = 70
 	if n, err := strconv.Atoi(req.Headers.Get("Max-Forwards")); err == nil {
 		c.hops = min(n, 70)
 	}
 	if c.hops <= 0 {
-		return refuse(483, ruleLoop, "Max-Forwards has run out")
+		return Refuse(483, RuleLoop, "Max-Forwards has run out")
 	}
-	if c.dialog != nil {
+	if c.Dialog != nil {
 		return nil
 	}
 	c.path = slices.DeleteFunc(req.Headers.All(pathHeader), func(mark string) bool { return strings.Trim(mark, "0123456789abcdef") != "" })
 	mark := c.mark()
 	if slices.Contains(c.path, mark) || len(c.path) >= maxPath {
-		return refuse(482, ruleLoop, "the request has crossed this border before; check the routes between the systems")
+		return Refuse(482, RuleLoop, "the request has crossed this border before; check the routes between the systems")
 	}
 	c.path = append(c.path, mark)
 	return nil
@@ -152,16 +152,16 @@ func (c *crossing) checkLoop() *refusal {
 
 // mark names this border and what is asked, so that a request that comes back
 // for another target is a spiral and no loop.
-func (c *crossing) mark() string {
+func (c *Crossing) mark() string {
 	h := fnv.New64a()
-	for _, s := range [...]string{c.settings.Domain, c.procedure.Name, c.procedure.Group, c.target()} {
+	for _, s := range [...]string{c.settings.Domain, c.Procedure.Name, c.Procedure.Group, c.target()} {
 		h.Write([]byte(s))
 	}
 	return strconv.FormatUint(h.Sum64(), 16)
 }
 
-// isWatchReport reports whether the request is a partner's answer to get userlist,
+// IsWatchReport reports whether the request is a partner's answer to get userlist,
 // a later change to it, or its check of an alert.
-func isWatchReport(t mc.Type) bool {
+func IsWatchReport(t mc.Type) bool {
 	return t == mc.UserlistResult || t == mc.AddUsers || t == mc.RemoveUsers || t == mc.CheckAlert
 }
