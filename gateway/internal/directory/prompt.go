@@ -245,7 +245,8 @@ func (r *Registry) neededAt(u *user, p Prompt, now int64) int64 {
 		holder = r.Cluster.Home(u.ID)
 	}
 	if holder != r.Cluster.Name() {
-		return now + holderCheck.Milliseconds()
+		// All such devices are looked at together, or their shards would be gone through in every sweep.
+		return time.UnixMilli(now).Truncate(holderCheck).Add(holderCheck).UnixMilli()
 	}
 	if p.Configuration {
 		return now
