@@ -104,6 +104,10 @@ func (s *step) planLinks(newCriteria bool) {
 		}
 		l.askNow()
 		l.Stopping, l.Failures, l.GiveUp = true, 0, s.env.after(s.env.Policy.Linger)
+		if !l.extended() {
+			// Its watch may have no lease, so only this release ends it.
+			l.GiveUp = max(l.GiveUp, s.env.after(s.env.Policy.StandardLease))
+		}
 		// Its reports are undone, so should it be asked again it must send the full list.
 		l.Seq = 0
 		for _, m := range s.Members {
@@ -230,7 +234,7 @@ func (s *step) responded(e Responded) {
 	switch {
 	case l.Stopping && transient(e.Status):
 		l.Failures++
-		l.Due = sooner(s.env.after(s.env.Policy.Backoff(l.Failures)), l.GiveUp)
+		l.Due = sooner(s.env.after(endingPause(s.env.Policy, l.Failures)), l.GiveUp)
 	case l.Stopping:
 		l.GiveUp = s.env.after(0)
 	case success(e.Status):

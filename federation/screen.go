@@ -196,15 +196,18 @@ func (ss screens) answered(env *Env, e Delivered, want edition) (current bool) {
 	}
 	if sent == want {
 		sc.Failures++
-		sc.Due = env.after(noticePause(env.Policy, sent, sc.Failures))
+		sc.Due = env.after(env.Policy.Backoff(sc.Failures))
+		if sent == 0 {
+			sc.Due = env.after(endingPause(env.Policy, sc.Failures))
+		}
 	}
 	return sent == want
 }
 
-// noticePause is the back-off, made longer for a cancel that has failed for a long time.
-func noticePause(p *Policy, of edition, failures int) time.Duration {
+// endingPause is the back-off for a cancel or a release, which is longer once that has failed for a long time.
+func endingPause(p *Policy, failures int) time.Duration {
 	const persistent, slowdown = 100, 8
-	if of == 0 && failures > persistent {
+	if failures > persistent {
 		return slowdown * p.RetryMax
 	}
 	return p.Backoff(failures)
