@@ -31,3 +31,6 @@ func FuzzForward(f *testing.F) {
 		}
 	})
 }
+
+// Reader was comparable when it was released, and must stay so.
+var _ map[Reader]bool

@@ -36,13 +36,13 @@ type Reader struct {
 
 	// These describe the frame whose head was read last.
 	start string
-	rest  []byte // the lines after start, as they came, without the paths
-	fault *Error // its first bad header
+	rest  *bytes.Buffer // the lines after start, as they came, without the paths
+	fault *Error        // its first bad header
 }
 
 // NewReader returns a Reader that keeps at most maxBody octets of one frame.
 func NewReader(r io.Reader, maxBody int) *Reader {
-	return &Reader{in: bufio.NewReaderSize(r, maxLine), maxBody: maxBody}
+	return &Reader{in: bufio.NewReaderSize(r, maxLine), maxBody: maxBody, rest: new(bytes.Buffer)}
 }
 
 // Read returns the next frame, which shares no memory with the Reader.
@@ -77,7 +77,8 @@ func (r *Reader) ReadHead() (*Frame, error) {
 			return nil, err
 		}
 		if name, _, _ := strings.Cut(line, ":"); !strings.EqualFold(name, "To-Path") && !strings.EqualFold(name, "From-Path") {
-			r.rest = append(append(r.rest, line...), "\r\n"...)
+			r.rest.WriteString(line)
+			r.rest.WriteString("\r\n")
 		}
 		if line == "" || f.endsWith(line) {
 			break
@@ -166,7 +167,8 @@ func (r *Reader) startLine() (*Frame, error) {
 	if err != nil {
 		return nil, err
 	}
-	r.start, r.rest, r.fault = line, r.rest[:0], nil
+	r.start, r.fault = line, nil
+	r.rest.Reset()
 	rest, isMSRP := strings.CutPrefix(line, "MSRP ")
 	id, rest, _ := strings.Cut(rest, " ")
 	if isMSRP && id != "" && len(id) <= 32 && madeOf(id, ".-+%=") {
