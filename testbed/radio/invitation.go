@@ -70,6 +70,7 @@ func (s *Session) Accept() error {
 		s.finish(Cancelled)
 		return errors.New("the invitation was cancelled")
 	}
+	s.replaceEarlier()
 	// Only now, so that whoever waits for this phase sends nothing ahead of the 200.
 	r.update(func() {
 		if s.state.Phase != Ended {
@@ -78,6 +79,18 @@ func (s *Session) Accept() error {
 		}
 	})
 	return nil
+}
+
+// replaceEarlier ends the sessions that s takes the place of, if the radio keeps one leg for a group.
+func (s *Session) replaceEarlier() {
+	r := s.radio
+	earlier := func(other *Session) bool {
+		return r.behaviour.OneLeg && other != s && other.service == s.service && other.state.Group == s.state.Group &&
+			other.state.Invited && other.state.Phase == Connected
+	}
+	for other := r.findSession(earlier); other != nil; other = r.findSession(earlier) {
+		other.finish(Replaced)
+	}
 }
 
 // respond returns the response to an INVITE or UPDATE. An INVITE without an offer gets one.

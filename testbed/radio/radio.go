@@ -79,6 +79,8 @@ type Behaviour struct {
 	// MissAlerts answers alerts and cancels with 480, so that they stay unacknowledged.
 	MissAlerts bool
 	Alias      string // the functional alias named when accepting an invitation
+	// OneLeg has an accepted invitation replace, without a BYE, an earlier one to the same group.
+	OneLeg bool
 }
 
 // Reaction is what a radio does with an invitation.

@@ -100,7 +100,8 @@ const (
 	Declined    Ending = "declined"
 	Cancelled   Ending = "cancelled"
 	Refused     Ending = "refused"
-	Failed      Ending = "failed" // no ACK, no refresh, or unusable media
+	Failed      Ending = "failed"   // no ACK, no refresh, or unusable media
+	Replaced    Ending = "replaced" // by a later invitation
 	SwitchedOff Ending = "switched off"
 )
 

@@ -99,6 +99,9 @@ func New(t *testing.T, l *lab.Lab, seed uint64, systems ...[]*lab.System) *Drill
 
 func (d *Drill) start(s *System, name string, first int, at mc.Location) (r *radio.Radio) {
 	o := radio.Options{ID: "sip:" + name + "@" + s.Nodes[0].Domain, Password: lab.Password, Position: &at, Media: true}
+	// The model looks at a radio's latest leg alone, so an earlier one must not answer in its place.
+	o.Behaviour.OneLeg = true
+	o.Unprompted = s.Nodes[0].Program != "" // the release sends no location configuration
 	d.journals[o.ID] = &journal{unacked: map[string]time.Time{}, ended: map[string]time.Time{}}
 	o.Tap = d.journals[o.ID].tap
 	for i := range s.Nodes {

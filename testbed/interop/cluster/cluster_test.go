@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"github.com/mcfed/mcfed/gateway/api"
+	"github.com/mcfed/mcfed/sip/mc"
 	"github.com/mcfed/mcfed/testbed/internal/drill"
 	"github.com/mcfed/mcfed/testbed/internal/lab"
 	"github.com/mcfed/mcfed/testbed/radio"
@@ -106,6 +107,29 @@ func TestPausedOwner(t *testing.T) {
 	if _, err := drill.API(old).End(t.Context(), alert.Group, api.End{User: "control"}); err != nil {
 		t.Errorf("the old owner does not know what happened while it slept: %v", err)
 	}
+}
+
+// A node may be paused in the very act of writing an INVITE, which then replaces a good leg at the radio.
+func TestLegsAreCheckedWhenAPausedNodeReturns(t *testing.T) {
+	b := newBed(t)
+	owner, other := b.owner(b.call)
+	near := b.Systems[0].Dispatcher
+	if near.Flow().Remote == other.Local {
+		other = b.nodes[(slices.Index(b.nodes, other)+1)%3]
+	}
+	other.Signal(syscall.SIGSTOP)
+	owner.WaitOutput(`"node lost" node=` + name(other))
+	leg := near.Session(mc.PTT, b.call)
+	before := leg.State().Updates
+	other.Signal(syscall.SIGCONT)
+	b.lab.Until("the leg is refreshed", func() error {
+		if leg.State().Updates == before {
+			return errors.New("no request has come")
+		}
+		return nil
+	})
+	b.whole()
+	b.exercise()
 }
 
 func TestStoreLeaderLoss(t *testing.T) {
