@@ -30,6 +30,7 @@ func (s *deliveryStep) checkAgain(at instant) {
 	for _, id := range s.Check.Restarts {
 		if r := s.Users[id]; r != nil {
 			r.Restarted = true
+			s.ledger.touch(id)
 		}
 	}
 	if s.Check.All != 0 {
@@ -64,6 +65,7 @@ func (s *deliveryStep) check() {
 				c.Restarts = append(c.Restarts, id)
 			}
 			r.Reported, r.Restarted = r.shown(), false
+			s.ledger.touch(id)
 		}
 	}
 	if c.Changes = 0; everyone {

@@ -13,12 +13,13 @@ import (
 
 // Delivery is a partner's record of another system's alert: for which local users it holds, and
 // what each of their devices has been shown. It brings a device that returns up to date without
-// the primary, which may be cut off (R11). Store it with encoding/json.
+// the primary, which may be cut off (R11). Store it with encoding/json, or as a head and parts.
 type Delivery struct {
 	state deliveryState
 	// uses counts the recipients of each content, and wake is no later than any recipient's timer.
-	uses map[edition]int
-	wake instant
+	uses   map[edition]int
+	wake   instant
+	ledger *ledger
 }
 
 // deliveryState is what is stored of a Delivery.
@@ -229,6 +230,7 @@ func (s *deliveryStep) driveAll() {
 // drive sends each device of a user what it lacks, and tells the primary how that stands.
 func (s *deliveryStep) drive(id string) {
 	r := s.Users[id]
+	s.ledger.touch(id)
 	s.env.Directory.follow(s.Key(), id, deviceNews)
 	r.Screens.follow(s.env.devicesOf(id), r.wanted())
 	r.Screens.send(s.env, r.wanted(), func(device string) Token {
@@ -280,6 +282,7 @@ func (s *deliveryStep) answer(r *recipient, status int) {
 }
 
 func (s *deliveryStep) drop(id string) {
+	s.ledger.touch(id)
 	s.answer(s.Users[id], 480)
 	s.release(s.Users[id].Content)
 	delete(s.Users, id)
@@ -300,16 +303,24 @@ func (d *Delivery) MarshalJSON() ([]byte, error) { return json.Marshal(&d.state)
 
 // UnmarshalJSON replaces the delivery's state. Follow it with Resume or Refresh.
 func (d *Delivery) UnmarshalJSON(data []byte) error {
-	restored := Delivery{uses: map[edition]int{}}
+	var restored Delivery
 	if err := json.Unmarshal(data, &restored.state); err != nil {
 		return fmt.Errorf("stored delivery: %w", err)
 	}
-	for id, r := range restored.state.Users {
-		if r == nil || restored.state.Contents[r.Content] == nil {
-			return fmt.Errorf("stored delivery: the notice for %s is missing", id)
-		}
-		restored.uses[r.Content]++
+	if err := restored.countUses(); err != nil {
+		return err
 	}
 	*d = restored
+	return nil
+}
+
+func (d *Delivery) countUses() error {
+	d.uses = map[edition]int{}
+	for id, r := range d.state.Users {
+		if r == nil || d.state.Contents[r.Content] == nil {
+			return fmt.Errorf("stored delivery: the notice for %s is missing", id)
+		}
+		d.uses[r.Content]++
+	}
 	return nil
 }

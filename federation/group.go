@@ -2,10 +2,11 @@ package federation
 
 import "time"
 
-// Group is an ad hoc group at its primary system. Store it with encoding/json.
+// Group is an ad hoc group at its primary system. Store it with encoding/json, or as a head and parts.
 type Group struct {
-	state groupState
-	tally tally
+	state  groupState
+	tally  tally
+	ledger *ledger
 }
 
 // step is one event being applied to a Group. A handler checks the request, changes

@@ -1,6 +1,9 @@
 package federation
 
-import "slices"
+import (
+	"slices"
+	"strings"
+)
 
 // ownKeys is what came with the request that added some users, such as their key material
 // (TS 23.282 table 7.17.2.1-1, note 2). Their invitations have it in place of the set-up's.
@@ -19,6 +22,7 @@ func (c *session) setKeys(users []listed, opaque []byte) {
 		c.Keys[i].Users = slices.DeleteFunc(c.Keys[i].Users, keys.Users.has)
 	}
 	c.Keys = slices.DeleteFunc(append(c.Keys, keys), func(k ownKeys) bool { return len(k.Users) == 0 || k.Opaque == nil })
+	slices.SortFunc(c.Keys, func(a, b ownKeys) int { return strings.Compare(a.Users[0], b.Users[0]) }) // as their parts are read
 }
 
 // detailsFor returns the communication as one user is told of it.

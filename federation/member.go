@@ -6,8 +6,7 @@ import (
 	"strings"
 )
 
-// member is all that a group knows of one user. A group has thousands and is stored
-// on every change, hence the short keys.
+// member is all that a group knows of one user. A group has thousands, hence the short keys.
 type member struct {
 	ID string `json:"u"`
 	// Matches says that the user meets the criteria.
@@ -139,8 +138,9 @@ func (s *step) enrol(id string) *member {
 	return s.Members[i]
 }
 
-// touch has m looked at when the step settles.
+// touch has m looked at when the step settles, and stored anew. A step changes no other member.
 func (s *step) touch(m *member) {
+	s.ledger.touch(m.ID)
 	if !m.touched {
 		m.touched = true
 		s.touched = append(s.touched, m)

@@ -133,23 +133,28 @@ func (g *Group) UnmarshalJSON(data []byte) error {
 	if !s.whole() {
 		return errors.New("stored group: a part of the record is missing")
 	}
-	t := &restored.tally
-	for _, m := range s.Members {
+	restored.countRestored(s.Members)
+	*g = restored
+	return nil
+}
+
+// countRestored adds members that have been read from a record to the tally.
+func (g *Group) countRestored(members []*member) {
+	t := &g.tally
+	for _, m := range members {
 		if m.Placed {
-			restored.count(m, +1)
+			g.count(m, +1)
 		} else if m.Ticket != 0 {
 			t.waiting = append(t.waiting, m)
 		}
 		m.upgrade()
-		restored.recount(m)
+		g.recount(m)
 		t.wake = sooner(t.wake, m.due())
 		for _, k := range communications {
-			s.session(k).count(m.seat(k).State, +1)
+			g.state.session(k).count(m.seat(k).State, +1)
 		}
 	}
 	slices.SortFunc(t.waiting, func(a, b *member) int { return cmp.Compare(a.Ticket, b.Ticket) })
-	*g = restored
-	return nil
 }
 
 func (g *groupState) whole() bool {

@@ -9,11 +9,12 @@ import (
 	"github.com/mcfed/mcfed/federation/criteria"
 )
 
-// Watch is a partner's standing search for another system's group. Store it with encoding/json.
+// Watch is a partner's standing search for another system's group. Store it with encoding/json, or as a head and parts.
 type Watch struct {
 	state watchState
 	// search is the criteria, narrowed to the users whom the agreement discloses.
 	search *criteria.Criteria
+	ledger *ledger
 }
 
 // watchState is what is stored of a Watch.

@@ -45,6 +45,7 @@ type world struct {
 	chance *rand.Rand
 	// reload stores and restores each group and watch after every step.
 	reload bool
+	steps  int
 
 	// group is the one that commands address.
 	group     string
@@ -82,6 +83,9 @@ type rules interface {
 	Deadline() time.Time
 	Done() bool
 	Key() Key
+	MarshalHead() ([]byte, error)
+	MarshalParts() (parts map[string][]byte, whole bool, err error)
+	UnmarshalParts(map[string][]byte) error
 }
 
 // entity is one life of a group or a watch on a server. Answers to an earlier life are lost.
@@ -89,6 +93,8 @@ type entity struct {
 	rules
 	// legs are what the rules have open, by user.
 	legs map[seatKey]Token
+	// parts are what a store would have.
+	parts map[string][]byte
 }
 
 // request is one that awaits its Reply.
@@ -277,6 +283,7 @@ func (w *world) step(s *system, key Key, event Event) {
 	if d := e.Deadline(); !d.IsZero() && d.Before(w.now) {
 		w.faultf("after %T the deadline of %s is in the past", event, key.Group)
 	}
+	w.checkParts(e, event)
 	if w.reload {
 		e.rules = w.restored(e.rules)
 		if extra := e.Step(&s.env, Refresh{}); len(extra) > 0 {

@@ -2,7 +2,7 @@ package media
 
 import "slices"
 
-// Change is new terms for a leg, whose request may yet be refused. State holds them at once, so that
+// Change is new terms for a leg, whose request may yet be refused. Parts has them at once, so that
 // they are stored with the request. The leg's media follows them only from Commit on.
 type Change struct {
 	conference *Conference

@@ -1,9 +1,14 @@
 package media
 
 import (
+	"bytes"
 	"encoding/json"
 	"fmt"
+	"maps"
 	"net/netip"
+	"slices"
+	"strconv"
+	"strings"
 )
 
 // state is a conference as it is stored. The floor is not: it is idle after a restart.
@@ -13,31 +18,50 @@ type state struct {
 	Legs   []terms `json:"legs,omitempty"`
 }
 
-// State returns what Restore needs. Only the legs that have changed are encoded again.
-func (c *Conference) State() json.RawMessage {
+// The parts of a stored conference are its format, and these with a lane's ID or a leg's name.
+const (
+	formatPart = "format"
+	lanePart   = "lane "
+	legPart    = "leg "
+)
+
+// Parts yields, by name, what is stored of the conference. Only the legs that have changed are encoded
+// again. The loop must not call the conference.
+func (c *Conference) Parts(yield func(name string, content []byte) bool) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	head := state{Format: c.format}
-	for _, lane := range c.lanes {
-		head.Lanes = append(head.Lanes, lane.place)
+	text, _ := json.Marshal(c.format) // none of these types has a field that can fail
+	if !yield(formatPart, text) {
+		return
 	}
-	text, _ := json.Marshal(head) // neither type has a field that can fail
-	size := len(text) + len(`,"legs":[]`)
+	for _, lane := range c.lanes {
+		if text, _ = json.Marshal(lane.place); !yield(lanePart+strconv.Itoa(lane.ID), text) {
+			return
+		}
+	}
 	for _, l := range c.legs {
 		if l.encoded == nil {
 			t, _ := l.latest()
 			l.encoded, _ = json.Marshal(&t)
 		}
-		size += len(l.encoded) + 1
-	}
-	out := append(append(make([]byte, 0, size), text[:len(text)-1]...), `,"legs":[`...)
-	for i, l := range c.legs {
-		if i > 0 {
-			out = append(out, ',')
+		if !yield(legPart+l.Name, l.encoded) {
+			return
 		}
-		out = append(out, l.encoded...)
 	}
-	return append(out, "]}"...)
+}
+
+// JoinParts turns the parts of a conference into what Restore needs.
+func JoinParts(parts map[string][]byte) json.RawMessage {
+	var lanes, legs [][]byte
+	for _, name := range slices.Sorted(maps.Keys(parts)) {
+		if strings.HasPrefix(name, lanePart) {
+			lanes = append(lanes, parts[name])
+		} else if strings.HasPrefix(name, legPart) {
+			legs = append(legs, parts[name])
+		}
+	}
+	comma := []byte(",")
+	return fmt.Appendf(nil, `{"format":%s,"lanes":[%s],"legs":[%s]}`, parts[formatPart], bytes.Join(lanes, comma), bytes.Join(legs, comma))
 }
 
 // Restore reopens a conference on its old ports. Legs that had completed an offer and answer have

@@ -164,7 +164,7 @@ func (c *cell) install(e Entity, stored store.Record, state []byte) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	c.dormant = stored.Revision != 0
-	c.entity, c.state, c.parts, c.epoch = e, state, Parts{all: stored.Parts}, c.kind.rt.currentEpoch()
+	c.entity, c.state, c.parts, c.epoch = e, state, newParts(stored.Parts), c.kind.rt.currentEpoch()
 	c.stored, c.stored.Value, c.stored.Parts = stored, nil, nil
 	c.kind.resident.Add(1)
 }

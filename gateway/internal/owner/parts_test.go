@@ -15,15 +15,13 @@ import (
 // minus one who leaves. The reason phrase of its response lists the members.
 type club struct {
 	members map[string][]byte
-	changed []string
 }
 
 func (c *club) Serve(t *Turn, x *sip.Exchange) {
 	if name, leaves := strings.CutPrefix(x.Request.Method, "-"); leaves {
 		delete(c.members, name)
-		c.changed = append(c.changed, name)
 	} else {
-		c.members[name], c.changed = []byte(name), append(c.changed, name)
+		c.members[name] = []byte(name)
 	}
 	res := sip.NewResponse(x.Request, 200)
 	res.Reason = strings.Join(slices.Sorted(maps.Keys(c.members)), " ")
@@ -31,16 +29,12 @@ func (c *club) Serve(t *Turn, x *sip.Exchange) {
 }
 
 func (c *club) SnapshotParts(p *Parts) error {
-	for _, name := range c.changed {
-		p.Set(name, c.members[name])
-	}
-	c.changed = nil
+	p.SetAll("member", maps.All(c.members))
 	return nil
 }
 
-func (c *club) RestoreParts(parts map[string][]byte) error {
-	maps.Copy(c.members, parts)
-	c.changed = slices.Collect(maps.Keys(parts))
+func (c *club) RestoreParts(sections map[string]map[string][]byte) error {
+	maps.Copy(c.members, sections["member"])
 	return nil
 }
 
@@ -61,7 +55,7 @@ func TestOnlyChangedPartsAreWrittenAndAFailedWriteIsTakenBack(t *testing.T) {
 	n := alone(t)
 	n.tellClub("ana", "ana")
 	n.tellClub("ben", "ana ben")
-	if changed := *n.records.changed.Load(); !slices.Equal(changed, []string{"ben"}) {
+	if changed := *n.records.changed.Load(); !slices.Equal(changed, []string{"member ben"}) {
 		t.Errorf("the write had the parts %q", changed)
 	}
 	for _, method := range []string{"carl", "-ana"} {
@@ -69,7 +63,7 @@ func TestOnlyChangedPartsAreWrittenAndAFailedWriteIsTakenBack(t *testing.T) {
 		n.tellClub(method, "status 503")
 		storetest.Until(t, "the parts are as before", func() bool {
 			r, err := n.records.GetWhole(t.Context(), "club", "club")
-			return err == nil && slices.Equal(slices.Sorted(maps.Keys(r.Parts)), []string{"ana", "ben"})
+			return err == nil && slices.Equal(slices.Sorted(maps.Keys(r.Parts)), []string{"member ana", "member ben"})
 		})
 		n.tellClub("ana", "ana ben") // its turn follows the end of that write
 	}

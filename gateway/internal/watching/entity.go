@@ -20,6 +20,9 @@ type rules interface {
 	Step(*federation.Env, federation.Event) []federation.Output
 	Deadline() time.Time
 	Done() bool
+	MarshalHead() ([]byte, error)
+	MarshalParts() (parts map[string][]byte, whole bool, err error)
+	UnmarshalParts(map[string][]byte) error
 }
 
 // entity is the owner.Entity of one watch or delivery.
@@ -172,8 +175,32 @@ func (e *entity) Resume(t *owner.Turn, _ bool) {
 	e.react(t, cause, federation.Resume{})
 }
 
-// Snapshot returns the record of the entity.
-func (e *entity) Snapshot() ([]byte, error) { return json.Marshal(&e.state) }
+// Snapshot returns the record of the entity, without what it has of each user.
+func (e *entity) Snapshot() ([]byte, error) {
+	head, err := e.Rules.MarshalHead()
+	if err != nil {
+		return nil, err
+	}
+	return json.Marshal(struct {
+		*state
+		Rules json.RawMessage `json:"rules"`
+	}{&e.state, head})
+}
+
+// rulesSection has all the parts of an entity.
+const rulesSection = "rules"
+
+// SnapshotParts stores what has changed for each user.
+func (e *entity) SnapshotParts(p *owner.Parts) error {
+	parts, whole, err := e.Rules.MarshalParts()
+	p.Apply(rulesSection, parts, whole)
+	return err
+}
+
+// RestoreParts reads what the record has of each user.
+func (e *entity) RestoreParts(sections map[string]map[string][]byte) error {
+	return e.Rules.UnmarshalParts(sections[rulesSection])
+}
 
 // Restore reads a record.
 func (e *entity) Restore(data []byte) error {

@@ -18,16 +18,17 @@ type group struct {
 	key, id string
 
 	// The rest is in flight, and ends with the node. The rules redo what they need of it.
-	requests    map[string]*incoming // that await the rules' reply
-	invitations map[federation.Token]*invitation
-	conferences map[federation.Kind]*media.Conference
-	tags        map[federation.Token]string // of Legs
-	feeds       map[string]*feed
-	missed      map[string]bool              // users who did not acknowledge a notice for many
-	losses      map[string]int               // how often each user's media connection has failed lately
-	alertLists  map[string]federation.Roster // the latest, by their System
-	alarm       system.Alarm
-	counter     uint64
+	requests     map[string]*incoming // that await the rules' reply
+	invitations  map[federation.Token]*invitation
+	conferences  map[federation.Kind]*media.Conference
+	tags         map[federation.Token]string // of Legs
+	replacedLegs map[string]*userLeg         // from Restore until RestoreParts
+	feeds        map[string]*feed
+	missed       map[string]bool              // users who did not acknowledge a notice for many
+	losses       map[string]int               // how often each user's media connection has failed lately
+	alertLists   map[string]federation.Roster // the latest, by their System
+	alarm        system.Alarm
+	counter      uint64
 	timers
 }
 
@@ -64,6 +65,21 @@ func (g *group) Resume(ot *owner.Turn, moved bool) {
 	}
 	for _, s := range g.Subscriptions {
 		t.renew(s)
+	}
+	t.finish(span)
+}
+
+// Recheck refreshes every leg. One that a late invitation has replaced at its device is refused, and
+// its user is invited again.
+func (g *group) Recheck(ot *owner.Turn) {
+	if len(g.Legs) == 0 {
+		ot.Unchanged()
+		return
+	}
+	ctx, span := g.Trail.Linked(g.System.Telemetry, g.step("node returned"))
+	t := g.begin(ctx, ot)
+	for _, l := range g.Legs {
+		t.upkeep(l).refresh()
 	}
 	t.finish(span)
 }

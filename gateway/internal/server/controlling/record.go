@@ -1,11 +1,13 @@
 package controlling
 
 import (
-	"bytes"
 	"encoding/json"
+	"errors"
 	"fmt"
 
 	"github.com/mcfed/mcfed/federation"
+	"github.com/mcfed/mcfed/gateway/internal/media"
+	"github.com/mcfed/mcfed/gateway/internal/owner"
 	"github.com/mcfed/mcfed/gateway/internal/system"
 	"github.com/mcfed/mcfed/sip"
 )
@@ -13,57 +15,80 @@ import (
 // state is what is stored of a group. Dialogs are filed by their local tag. Records
 // outlive upgrades, so its keys never change.
 type state struct {
-	Trail         system.Trail             `json:"trail"`
-	Farewells     map[string]*farewell     `json:"farewells,omitempty"`
-	Subscriptions map[string]*subscription `json:"subscriptions,omitempty"`
+	Trail system.Trail `json:"trail"`
 	// Origin names the request that raised the alert.
 	Origin string `json:"origin,omitempty"`
 	// Extended holds the partners whose reports show that they have the extensions.
 	Extended map[string]bool `json:"extended,omitempty"`
 
-	// These grow with the group, and Snapshot writes them itself.
-	Rules       *federation.Group                   `json:"rules,omitempty"`
-	Legs        map[string]*userLeg                 `json:"legs,omitempty"`
-	Conferences map[federation.Kind]json.RawMessage `json:"media,omitempty"`
+	// These grow with the group, so they are stored in parts. Format 1 had them here.
+	Rules         *federation.Group                   `json:"rules,omitempty"`
+	Legs          map[string]*userLeg                 `json:"legs,omitempty"`
+	Farewells     map[string]*farewell                `json:"farewells,omitempty"`
+	Subscriptions map[string]*subscription            `json:"subscriptions,omitempty"`
+	Conferences   map[federation.Kind]json.RawMessage `json:"media,omitempty"`
 }
 
 func (g *group) blank() {
 	g.tags, g.state = map[federation.Token]string{}, state{
 		Rules: federation.NewGroup(g.id), Legs: map[string]*userLeg{}, Farewells: map[string]*farewell{},
-		Subscriptions: map[string]*subscription{}, Extended: map[string]bool{},
+		Subscriptions: map[string]*subscription{}, Extended: map[string]bool{}, Conferences: map[federation.Kind]json.RawMessage{},
 	}
 }
 
-// Snapshot returns the record of the group. It joins the large parts as they are, since
-// encoding/json would go over each again, and every change waits for this.
+// The sections of a group's parts. Those of dialogs are by tag. Each conference has one too, named by its kind.
+const (
+	rulesSection        = "rules"
+	legSection          = "leg"
+	farewellSection     = "farewell"
+	subscriptionSection = "subscription"
+)
+
+var conferenceKinds = [...]federation.Kind{federation.Call, federation.Data}
+
+// Snapshot returns what is stored of the group but for its parts.
 func (g *group) Snapshot() ([]byte, error) {
-	small := g.state
-	small.Rules, small.Legs, small.Conferences = nil, nil, nil
-	head, err := json.Marshal(&small)
+	head, err := g.Rules.MarshalHead()
 	if err != nil {
 		return nil, err
 	}
-	rules, err := g.Rules.MarshalJSON()
-	if err != nil {
-		return nil, err
-	}
-	parts := append(make([][]byte, 0, 2*len(g.Legs)+16), head[:len(head)-1], []byte(`,"rules":`), rules, []byte(`,"legs":{`))
-	var comma []byte
-	for _, l := range g.Legs {
-		member, err := l.member()
-		if err != nil {
-			return nil, err
-		}
-		parts, comma = append(parts, comma, member), separator
-	}
-	parts, comma = append(parts, []byte(`},"media":{`)), nil
-	for kind, c := range g.conferences {
-		parts, comma = append(parts, comma, []byte(`"`+kind+`":`), c.State()), separator
-	}
-	return bytes.Join(append(parts, []byte("}}")), nil), nil
+	small := struct {
+		state
+		Rules json.RawMessage `json:"rules"`
+	}{g.state, head}
+	small.Legs, small.Farewells, small.Subscriptions, small.Conferences = nil, nil, nil, nil
+	return json.Marshal(&small)
 }
 
-var separator = []byte(",")
+// SnapshotParts stores each member, dialog and media leg by itself.
+func (g *group) SnapshotParts(p *owner.Parts) error {
+	members, whole, err := g.Rules.MarshalParts()
+	p.Apply(rulesSection, members, whole)
+	for _, kind := range conferenceKinds {
+		if c := g.conferences[kind]; c != nil {
+			p.SetAll(string(kind), c.Parts)
+		} else {
+			p.Apply(string(kind), nil, true)
+		}
+	}
+	return errors.Join(err,
+		storeDialogs(p, legSection, g.Legs, (*userLeg).encode),
+		storeDialogs(p, farewellSection, g.Farewells, func(f *farewell) ([]byte, error) { return json.Marshal(f) }),
+		storeDialogs(p, subscriptionSection, g.Subscriptions, func(s *subscription) ([]byte, error) { return json.Marshal(s) }),
+	)
+}
+
+func storeDialogs[D any](p *owner.Parts, section string, dialogs map[string]*D, encode func(*D) ([]byte, error)) (err error) {
+	p.SetAll(section, func(yield func(string, []byte) bool) {
+		for tag, d := range dialogs {
+			var content []byte
+			if content, err = encode(d); err != nil || !yield(tag, content) {
+				return
+			}
+		}
+	})
+	return err
+}
 
 // changeable is all that can change in the stored part of a leg.
 type changeable struct {
@@ -76,31 +101,59 @@ type changeable struct {
 	outdated, noUpdate    bool
 }
 
-// member returns the leg as a member of a JSON object, encoded anew only if it has changed.
-func (l *userLeg) member() ([]byte, error) {
+// encode returns the stored form of the leg, made anew only if that has changed.
+func (l *userLeg) encode() ([]byte, error) {
 	now := changeable{l.LocalCSeq, l.RemoteCSeq, l.Target, l.Flow, l.Timer, l.Criteria, l.Note, l.Revision, l.Outdated, l.NoUpdate}
 	if l.encoded == nil || now != l.encodedAt {
-		object, err := json.Marshal(map[string]*userLeg{l.LocalTag: l})
+		encoded, err := json.Marshal(l)
 		if err != nil {
 			return nil, err
 		}
-		l.encoded, l.encodedAt = object[1:len(object)-1], now
+		l.encoded, l.encodedAt = encoded, now
 	}
 	return l.encoded, nil
 }
 
-// Restore reads a record. In a roll-back, what is in flight stays in flight.
+// Restore reads a snapshot. In a roll-back, what is in flight stays in flight.
 func (g *group) Restore(data []byte) error {
-	legs := g.Legs
+	g.replacedLegs = g.Legs
 	if g.blank(); data == nil {
 		return nil
 	}
 	if err := json.Unmarshal(data, &g.state); err != nil {
 		return fmt.Errorf("the record of the group %s: %w", g.id, err)
 	}
+	return nil
+}
+
+// RestoreParts completes Restore.
+func (g *group) RestoreParts(sections map[string]map[string][]byte) error {
+	err := errors.Join(
+		g.Rules.UnmarshalParts(sections[rulesSection]), readDialogs(g.Legs, sections[legSection]),
+		readDialogs(g.Farewells, sections[farewellSection]), readDialogs(g.Subscriptions, sections[subscriptionSection]),
+	)
+	if err != nil {
+		return fmt.Errorf("the record of the group %s: %w", g.id, err)
+	}
+	for _, kind := range conferenceKinds {
+		if parts := sections[string(kind)]; parts != nil {
+			g.Conferences[kind] = media.JoinParts(parts)
+		}
+	}
 	for tag, l := range g.Legs {
-		if g.tags[l.Token] = tag; legs[tag] != nil {
-			l.progress = legs[tag].progress
+		if g.tags[l.Token] = tag; g.replacedLegs[tag] != nil {
+			l.progress = g.replacedLegs[tag].progress
+		}
+	}
+	g.replacedLegs = nil
+	return nil
+}
+
+func readDialogs[D any](dialogs map[string]*D, parts map[string][]byte) error {
+	for tag, content := range parts {
+		dialogs[tag] = new(D)
+		if err := json.Unmarshal(content, dialogs[tag]); err != nil {
+			return fmt.Errorf("the dialog %s: %w", tag, err)
 		}
 	}
 	return nil
