@@ -12,13 +12,13 @@ import (
 // startAdmin starts the admin side. A node without a listener needs it too, to answer the others.
 func (n *Node) startAdmin() (*admin.Server, error) {
 	o := admin.Options{
-		Config: n.config.Load(), Version: n.options.Version, Telemetry: n.telemetry,
+		Config: n.config, Version: n.options.Version, Telemetry: n.telemetry,
 		Backend: adminBackend{n}, Cluster: n.cluster, Console: console.Handler(),
 	}
 	if n.server != nil {
 		o.Local = n.server
 	}
-	if o.Config.Store.URL == "" {
+	if n.config.Load().Store.URL == "" {
 		o.Backup = n.store.Backup
 	}
 	n.cluster.OnChange(func() { n.telemetry.Changed(telemetry.TopicNode, "") })

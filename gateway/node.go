@@ -11,7 +11,6 @@ import (
 	"log/slog"
 	"os"
 	"sync"
-	"sync/atomic"
 	"syscall"
 
 	"github.com/mcfed/mcfed/config"
@@ -21,6 +20,7 @@ import (
 	"github.com/mcfed/mcfed/gateway/internal/leg"
 	"github.com/mcfed/mcfed/gateway/internal/owner"
 	"github.com/mcfed/mcfed/gateway/internal/ports"
+	"github.com/mcfed/mcfed/gateway/internal/reload"
 	"github.com/mcfed/mcfed/gateway/internal/server"
 	"github.com/mcfed/mcfed/gateway/internal/store"
 	"github.com/mcfed/mcfed/gateway/internal/telemetry"
@@ -40,7 +40,7 @@ type Options struct {
 // Node is a running gateway.
 type Node struct {
 	options Options
-	config  atomic.Pointer[config.Config]
+	config  *reload.Source
 	log     *slog.Logger
 
 	telemetry *telemetry.Telemetry
@@ -59,8 +59,7 @@ type Node struct {
 // Start opens the store and the listeners, and takes up the stored groups. ctx bounds
 // only the start: the node runs until Close.
 func Start(ctx context.Context, cfg *config.Config, o Options) (*Node, error) {
-	n := &Node{options: o, log: cmp.Or(o.Logger, slog.New(slog.DiscardHandler))}
-	n.config.Store(cfg)
+	n := &Node{options: o, config: reload.New(cfg), log: cmp.Or(o.Logger, slog.New(slog.DiscardHandler))}
 	if err := n.start(ctx, cfg); err != nil {
 		return nil, errors.Join(withCure(err), n.Close())
 	}
@@ -117,14 +116,14 @@ func (n *Node) start(ctx context.Context, cfg *config.Config) (err error) {
 // assemble makes the border and, unless the operator has their own, the server behind it.
 func (n *Node) assemble(cfg *config.Config) (err error) {
 	o := border.Options{
-		Config: cfg, Runtime: n.runtime, Ports: ports.New(cfg.Media), Telemetry: n.telemetry, Secret: n.store.Secret(),
+		Config: n.config, Runtime: n.runtime, Ports: ports.New(cfg.Media), Telemetry: n.telemetry, Secret: n.store.Secret(),
 		LocalTap: n.options.LocalTap, InterconnectTap: n.options.InterconnectTap,
 	}
 	n.telemetry.Gauge("media_sockets", "Media sockets in use.", func(report telemetry.Report) { report(float64(o.Ports.InUse())) })
 	var outbound sip.Handler
 	if cfg.Local.BuiltIn() {
 		n.server = server.New(server.Options{
-			Config: cfg, Store: n.store, Cluster: n.cluster, Runtime: n.runtime, Ports: o.Ports, Telemetry: n.telemetry, Tap: n.options.LocalTap,
+			Config: n.config, Store: n.store, Cluster: n.cluster, Runtime: n.runtime, Ports: o.Ports, Telemetry: n.telemetry, Tap: n.options.LocalTap,
 			Border: sip.HandlerFunc(func(x *sip.Exchange) { outbound.Handle(x) }),
 		})
 		o.Local = n.server

@@ -18,11 +18,6 @@ func (n *Node) Reload(cfg *config.Config) error {
 		return err
 	}
 	n.config.Store(cfg)
-	n.border.Reload(cfg)
-	if n.server != nil {
-		n.server.Reload(cfg)
-	}
-	n.admin.Reload(cfg)
 	n.log.Info("settings reloaded", "users", len(cfg.Users), "partners", len(cfg.Partners),
 		"added", onlyIn(cfg, old), "removed", onlyIn(old, cfg))
 	return nil

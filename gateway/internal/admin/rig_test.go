@@ -18,6 +18,7 @@ import (
 	"github.com/mcfed/mcfed/federation"
 	"github.com/mcfed/mcfed/federation/criteria"
 	"github.com/mcfed/mcfed/gateway/api"
+	"github.com/mcfed/mcfed/gateway/internal/reload"
 	"github.com/mcfed/mcfed/gateway/internal/telemetry"
 	"github.com/mcfed/mcfed/sip"
 	"github.com/mcfed/mcfed/sip/mc"
@@ -83,12 +84,12 @@ func startFleet(t *testing.T, names []string, changes ...func(*Options)) []*node
 		})
 	}
 	for _, n := range f.nodes {
-		o := Options{Config: testConfig(), Version: "1.2", Telemetry: telemetry.Discard(), Backend: n, Cluster: n, Local: n}
+		o := Options{Config: reload.New(testConfig()), Version: "1.2", Telemetry: telemetry.Discard(), Backend: n, Cluster: n, Local: n}
 		for _, change := range changes {
 			change(&o)
 		}
 		var profiles []federation.User
-		for _, u := range o.Config.Users {
+		for _, u := range o.Config.Load().Users {
 			profiles = append(profiles, u.Profile())
 		}
 		n.directory.SetUsers(profiles)

@@ -18,6 +18,7 @@ import (
 	"golang.org/x/net/netutil"
 
 	"github.com/mcfed/mcfed/config"
+	"github.com/mcfed/mcfed/gateway/internal/reload"
 	"github.com/mcfed/mcfed/gateway/internal/telemetry"
 )
 
@@ -30,7 +31,7 @@ const (
 
 // Options configures a [Server].
 type Options struct {
-	Config    *config.Config
+	Config    *reload.Source
 	Version   string
 	Telemetry *telemetry.Telemetry
 	Backend   Backend
@@ -69,10 +70,11 @@ type settings struct {
 // Start listens, if the configuration names an address.
 func Start(o Options) (*Server, error) {
 	s := &Server{options: o, log: o.Telemetry.Logger(), started: time.Now()}
-	s.settings.Store(newSettings(o.Config))
+	reload.Derive(o.Config, &s.settings, newSettings)
+	o.Config.Follow(s.announceReload)
 	s.ctx, s.stop = context.WithCancel(context.Background())
-	if o.Config.Admin.Listen != "" {
-		if err := s.listen(o.Config.Admin); err != nil {
+	if admin := o.Config.Load().Admin; admin.Listen != "" {
+		if err := s.listen(admin); err != nil {
 			s.stop()
 			return nil, err
 		}
@@ -139,9 +141,7 @@ func (s *Server) routes() http.Handler {
 // Addr returns HOST:PORT of the listener, or "" if there is none.
 func (s *Server) Addr() string { return s.address }
 
-// Reload takes new tokens, users, areas and certificate. The address stays.
-func (s *Server) Reload(cfg *config.Config) {
-	s.settings.Store(newSettings(cfg))
+func (s *Server) announceReload(*config.Config) {
 	s.options.Telemetry.Changed(telemetry.TopicUser, "")
 	s.options.Telemetry.Changed(telemetry.TopicPartner, "")
 	s.options.Telemetry.Changed(telemetry.TopicNode, s.options.Cluster.Name())

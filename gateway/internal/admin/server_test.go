@@ -56,7 +56,7 @@ func TestProfilesAreForTheOperator(t *testing.T) {
 }
 
 func TestTheAPIIsClosedWithoutAConfiguredToken(t *testing.T) {
-	n := startNode(t, func(o *Options) { o.Config.Admin.Token, o.Config.Admin.ReadToken = "", "" })
+	n := startNode(t, func(o *Options) { o.Config.Load().Admin.Token, o.Config.Load().Admin.ReadToken = "", "" })
 	n.client.Token = ""
 	_, err := n.client.System(n.ctx)
 	wantRefusal(t, err, 401, "set admin.token_file")
@@ -67,7 +67,7 @@ func TestAReloadWithdrawsATokenAndItsStream(t *testing.T) {
 	cfg := testConfig()
 	cfg.Admin.Token = "a-token-that-is-new"
 	err := n.client.Events(n.ctx, func(api.Event) error {
-		n.Reload(cfg)
+		n.options.Config.Store(cfg)
 		return nil
 	})
 	if err == nil || !strings.Contains(err.Error(), "closed the event stream") {
@@ -85,7 +85,7 @@ func TestWithACertificateItSpeaksOnlyHTTPS(t *testing.T) {
 	source := httptest.NewTLSServer(nil)
 	source.Close()
 	n := startNode(t, func(o *Options) {
-		o.Config.Admin.Certificate = &tls.Certificate{Certificate: source.TLS.Certificates[0].Certificate, PrivateKey: source.TLS.Certificates[0].PrivateKey}
+		o.Config.Load().Admin.Certificate = &tls.Certificate{Certificate: source.TLS.Certificates[0].Certificate, PrivateKey: source.TLS.Certificates[0].PrivateKey}
 	})
 	if _, err := n.client.System(n.ctx); err == nil {
 		t.Error("plain HTTP was served")

@@ -17,7 +17,7 @@ const (
 	mostRejections         = 1000
 )
 
-func newSettings(cfg *config.Config) *settings {
+func newSettings(cfg *config.Config, _ *settings) *settings {
 	return &settings{Config: cfg, order: sync.OnceValue(func() []*config.User {
 		order := make([]*config.User, len(cfg.Users))
 		for i := range cfg.Users {

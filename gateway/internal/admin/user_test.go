@@ -92,8 +92,8 @@ func TestPositionsHaveATimeAndAnUncertainty(t *testing.T) {
 func TestPreviewSaysWhoAndWhy(t *testing.T) {
 	n := startNode(t, func(o *Options) {
 		far := must(criteria.Parse("circle:10 10 5km", nil, nil))(t)
-		o.Config.Partners = []config.Partner{{Domain: "south.example"}, {Domain: "far.example", CoverageCriteria: far}}
-		o.Config.Partners[0].Allow = []string{"alert"}
+		o.Config.Load().Partners = []config.Partner{{Domain: "south.example"}, {Domain: "far.example", CoverageCriteria: far}}
+		o.Config.Load().Partners[0].Allow = []string{"alert"}
 	})
 	p := must(n.client.Preview(n.ctx, api.Question{Criteria: "near:1km, role:medic", User: "ana", Explain: []string{"ana"}}))(t)
 	if !slices.Equal(p.IDs, []string{ben}) || p.Matches[0].Terms[0].Detail != "334 m from the centre" || len(p.Shapes) != 1 {

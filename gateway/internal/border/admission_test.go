@@ -44,7 +44,7 @@ func TestRateLimitKeepsAnAllowanceForEmergencies(t *testing.T) {
 		t.Errorf("the audit log has %+v", e)
 	}
 	r.south.passes(alert("south", "north"), r.server)
-	r.border.Reload(r.config()) // which refills nothing
+	r.border.options.Config.Store(r.config()) // which refills nothing
 	r.south.send(getUserlist("south", "north", "role:medic")).gets(503)
 }
 

@@ -7,6 +7,7 @@ import (
 	"github.com/mcfed/mcfed/config"
 	"github.com/mcfed/mcfed/gateway/internal/cluster"
 	"github.com/mcfed/mcfed/gateway/internal/owner"
+	"github.com/mcfed/mcfed/gateway/internal/reload"
 	"github.com/mcfed/mcfed/gateway/internal/store"
 	"github.com/mcfed/mcfed/gateway/internal/telemetry"
 	"github.com/mcfed/mcfed/sip"
@@ -28,7 +29,7 @@ partners: [{domain: south.example, trust: address, addresses: ['tcp://127.0.20.2
 	defer nodes.Close()
 	runtime := owner.New(owner.Options{Store: records, Cluster: nodes})
 	defer runtime.Close()
-	border, err := New(Options{Config: cfg, Runtime: runtime, Telemetry: telemetry.Discard(), Secret: records.Secret()})
+	border, err := New(Options{Config: reload.New(cfg), Runtime: runtime, Telemetry: telemetry.Discard(), Secret: records.Secret()})
 	must(b, err)
 	defer border.Close()
 

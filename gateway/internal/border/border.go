@@ -29,13 +29,14 @@ import (
 	"github.com/mcfed/mcfed/gateway/internal/border/trust"
 	"github.com/mcfed/mcfed/gateway/internal/owner"
 	"github.com/mcfed/mcfed/gateway/internal/ports"
+	"github.com/mcfed/mcfed/gateway/internal/reload"
 	"github.com/mcfed/mcfed/gateway/internal/telemetry"
 	"github.com/mcfed/mcfed/sip"
 )
 
 // Options configures a Border.
 type Options struct {
-	Config *config.Config
+	Config *reload.Source
 	// Local is the built-in server. It is not used with local.server.
 	Local sip.Handler
 	// Runtime keeps the dialogs.
@@ -89,12 +90,13 @@ func New(o Options) (*Border, error) {
 		mediaLog: rate.Sometimes{Interval: 10 * time.Second},
 	}
 	var err error
-	a := &o.Config.Audit
+	a := &o.Config.Load().Audit
 	b.audit, err = audit.Open(audit.Options{Path: a.File, FileSize: int64(a.FileSizeMB) << 20, Files: a.Files, Logger: o.Telemetry.Logger()})
 	if err != nil {
 		return nil, err
 	}
-	b.settings.Store(newSettings(o.Config, o.Secret, nil))
+	reload.Derive(o.Config, &b.settings, b.newSettings)
+	o.Config.Follow(b.reloaded)
 	b.serverAddresses.Store(new([]netip.Addr))
 	b.dialogs = owner.Register(o.Runtime, "dialog", func(key string) *dialog { return &dialog{border: b, key: key} })
 	b.addMetrics()
@@ -175,21 +177,16 @@ func (b *Border) LocalAddrs() []sip.Addr {
 	return b.inside.Addrs()
 }
 
-// Reload applies new partners, agreements and certificates to every later request.
-// It drops no call, except those of a partner that has been removed. The domain,
-// the listeners and whether there is a local.server must be as they were.
-func (b *Border) Reload(cfg *config.Config) {
-	old := b.settings.Load()
-	s := newSettings(cfg, b.options.Secret, old)
-	b.settings.Store(s)
-	if s.server != nil && s.Local.Server != old.Local.Server {
+// reloaded ends the dialogs of the partners that have been removed. A reload drops no other call.
+func (b *Border) reloaded(cfg *config.Config) {
+	if !cfg.Local.BuiltIn() {
 		b.findServer(context.Background())
 	}
-	for domain := range old.partners {
-		if s.partners[domain] == nil {
-			b.endDialogs(domain)
+	b.dialogs.Each(func(_ string, d *dialog) {
+		if d.Partner != "" && cfg.Partner(d.Partner) == nil {
+			d.post(func(t *owner.Turn) { d.end(t, "the partner is no longer configured") })
 		}
-	}
+	})
 	b.telemetry.Changed(telemetry.TopicPartner, "")
 }
 

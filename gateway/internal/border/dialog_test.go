@@ -324,7 +324,7 @@ func TestRemovingAPartnerEndsItsCalls(t *testing.T) {
 	c := r.call()
 	cfg := r.config()
 	cfg.Partners = slices.Delete(cfg.Partners, 0, 1)
-	r.border.Reload(cfg)
+	r.border.options.Config.Store(cfg)
 	c.endedByBorder()
 }
 

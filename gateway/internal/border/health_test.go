@@ -27,7 +27,7 @@ func TestFailoverPastDeadAndBusyAddresses(t *testing.T) {
 	dead, busy := r.newPeer("127.0.20.5", nil), r.newPeer("127.0.20.6", nil)
 	r.options.terms = fmt.Sprintf("addresses: [%q, %q, %q]", dead.address(), busy.address(), r.south.address())
 	dead.Close()
-	r.border.Reload(r.config())
+	r.border.options.Config.Store(r.config())
 	out := r.server.send(alert("north", "south"))
 	x := busy.receives("MESSAGE")
 	x.Respond(with(sip.NewResponse(x.Request, 503), "Retry-After", "600"))

@@ -119,15 +119,6 @@ func (d *dialog) noteEnd(c *crossing, onward *sip.Message) {
 // end ends the dialog on both sides, in the border's own name.
 func (d *dialog) end(t *owner.Turn, cause string) { d.endOn(t, cause, inbound, outbound) }
 
-// endDialogs ends every dialog that this node holds with a partner.
-func (b *Border) endDialogs(partner string) {
-	b.dialogs.Each(func(_ string, d *dialog) {
-		if d.Partner == partner {
-			d.post(func(t *owner.Turn) { d.end(t, "the partner is no longer configured") })
-		}
-	})
-}
-
 // abandon ends a dialog that the caller never saw confirmed (RFC 3261 15).
 func (d *dialog) abandon(t *owner.Turn, cause string) { d.endOn(t, cause, d.Direction) }
 

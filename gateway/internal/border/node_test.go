@@ -11,6 +11,7 @@ import (
 	"github.com/mcfed/mcfed/gateway/internal/cluster"
 	"github.com/mcfed/mcfed/gateway/internal/owner"
 	"github.com/mcfed/mcfed/gateway/internal/ports"
+	"github.com/mcfed/mcfed/gateway/internal/reload"
 	"github.com/mcfed/mcfed/gateway/internal/store"
 	"github.com/mcfed/mcfed/gateway/internal/telemetry"
 	"github.com/mcfed/mcfed/sip"
@@ -67,7 +68,7 @@ func (r *rig) run(cfg *config.Config) {
 	must(r.t, err)
 	n.runtime = owner.New(owner.Options{Store: n.store, Cluster: nodes})
 	n.border, err = New(Options{
-		Config: cfg, Runtime: n.runtime, Ports: n.ports, Telemetry: observer, Secret: n.store.Secret(), Timers: r.options.timers,
+		Config: reload.New(cfg), Runtime: n.runtime, Ports: n.ports, Telemetry: observer, Secret: n.store.Secret(), Timers: r.options.timers,
 	})
 	must(r.t, err)
 	n.stop = func() {

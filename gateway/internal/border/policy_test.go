@@ -140,7 +140,7 @@ func TestReloadChangesTheAgreementAndKeepsCalls(t *testing.T) {
 	r := newRig(t, rigOptions{})
 	c := r.call()
 	r.options.terms = "allow: [data]"
-	r.border.Reload(r.config())
+	r.border.options.Config.Store(r.config())
 	r.south.isForbidden(alert("south", "north"), "allow")
 	c.hangUp()
 }

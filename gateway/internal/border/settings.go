@@ -43,10 +43,10 @@ type link struct {
 	tally  tally
 }
 
-func newSettings(cfg *config.Config, secret []byte, old *settings) *settings {
+func (b *Border) newSettings(cfg *config.Config, old *settings) *settings {
 	old = cmp.Or(old, &settings{})
 	s := &settings{
-		Settings: screen.NewSettings(cfg, secret, old.Settings), peers: trust.New(cfg), policy: cfg.Groups.Policy(), partners: map[string]*partner{},
+		Settings: screen.NewSettings(cfg, b.options.Secret, old.Settings), peers: trust.New(cfg), policy: cfg.Groups.Policy(), partners: map[string]*partner{},
 	}
 	if !cfg.Local.BuiltIn() {
 		s.server = new(newHop([]config.Address{cfg.Local.Server}, trust.ServerTLS(&cfg.Local)))

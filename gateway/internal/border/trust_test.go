@@ -97,13 +97,13 @@ func TestReloadedCertificatesReachOpenConnections(t *testing.T) {
 	r := newTLSRig(t)
 	r.east.passes(alert("east", "north"), r.server)
 	flow := r.server.passes(alert("north", "east"), r.east).Source
-	r.border.Reload(r.config())
+	r.border.options.Config.Store(r.config())
 	if again := r.server.passes(alert("north", "east"), r.east).Source; again != flow {
 		t.Error("a reload that changed nothing opened another connection")
 	}
 	r.renew("east")
 	r.renew("north")
-	r.border.Reload(r.config())
+	r.border.options.Config.Store(r.config())
 	r.east.isForbidden(alert("east", "north"), screen.RuleAuthentication)
 	r.server.send(alert("north", "east")).gets(503)
 	r.holder(r.issue("east", "east.example")).passes(alert("east", "north"), r.server)

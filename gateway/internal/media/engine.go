@@ -12,9 +12,9 @@ import (
 	"sync"
 	"sync/atomic"
 
-	"github.com/mcfed/mcfed/config"
 	"github.com/mcfed/mcfed/gateway/internal/media/endpoint"
 	"github.com/mcfed/mcfed/gateway/internal/ports"
+	"github.com/mcfed/mcfed/gateway/internal/reload"
 	"github.com/mcfed/mcfed/gateway/internal/telemetry"
 )
 
@@ -25,7 +25,7 @@ var errClosed = errors.New("the conference has ended")
 
 // Options configures an Engine.
 type Options struct {
-	Config    *config.Config
+	Config    *reload.Source
 	Ports     *ports.Pool
 	Logger    *slog.Logger         // nil logs nothing
 	Telemetry *telemetry.Telemetry // nil counts nothing
@@ -33,7 +33,7 @@ type Options struct {
 
 // Engine holds the conferences of a node.
 type Engine struct {
-	config    atomic.Pointer[config.Config]
+	config    *reload.Source
 	ports     *ports.Pool
 	log       *slog.Logger
 	telemetry *telemetry.Telemetry
@@ -60,7 +60,7 @@ func New(o Options) *Engine {
 	}
 	t := o.Telemetry
 	e := &Engine{ports: o.Ports, log: o.Logger, telemetry: t, conferences: map[*Conference]struct{}{}}
-	e.config.Store(o.Config)
+	e.config = o.Config
 	e.ctx, e.cancel = context.WithCancel(context.Background())
 	e.dropped = t.Counter("conference_dropped", "Packets and MSRP frames that a conference dropped, by protocol and reason.")
 	e.floorEvent = t.Counter("floor_decisions", "Floor Granted, Deny and Revoke messages sent, repeats included.")
@@ -90,9 +90,6 @@ const (
 )
 
 func (e *Engine) drop(protocol, reason string) { e.dropped("protocol", protocol, "reason", reason) }
-
-// Reload gives new settings to the conferences that open from now on.
-func (e *Engine) Reload(cfg *config.Config) { e.config.Store(cfg) }
 
 // Close ends every conference and waits for its goroutines.
 func (e *Engine) Close() {

@@ -15,6 +15,7 @@ import (
 	"github.com/mcfed/mcfed/config"
 	"github.com/mcfed/mcfed/gateway/internal/media/endpoint"
 	"github.com/mcfed/mcfed/gateway/internal/ports"
+	"github.com/mcfed/mcfed/gateway/internal/reload"
 	"github.com/mcfed/mcfed/gateway/internal/telemetry"
 	"github.com/mcfed/mcfed/sip/floor"
 	"github.com/mcfed/mcfed/sip/sdp"
@@ -43,7 +44,7 @@ func newRig(t *testing.T, change ...func(*config.Media)) *rig {
 	for _, f := range change {
 		f(&cfg.Media)
 	}
-	r := &rig{t, New(Options{Config: cfg, Ports: ports.New(cfg.Media), Telemetry: telemetry.Discard()})}
+	r := &rig{t, New(Options{Config: reload.New(cfg), Ports: ports.New(cfg.Media), Telemetry: telemetry.Discard()})}
 	t.Cleanup(func() {
 		if r.Close(); r.ports.InUse() != 0 {
 			t.Errorf("%d ports are still in use", r.ports.InUse())

@@ -13,6 +13,7 @@ import (
 	"github.com/mcfed/mcfed/gateway/internal/media"
 	"github.com/mcfed/mcfed/gateway/internal/owner"
 	"github.com/mcfed/mcfed/gateway/internal/ports"
+	"github.com/mcfed/mcfed/gateway/internal/reload"
 	"github.com/mcfed/mcfed/gateway/internal/request"
 	"github.com/mcfed/mcfed/gateway/internal/server/controlling"
 	"github.com/mcfed/mcfed/gateway/internal/server/participating"
@@ -27,7 +28,7 @@ import (
 
 // Options configures a Server.
 type Options struct {
-	Config    *config.Config
+	Config    *reload.Source
 	Store     *store.Store
 	Cluster   *cluster.Cluster
 	Runtime   *owner.Runtime
@@ -58,7 +59,7 @@ func New(o Options) *Server {
 		Directory: s.system.Directory, Store: o.Store, Cluster: o.Cluster, Telemetry: t,
 		Poke: s.poke, OnAliases: func(user string) { s.users.AliasesChanged(user) },
 		Prompt: func(p directory.Prompt, done func(bool)) { s.users.Prompt(p, done) },
-	}, o.Config)
+	}, o.Config.Load())
 	s.users = participating.New(participating.Options{
 		System: s.system, Registry: s.registry, Cluster: o.Cluster, ToPartner: o.Border, Tap: o.Tap,
 		ToControlling: func(x *sip.Exchange) { s.groups.Handle(x) },
@@ -74,6 +75,11 @@ func New(o Options) *Server {
 		Submit: s.users.Submit, Deliver: s.users.Deliver,
 	})
 	s.users.Phones = s.phones
+	o.Config.Follow(func(cfg *config.Config) {
+		s.registry.Reload(cfg)
+		s.groups.Refresh()
+		s.watches.Refresh()
+	})
 	s.addMetrics()
 	return s
 }
@@ -138,16 +144,6 @@ func (s *Server) flowOf(user string) sip.Flow {
 		return devices[len(devices)-1].Flow
 	}
 	return sip.Flow{}
-}
-
-// Reload applies new users, areas, rules and agreements, and drops no call.
-func (s *Server) Reload(cfg *config.Config) {
-	s.system.Reload(cfg)
-	s.phones.Reload(cfg)
-	s.media.Reload(cfg)
-	s.registry.Reload(cfg)
-	s.groups.Refresh()
-	s.watches.Refresh()
 }
 
 // Close closes the local side and the media. Stop the runtime first.

@@ -10,13 +10,12 @@ import (
 	"context"
 	"log/slog"
 	"sync"
-	"sync/atomic"
 	"time"
 
-	"github.com/mcfed/mcfed/config"
 	"github.com/mcfed/mcfed/federation"
 	"github.com/mcfed/mcfed/gateway/internal/owner"
 	"github.com/mcfed/mcfed/gateway/internal/ports"
+	"github.com/mcfed/mcfed/gateway/internal/reload"
 	"github.com/mcfed/mcfed/gateway/internal/request"
 	"github.com/mcfed/mcfed/gateway/internal/telemetry"
 	"github.com/mcfed/mcfed/sip"
@@ -25,7 +24,7 @@ import (
 
 // Options configures an Adapter.
 type Options struct {
-	Config    *config.Config
+	Config    *reload.Source
 	Runtime   *owner.Runtime
 	Ports     *ports.Pool
 	Directory *federation.Directory
@@ -39,7 +38,7 @@ type Options struct {
 
 // Adapter translates for all softphone users of one node. Its methods do not block.
 type Adapter struct {
-	config    atomic.Pointer[config.Config]
+	config    *reload.Source
 	accounts  *owner.Kind[*account]
 	ports     *ports.Pool
 	directory *federation.Directory
@@ -67,13 +66,10 @@ func New(o Options) *Adapter {
 	a.count = o.Telemetry.Counter("softphone_commands", "Text commands from softphones.")
 	a.malformed = o.Telemetry.Counter("softphone_malformed_data", "Short data for softphones that could not be read.")
 	a.life, a.stop = context.WithCancel(context.Background())
-	a.config.Store(o.Config)
+	a.config = o.Config
 	a.accounts = owner.Register(o.Runtime, "softphone", func(user string) *account { return newAccount(a, user) })
 	return a
 }
-
-// Reload takes new settings, such as labels.
-func (a *Adapter) Reload(cfg *config.Config) { a.config.Store(cfg) }
 
 // Close drops the MSRP connections. Their sessions stay stored, for the next start.
 func (a *Adapter) Close() {

@@ -16,6 +16,7 @@ import (
 	"github.com/mcfed/mcfed/gateway/internal/cluster"
 	"github.com/mcfed/mcfed/gateway/internal/owner"
 	"github.com/mcfed/mcfed/gateway/internal/ports"
+	"github.com/mcfed/mcfed/gateway/internal/reload"
 	"github.com/mcfed/mcfed/gateway/internal/store"
 	"github.com/mcfed/mcfed/sip"
 	"github.com/mcfed/mcfed/sip/mc"
@@ -82,7 +83,7 @@ func (r *rig) start() {
 	directory.SetUsers([]federation.User{r.cfg.Users[0].Profile(), r.cfg.Users[1].Profile()})
 	r.runtime = owner.New(owner.Options{Store: r.store, Cluster: r.cluster})
 	r.Adapter = New(Options{
-		Config: r.cfg, Runtime: r.runtime, Ports: r.pool, Directory: directory,
+		Config: reload.New(r.cfg), Runtime: r.runtime, Ports: r.pool, Directory: directory,
 		Submit: func(_ string, x *sip.Exchange) { r.up <- x },
 		Deliver: func(_ string, x *sip.Exchange) {
 			if x.Request.Method != "MESSAGE" {

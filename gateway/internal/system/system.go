@@ -11,6 +11,7 @@ import (
 	"github.com/mcfed/mcfed/config"
 	"github.com/mcfed/mcfed/federation"
 	"github.com/mcfed/mcfed/federation/agreement"
+	"github.com/mcfed/mcfed/gateway/internal/reload"
 	"github.com/mcfed/mcfed/gateway/internal/request"
 	"github.com/mcfed/mcfed/gateway/internal/telemetry"
 	"github.com/mcfed/mcfed/sip"
@@ -34,19 +35,19 @@ type Settings struct {
 }
 
 // New returns a system with an empty directory.
-func New(cfg *config.Config, t *telemetry.Telemetry) *System {
-	s := &System{Domain: cfg.Domain, Directory: federation.NewDirectory(cfg.Domain), Telemetry: t}
-	s.Reload(cfg)
+func New(source *reload.Source, t *telemetry.Telemetry) *System {
+	domain := source.Load().Domain
+	s := &System{Domain: domain, Directory: federation.NewDirectory(domain), Telemetry: t}
+	reload.Derive(source, &s.settings, newSettings)
 	return s
 }
 
-// Reload applies a configuration to every later request.
-func (s *System) Reload(cfg *config.Config) {
+func newSettings(cfg *config.Config, _ *Settings) *Settings {
 	settings := &Settings{Config: cfg, Policy: cfg.Groups.Policy()}
 	for i := range cfg.Partners {
 		settings.partners = append(settings.partners, partnerOf(&cfg.Partners[i]))
 	}
-	s.settings.Store(settings)
+	return settings
 }
 
 func partnerOf(p *config.Partner) federation.Partner {
