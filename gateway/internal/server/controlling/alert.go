@@ -8,8 +8,11 @@ import (
 	"github.com/mcfed/mcfed/sip/mc"
 )
 
+// alerts raises, cancels and delivers the alert of a group.
+type alerts struct{ *turn }
+
 // raise starts an alert (A1).
-func (t *turn) raise(r *incoming) *federation.Refusal {
+func (t alerts) raise(r *incoming) *federation.Refusal {
 	list, refusal := r.list()
 	if refusal != nil {
 		return refusal
@@ -27,13 +30,13 @@ func (t *turn) raise(r *incoming) *federation.Refusal {
 }
 
 // raisedBefore answers a repeat of the request that raised the alert.
-func (t *turn) raisedBefore(r *incoming) {
+func (t alerts) raisedBefore(r *incoming) {
 	summary := t.Rules.Summary()
 	t.answer(r, t.acceptance(r, federation.Reply{Criteria: r.info.Criteria, Results: summary.Results, LeftOut: summary.LeftOut}, nil), nil)
 }
 
 // cancel ends an alert (A7).
-func (t *turn) cancel(r *incoming) *federation.Refusal {
+func (t alerts) cancel(r *incoming) *federation.Refusal {
 	t.ask(r, federation.Cancel{
 		Request: r.id, By: r.by, ClientID: r.info.ClientID, OriginatedBy: system.ID(r.info.OriginatedBy),
 		EndEmergency: r.info.Emergency == mc.False || r.info.PlainEmergency == mc.False,
@@ -46,7 +49,7 @@ func (t *turn) cancel(r *incoming) *federation.Refusal {
 }
 
 // modifyResult sends the alert modify response (A6).
-func (t *turn) modifyResult(m federation.ModifyResult) {
+func (t alerts) modifyResult(m federation.ModifyResult) {
 	service := mc.Service(m.Service)
 	t.send(outgoing{to: m.To.ID, procedure: "alert modify response", service: service, urgent: true, req: t.toMember("MESSAGE", m.To.ID, &mc.Body{Info: &mc.Info{
 		Service: service, Type: mc.ModifyAlertResult, Criteria: m.Criteria, CalledAlias: m.To.Alias,
@@ -55,11 +58,11 @@ func (t *turn) modifyResult(m federation.ModifyResult) {
 }
 
 // roster tells those who may know who takes part (A3, C7, D11).
-func (t *turn) roster(roster federation.Roster) {
+func (t alerts) roster(roster federation.Roster) {
 	if roster.Kind != federation.Alert {
 		for _, s := range t.Subscriptions {
 			if s.Kind == roster.Kind && t.audienceOf(s.User) == roster.System {
-				t.notify(s.LocalTag)
+				t.subscribers.notify(s.LocalTag)
 			}
 		}
 		return
@@ -68,12 +71,12 @@ func (t *turn) roster(roster federation.Roster) {
 	t.alertLists[roster.System] = roster
 	t.undo = append(t.undo, func() { t.alertLists[roster.System] = previous })
 	for _, to := range roster.To {
-		t.update("list "+to.ID, func(t *turn) (outgoing, bool) { return t.participantsList(to.ID) })
+		t.update("list "+to.ID, func(t *turn) (outgoing, bool) { return t.alerts.participantsList(to.ID) })
 	}
 }
 
 // audienceOf returns the System of the rosters that are for a user (R17).
-func (t *turn) audienceOf(user string) string {
+func (t alerts) audienceOf(user string) string {
 	if domain := system.DomainOf(user); t.env.Hides(domain) {
 		return domain
 	}
@@ -81,7 +84,7 @@ func (t *turn) audienceOf(user string) string {
 }
 
 // participantsList returns the latest list for a user, while there is an alert and they may have it.
-func (t *turn) participantsList(user string) (outgoing, bool) {
+func (t alerts) participantsList(user string) (outgoing, bool) {
 	roster := t.alertLists[t.audienceOf(user)]
 	i := slices.IndexFunc(roster.To, func(a federation.Actor) bool { return a.ID == user })
 	if i < 0 || t.Rules.Summary().Alert == nil {

@@ -12,6 +12,9 @@ import (
 	"github.com/mcfed/mcfed/sip"
 )
 
+// mediaPlane opens and closes the conferences of a group, and gives each leg its place in one.
+type mediaPlane struct{ *turn }
+
 // maxFloorPriority is the most that SDP can ask for (TS 24.380 14.2.3).
 const maxFloorPriority = 255
 
@@ -61,9 +64,9 @@ func mediaRefusal(err error) *federation.Refusal {
 	return system.Refuse(503, 0, "%v", err)
 }
 
-// openMedia opens the conference of a communication, unless it has one. If the rules
-// then refuse the communication, closeIdleMedia closes it again.
-func (t *turn) openMedia(c *federation.Communication, offer []byte) *federation.Refusal {
+// open opens the conference of a communication, unless it has one. If the rules
+// then refuse the communication, closeIdle closes it again.
+func (t mediaPlane) open(c *federation.Communication, offer []byte) *federation.Refusal {
 	if t.conferences[c.Kind] != nil {
 		return nil
 	}
@@ -74,19 +77,19 @@ func (t *turn) openMedia(c *federation.Communication, offer []byte) *federation.
 	return mediaRefusal(err)
 }
 
-func (t *turn) begun(b federation.Begun) {
-	if refusal := t.openMedia(b.Communication, nil); refusal != nil {
+func (t mediaPlane) begun(b federation.Begun) {
+	if refusal := t.open(b.Communication, nil); refusal != nil {
 		t.giveUp(b.Communication.Kind, refusal.Text)
 	}
 }
 
-func (t *turn) giveUp(kind federation.Kind, cause string) {
+func (t mediaPlane) giveUp(kind federation.Kind, cause string) {
 	t.System.Telemetry.Logger().ErrorContext(t.ctx, "a communication is released for want of media", "group", t.id, "kind", kind, "cause", cause)
 	t.queue(federation.Release{Request: "media", Kind: kind})
 }
 
-// resumeMedia opens the stored conferences again: on the same ports if it can.
-func (t *turn) resumeMedia(moved bool) {
+// resume opens the stored conferences again: on the same ports if it can.
+func (t mediaPlane) resume(moved bool) {
 	for kind, state := range t.Conferences {
 		c := t.Rules.Communication(kind)
 		if c == nil {
@@ -104,14 +107,14 @@ func (t *turn) resumeMedia(moved bool) {
 		}
 	}
 	t.Conferences = nil
-	t.dropStrayMedia()
+	t.dropStrays()
 	for _, l := range t.Legs {
-		t.joinMedia(l)
+		t.join(l)
 	}
 }
 
-// dropStrayMedia frees the ports of legs that came to nothing.
-func (t *turn) dropStrayMedia() {
+// dropStrays frees the ports of legs that came to nothing.
+func (t mediaPlane) dropStrays() {
 	expected := map[string]bool{}
 	for _, r := range t.requests {
 		expected[r.tag] = true
@@ -128,8 +131,8 @@ func (t *turn) dropStrayMedia() {
 	}
 }
 
-// closeIdleMedia closes a conference that no communication and no set-up needs.
-func (t *turn) closeIdleMedia() {
+// closeIdle closes a conference that no communication and no set-up needs.
+func (t mediaPlane) closeIdle() {
 conferences:
 	for kind, conference := range t.conferences {
 		if t.Rules.Communication(kind) != nil {
@@ -146,34 +149,34 @@ conferences:
 	}
 }
 
-func (t *turn) party(tag, user string, priority int, flow sip.Flow) media.Party {
+func (t mediaPlane) party(tag, user string, priority int, flow sip.Flow) media.Party {
 	p := media.Party{Leg: tag, User: user, Priority: priority, Origin: endpoint.Origin{Hop: flow.Remote.Addr()}}
 	p.Bind, p.Advertise = t.System.MediaAddress(flow)
 	return p
 }
 
-func (t *turn) partyOf(l *userLeg) media.Party {
+func (t mediaPlane) partyOf(l *userLeg) media.Party {
 	return t.party(l.LocalTag, l.User, l.Priority, l.Flow)
 }
 
-// admitMedia gives the sender of an INVITE a place in the conference, and returns the SDP for its 200.
-func (t *turn) admitMedia(r *incoming) ([]byte, *federation.Refusal) {
+// admit gives the sender of an INVITE a place in the conference, and returns the SDP for its 200.
+func (t mediaPlane) admit(r *incoming) ([]byte, *federation.Refusal) {
 	priority := t.env.Priority(r.by.ID, maxFloorPriority)
-	return t.negotiateMedia(r.setUp, t.party(r.tag, r.by.ID, priority, r.x.Request.Source), r)
+	return t.negotiate(r.setUp, t.party(r.tag, r.by.ID, priority, r.x.Request.Source), r)
 }
 
-// negotiateMedia returns the answer to a request's offer, or an offer if it has none (RFC 3261 13.2.1).
-func (t *turn) negotiateMedia(kind federation.Kind, p media.Party, r *incoming) ([]byte, *federation.Refusal) {
+// negotiate returns the answer to a request's offer, or an offer if it has none (RFC 3261 13.2.1).
+func (t mediaPlane) negotiate(kind federation.Kind, p media.Party, r *incoming) ([]byte, *federation.Refusal) {
 	p.Origin = endpoint.OriginOf(r.x.Request.Source.Remote.Addr(), r.x.Request.Upstream)
-	return t.proposeMedia(kind, p, r.body.SDP)
+	return t.propose(kind, p, r.body.SDP)
 }
 
-func (t *turn) offerMedia(kind federation.Kind, p media.Party) ([]byte, *federation.Refusal) {
-	return t.proposeMedia(kind, p, nil)
+func (t mediaPlane) offer(kind federation.Kind, p media.Party) ([]byte, *federation.Refusal) {
+	return t.propose(kind, p, nil)
 }
 
-// proposeMedia changes a leg's media once the turn is stored. A request that gets 503 changes none.
-func (t *turn) proposeMedia(kind federation.Kind, p media.Party, offer []byte) ([]byte, *federation.Refusal) {
+// propose changes a leg's media once the turn is stored. A request that gets 503 changes none.
+func (t mediaPlane) propose(kind federation.Kind, p media.Party, offer []byte) ([]byte, *federation.Refusal) {
 	conference := t.conferences[kind]
 	if conference == nil {
 		return nil, mediaRefusal(errNoMedia)
@@ -186,16 +189,16 @@ func (t *turn) proposeMedia(kind federation.Kind, p media.Party, offer []byte) (
 	return sdp, mediaRefusal(err)
 }
 
-// checkMedia refuses a new offer that could not be answered, and changes nothing.
-func (t *turn) checkMedia(l *userLeg, offer []byte) *federation.Refusal {
+// check refuses a new offer that could not be answered, and changes nothing.
+func (t mediaPlane) check(l *userLeg, offer []byte) *federation.Refusal {
 	if conference := t.conferences[l.Kind]; conference != nil && offer != nil {
 		return mediaRefusal(conference.Check(l.LocalTag, offer))
 	}
 	return nil
 }
 
-// acceptMedia takes the answer that m carries.
-func (t *turn) acceptMedia(l *userLeg, m *sip.Message, answer []byte) error {
+// accept takes the answer that m carries.
+func (t mediaPlane) accept(l *userLeg, m *sip.Message, answer []byte) error {
 	conference := t.conferences[l.Kind]
 	if conference == nil {
 		return errNoMedia
@@ -203,13 +206,13 @@ func (t *turn) acceptMedia(l *userLeg, m *sip.Message, answer []byte) error {
 	return conference.Accept(l.LocalTag, endpoint.OriginOf(m.Source.Remote.Addr(), m.Upstream), answer)
 }
 
-func (t *turn) joinMedia(l *userLeg) {
+func (t mediaPlane) join(l *userLeg) {
 	if conference, tag := t.conferences[l.Kind], l.LocalTag; conference != nil {
 		t.After(func() { conference.Join(tag) })
 	}
 }
 
-func (t *turn) removeMedia(kind federation.Kind, tag string) {
+func (t mediaPlane) remove(kind federation.Kind, tag string) {
 	if conference := t.conferences[kind]; conference != nil {
 		t.After(func() { conference.Remove(tag) })
 	}

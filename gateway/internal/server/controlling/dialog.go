@@ -15,7 +15,7 @@ const allowedMethods = "INVITE, ACK, CANCEL, BYE, UPDATE, INFO, OPTIONS"
 func (t *turn) inDialog(r *incoming, tag string) *federation.Refusal {
 	req := r.x.Request
 	if s := t.Subscriptions[tag]; s != nil && r.belongsTo(&s.Dialog, s.User) {
-		return t.resubscribe(r, s)
+		return t.subscribers.resubscribe(r, s)
 	}
 	if f := t.Farewells[tag]; f != nil && req.Method == "BYE" && r.belongsTo(&f.Dialog, f.User) {
 		delete(t.Farewells, tag) // the two BYEs have crossed
@@ -70,10 +70,10 @@ func (s legRequest) ack() {
 	s.l.awaitsAnswer = false
 	// An ACK cannot be refused, so it takes effect whether or not that can be stored.
 	s.afterwards(func(u upkeep) {
-		if err := u.acceptMedia(u.l, s.r.x.Request, s.r.body.SDP); err != nil {
+		if err := u.mediaPlane.accept(u.l, s.r.x.Request, s.r.body.SDP); err != nil {
 			u.hangUp("the media cannot be used")
 		} else {
-			u.joinMedia(u.l)
+			u.mediaPlane.join(u.l)
 		}
 	})
 }
@@ -118,7 +118,7 @@ func (s legRequest) update(sameTarget bool) *federation.Refusal {
 		return system.Refuse(500, 0, "an earlier re-INVITE has no answer yet")
 	}
 	asked, refusal := s.judge()
-	if refusal = cmp.Or(refusal, s.checkMedia(l, r.body.SDP)); refusal != nil {
+	if refusal = cmp.Or(refusal, s.mediaPlane.check(l, r.body.SDP)); refusal != nil {
 		return refusal
 	}
 	timer, ok := s.negotiateTimer(r)
@@ -158,7 +158,7 @@ func (s legRequest) accept(reply federation.Reply, timer sip.SessionTimer, asked
 	var sdp []byte
 	if req.Method == "INVITE" || r.body.SDP != nil {
 		var refusal *federation.Refusal
-		if sdp, refusal = s.negotiateMedia(l.Kind, s.partyOf(l), r); refusal != nil {
+		if sdp, refusal = s.mediaPlane.negotiate(l.Kind, s.mediaPlane.partyOf(l), r); refusal != nil {
 			s.refuse(r, refusal)
 			return
 		}

@@ -51,7 +51,7 @@ const refreshAfterResume = 5 * time.Second
 func (g *group) Resume(ot *owner.Turn, moved bool) {
 	ctx, span := g.Trail.Linked(g.System.Telemetry, g.step("group resumed"))
 	t := g.begin(ctx, ot)
-	t.resumeMedia(moved)
+	t.mediaPlane.resume(moved)
 	for _, f := range g.Farewells {
 		f.send(t)
 	}
@@ -64,7 +64,7 @@ func (g *group) Resume(ot *owner.Turn, moved bool) {
 		}
 	}
 	for _, s := range g.Subscriptions {
-		t.renew(s)
+		t.subscribers.renew(s)
 	}
 	t.finish(span)
 }

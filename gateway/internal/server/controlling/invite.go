@@ -31,7 +31,7 @@ func (t *turn) invite(o federation.Invite) {
 	if t.System.IsLocal(o.To) {
 		i.priority, flow = t.env.Priority(o.To, maxFloorPriority), t.FlowOf(o.To)
 	}
-	sdp, refusal := t.offerMedia(c.Kind, t.party(i.tag, o.To, i.priority, flow))
+	sdp, refusal := t.mediaPlane.offer(c.Kind, t.mediaPlane.party(i.tag, o.To, i.priority, flow))
 	if refusal != nil {
 		t.System.Telemetry.Logger().WarnContext(t.ctx, "a user cannot be invited yet", "group", t.id, "user", o.To, "cause", refusal.Text)
 		t.queue(federation.Answered{Kind: c.Kind, User: o.To, Leg: o.Leg, Status: refusal.Status})
@@ -100,12 +100,12 @@ func (i *invitation) answered(t *turn, req, res *sip.Message) {
 		t.send(outgoing{to: l.User, req: l.Ack(l.LocalCSeq)})
 		body, err := request.Body(res)
 		if err == nil && i.withdrawn == "" {
-			err = t.acceptMedia(l, res, i.early.Answer(res))
+			err = t.mediaPlane.accept(l, res, i.early.Answer(res))
 		}
 		if err == nil && i.withdrawn == "" {
 			e.Alias = system.ID(cmp.Or(body.Info, new(mc.Info)).Alias)
 			u.add()
-			t.joinMedia(l)
+			t.mediaPlane.join(l)
 			t.apply(e)
 			return
 		}
@@ -114,7 +114,7 @@ func (i *invitation) answered(t *turn, req, res *sip.Message) {
 		}
 		u.bye(cmp.Or(i.withdrawn, "the media cannot be used"))
 	}
-	if t.removeMedia(kind, i.tag); i.withdrawn == "" {
+	if t.mediaPlane.remove(kind, i.tag); i.withdrawn == "" {
 		t.apply(e)
 	}
 }

@@ -78,7 +78,7 @@ func (u upkeep) remove() {
 	delete(u.Legs, u.l.LocalTag)
 	delete(u.tags, u.l.Token)
 	u.forget(u.l.LocalTag)
-	u.removeMedia(u.l.Kind, u.l.LocalTag)
+	u.mediaPlane.remove(u.l.Kind, u.l.LocalTag)
 	u.undo = append(u.undo, func() { u.afterwards(upkeep.keepAlive) })
 }
 

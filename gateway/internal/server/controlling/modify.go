@@ -29,9 +29,9 @@ func (t *turn) command(r *incoming) *federation.Refusal {
 	}
 	switch r.info.Ext.Command {
 	case mc.CommandStartCall:
-		return t.start(r, federation.Call, nil)
+		return t.setUps.start(r, federation.Call, nil)
 	case mc.CommandStartData:
-		return t.start(r, federation.Data, nil)
+		return t.setUps.start(r, federation.Data, nil)
 	case mc.CommandModify:
 		if !r.body.HasList {
 			kind = ""

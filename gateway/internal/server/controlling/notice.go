@@ -18,7 +18,7 @@ const (
 )
 
 // sendNotices sends alerts and their cancels: to the partners first, since they have further to go.
-func (t *turn) sendNotices(all []federation.Notice) {
+func (t alerts) sendNotices(all []federation.Notice) {
 	var alike [][]federation.Notice
 	var single []federation.Notice
 	for _, n := range all {
@@ -52,7 +52,7 @@ func sameNotice(a, b federation.Notice) bool {
 }
 
 // notice sends an alert, its cancel or the receipt for either (A1, A4, A5, A7).
-func (t *turn) notice(n federation.Notice) {
+func (t alerts) notice(n federation.Notice) {
 	body, procedure := noticeBody(n)
 	if !t.System.IsLocal(n.To) {
 		number(body, n)
@@ -74,7 +74,7 @@ func (t *turn) notice(n federation.Notice) {
 
 // noticeForMany sends one notice with its recipients in a list. The 200 lists those who
 // acknowledged it; the others get their retries one by one, each with its own answer.
-func (t *turn) noticeForMany(notices []federation.Notice) {
+func (t alerts) noticeForMany(notices []federation.Notice) {
 	domain := system.DomainOf(notices[0].To)
 	body, _ := noticeBody(notices[0])
 	body.Info.CallingGroup, body.Info.Ext.Recipients = t.id, true

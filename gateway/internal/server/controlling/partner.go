@@ -9,12 +9,15 @@ import (
 	"github.com/mcfed/mcfed/sip/mc"
 )
 
+// partners asks the other systems who matches, and takes their reports.
+type partners struct{ *turn }
+
 var reportTypes = map[mc.Type]federation.ReportType{
 	mc.UserlistResult: federation.Userlist, mc.AddUsers: federation.AddUsers, mc.RemoveUsers: federation.RemoveUsers,
 }
 
 // getUserlist asks a partner who matches (TS 24.379 17.4.6.1).
-func (t *turn) getUserlist(g federation.GetUserlist) {
+func (t partners) getUserlist(g federation.GetUserlist) {
 	info := &mc.Info{
 		Service: mc.Service(g.Service), Type: mc.GetUserlist, Criteria: g.Criteria, Alert: flag(g.Kind == federation.Alert),
 		Ext: mc.Ext{Revision: g.Revision, Seq: g.Seq, Modify: g.Modify, Counts: true, Lease: int((g.Lease + time.Second - 1) / time.Second)},
@@ -30,12 +33,12 @@ func (t *turn) getUserlist(g federation.GetUserlist) {
 }
 
 // stopDetermining releases a partner's watch (TS 24.379 17.4.6.2).
-func (t *turn) stopDetermining(s federation.StopDetermining) {
+func (t partners) stopDetermining(s federation.StopDetermining) {
 	info := &mc.Info{Service: mc.Service(s.Service), Type: mc.StopDetermining, Ext: mc.Ext{Revision: s.Revision}}
 	t.toSystem(s.System, s.Attempt, false, &mc.Body{Info: info})
 }
 
-func (t *turn) toSystem(domain string, attempt federation.Token, urgent bool, body *mc.Body) {
+func (t partners) toSystem(domain string, attempt federation.Token, urgent bool, body *mc.Body) {
 	body.Info.RequestURI = t.id
 	req := t.toParticipating("MESSAGE", domain, body)
 	if urgent {
@@ -47,7 +50,7 @@ func (t *turn) toSystem(domain string, attempt federation.Token, urgent bool, bo
 }
 
 // reported takes a partner's userlist, or its add or remove user notification (C3, C4).
-func (t *turn) reported(r *incoming) *federation.Refusal {
+func (t partners) reported(r *incoming) *federation.Refusal {
 	e := federation.Reported{
 		Request: r.id, System: r.sender, Type: reportTypes[r.info.Type], Criteria: r.info.Criteria,
 		Revision: r.info.Ext.Revision, Seq: r.info.Ext.Seq, Cause: federation.Cause(r.info.Ext.Cause),
@@ -77,7 +80,7 @@ func (t *turn) reported(r *incoming) *federation.Refusal {
 }
 
 // alertChecked tells a partner for which of its users the alert is over (R11).
-func (t *turn) alertChecked(r *incoming) {
+func (t partners) alertChecked(r *incoming) {
 	e := federation.AlertChecked{Request: r.id, System: r.sender}
 	for _, entry := range r.body.List {
 		e.Users = append(e.Users, federation.Holder{ID: system.ID(entry.URI), Shown: entry.Shown, Restarted: entry.Restarted})

@@ -76,7 +76,7 @@ func (u upkeep) refresh() {
 		u.schedule(time.Second)
 		return
 	}
-	sdp, refusal := u.offerMedia(l.Kind, u.partyOf(l))
+	sdp, refusal := u.mediaPlane.offer(l.Kind, u.mediaPlane.partyOf(l))
 	if refusal != nil {
 		u.lose(refusal.Text)
 		return
@@ -146,7 +146,7 @@ func (u upkeep) refreshAnswered(req, res *sip.Message, r leg.Result, told federa
 		u.schedule(left / 2) // the call goes on for as long as the session lasts
 	case r.Outcome != leg.Accepted:
 		u.lose("the session could not be refreshed")
-	case req.Method == "INVITE" && u.acceptMedia(u.l, res, request.SDP(res)) != nil:
+	case req.Method == "INVITE" && u.mediaPlane.accept(u.l, res, request.SDP(res)) != nil:
 		u.lose("the media cannot be used")
 	default:
 		if req.Method == "INVITE" {

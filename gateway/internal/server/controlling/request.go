@@ -84,10 +84,10 @@ func (t *turn) serve(r *incoming) *federation.Refusal {
 		r.procedure.Service = serviceOf(kind)
 	}
 	if reportTypes[info.Type] != "" {
-		return t.reported(r)
+		return t.partners.reported(r)
 	}
 	if info.Type == mc.CheckAlert {
-		t.alertChecked(r)
+		t.partners.alertChecked(r)
 		return nil
 	}
 	makesGroup := system.MakesGroup(r.procedure, r.body) && !system.IsSession(req.URI)
@@ -99,22 +99,22 @@ func (t *turn) serve(r *incoming) *federation.Refusal {
 	case makesGroup && r.fromPartner:
 		return system.Refuse(403, mc.WarnNotAllowed, "local policy: a partner's user makes groups in their own system")
 	case makesGroup && t.Origin == originOf(req) && t.Rules.Summary().Alert != nil:
-		t.raisedBefore(r)
+		t.alerts.raisedBefore(r)
 		return nil
 	case makesGroup && !t.Done():
 		return system.Refuse(statusTaken, 0, "the group %s exists", t.id)
 	case req.Method == "SUBSCRIBE":
-		return t.subscribe(r)
+		return t.subscribers.subscribe(r)
 	case req.Method == "INVITE":
-		return t.join(r, makesGroup)
+		return t.setUps.join(r, makesGroup)
 	case req.Method == "MESSAGE" && info.Ext.Command != "":
 		return t.command(r)
 	case r.procedure.Name == mc.NameKeyMaterial:
 		return t.passKeyMaterial(r)
 	case r.procedure.Name == mc.NameAlert:
-		return t.raise(r)
+		return t.alerts.raise(r)
 	case r.procedure.Name == mc.NameAlertCancel:
-		return t.cancel(r)
+		return t.alerts.cancel(r)
 	case r.procedure.Name == mc.NameAlertModify:
 		return t.modify(r, federation.Alert, nil)
 	}
@@ -139,7 +139,7 @@ func (t *turn) reply(reply federation.Reply) {
 	switch {
 	case reply.Status != 200:
 		if r.setUp != "" {
-			t.removeMedia(r.setUp, r.tag)
+			t.mediaPlane.remove(r.setUp, r.tag)
 		}
 		t.answer(r, t.refusal(r, reply), nil)
 	case r.accepted != nil:

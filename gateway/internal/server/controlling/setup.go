@@ -10,6 +10,9 @@ import (
 	"github.com/mcfed/mcfed/sip/mc"
 )
 
+// setUps takes the requests that begin or rejoin a call or a data session.
+type setUps struct{ *turn }
+
 // shortestSession is the least session interval that a peer may ask for (RFC 4028 4).
 const shortestSession = 90 * time.Second
 
@@ -25,7 +28,7 @@ func (t *turn) negotiateTimer(r *incoming) (sip.SessionTimer, bool) {
 }
 
 // join takes an INVITE that sets up a communication (C1, D1), or joins one again (C9).
-func (t *turn) join(r *incoming, makesGroup bool) *federation.Refusal {
+func (t setUps) join(r *incoming, makesGroup bool) *federation.Refusal {
 	kind := kindOf(r.service())
 	rejoins := !makesGroup && (r.info.AlertGroup != mc.True || system.IsSession(r.x.Request.URI))
 	switch {
@@ -47,16 +50,16 @@ func (t *turn) join(r *incoming, makesGroup bool) *federation.Refusal {
 		return t.start(r, kind, &timer)
 	}
 	r.setUp = kind
-	sdp, refusal := t.admitMedia(r)
+	sdp, refusal := t.mediaPlane.admit(r)
 	if refusal == nil {
 		t.ask(r, federation.Rejoin{Request: r.id, Kind: kind, By: r.by, Priority: r.info.Priority},
-			func(t *turn, reply federation.Reply) { t.joined(r, reply, timer, sdp) })
+			func(t *turn, reply federation.Reply) { t.setUps.joined(r, reply, timer, sdp) })
 	}
 	return refusal
 }
 
 // start sets up a communication. With no timer the request is no INVITE, and makes no leg.
-func (t *turn) start(r *incoming, kind federation.Kind, timer *sip.SessionTimer) (refusal *federation.Refusal) {
+func (t setUps) start(r *incoming, kind federation.Kind, timer *sip.SessionTimer) (refusal *federation.Refusal) {
 	info := r.info
 	e := federation.Start{
 		Request: r.id, Kind: kind, By: r.by, OnAlert: info.AlertGroup == mc.True, Criteria: info.Criteria, Legless: timer == nil,
@@ -71,18 +74,18 @@ func (t *turn) start(r *incoming, kind federation.Kind, timer *sip.SessionTimer)
 	}
 	// The media comes first, since a request that it refuses must change nothing.
 	r.setUp = kind
-	if refusal = t.openMedia(communicationOf(e), r.body.SDP); refusal != nil {
+	if refusal = t.mediaPlane.open(communicationOf(e), r.body.SDP); refusal != nil {
 		return refusal
 	}
 	if e.Legless {
 		t.ask(r, e, nil)
 		return nil
 	}
-	sdp, refusal := t.admitMedia(r)
+	sdp, refusal := t.mediaPlane.admit(r)
 	if refusal != nil {
 		return refusal
 	}
-	t.ask(r, e, func(t *turn, reply federation.Reply) { t.joined(r, reply, *timer, sdp) })
+	t.ask(r, e, func(t *turn, reply federation.Reply) { t.setUps.joined(r, reply, *timer, sdp) })
 	g := t.group
 	t.After(func() {
 		r.x.OnCancel(func() { g.post(r.ctx, func(t *turn) { t.apply(federation.Abandon{Start: r.id}) }) })
@@ -102,7 +105,7 @@ func communicationOf(e federation.Start) *federation.Communication {
 }
 
 // requestReturn tells the initiator of a data session that it is being set up (D2).
-func (t *turn) requestReturn(o federation.Return) {
+func (t setUps) requestReturn(o federation.Return) {
 	r := t.requests[o.Request]
 	// It is not sent reliably, and the 200 repeats it, so a caller that requires 100rel gets none (RFC 3262 3).
 	if r == nil || r.tag == "" || r.x.Request.Headers.Contains("Require", "100rel") {
@@ -118,7 +121,7 @@ func (t *turn) requestReturn(o federation.Return) {
 }
 
 // joined makes the leg of a user whose INVITE the rules have accepted.
-func (t *turn) joined(r *incoming, reply federation.Reply, timer sip.SessionTimer, sdp []byte) {
+func (t setUps) joined(r *incoming, reply federation.Reply, timer sip.SessionTimer, sdp []byte) {
 	req, c := r.x.Request, reply.Communication
 	res := t.acceptance(r, reply, func(b *mc.Body) {
 		b.SDP = sdp
@@ -152,7 +155,7 @@ func (t *turn) joined(r *incoming, reply federation.Reply, timer sip.SessionTime
 	t.upkeep(l).awaitAck(r)
 	t.answer(r, res, func(t *turn) { t.withLeg(r.tag, upkeep.drop) })
 	if !l.awaitsAnswer {
-		t.joinMedia(l)
+		t.mediaPlane.join(l)
 	}
 }
 

@@ -11,6 +11,9 @@ import (
 	"github.com/mcfed/mcfed/sip/mc"
 )
 
+// subscribers keeps the subscriptions to the participant information.
+type subscribers struct{ *turn }
+
 // subscription is a user's to the participant information of a communication
 // (RFC 4575; TS 24.379 10.1.3).
 type subscription struct {
@@ -23,7 +26,7 @@ type subscription struct {
 	Ended bool `json:"ended,omitempty"`
 }
 
-func (t *turn) subscribe(r *incoming) *federation.Refusal {
+func (t subscribers) subscribe(r *incoming) *federation.Refusal {
 	req, kind := r.x.Request, kindOf(r.service())
 	if event, _ := sip.SplitParams(req.Headers.Get("Event")); event != "conference" {
 		return system.Refuse(489, 0, "the event of a session is conference")
@@ -46,7 +49,7 @@ func (t *turn) subscribe(r *incoming) *federation.Refusal {
 }
 
 // makeRoom holds a user to one subscription for each device that they may have.
-func (t *turn) makeRoom(s *subscription) {
+func (t subscribers) makeRoom(s *subscription) {
 	var oldest *subscription
 	held := 0
 	for _, other := range t.Subscriptions {
@@ -61,7 +64,7 @@ func (t *turn) makeRoom(s *subscription) {
 	}
 }
 
-func (t *turn) resubscribe(r *incoming, s *subscription) *federation.Refusal {
+func (t subscribers) resubscribe(r *incoming, s *subscription) *federation.Refusal {
 	if r.x.Request.Method != "SUBSCRIBE" {
 		return system.Refuse(405, 0, "the method in a subscription is SUBSCRIBE")
 	}
@@ -77,7 +80,7 @@ func (t *turn) resubscribe(r *incoming, s *subscription) *federation.Refusal {
 }
 
 // grant sets how long a subscription lasts, and returns the 200 that says so.
-func (t *turn) grant(r *incoming, s *subscription) (*sip.Message, *federation.Refusal) {
+func (t subscribers) grant(r *incoming, s *subscription) (*sip.Message, *federation.Refusal) {
 	lifetime, ok := system.Expires(r.x.Request.Headers.Get("Expires"), system.Forever)
 	if !ok {
 		return nil, system.Refuse(400, 0, "Expires must be a number of seconds")
@@ -90,14 +93,14 @@ func (t *turn) grant(r *incoming, s *subscription) (*sip.Message, *federation.Re
 }
 
 // renew tells a subscriber the present state, and again when the subscription runs out.
-func (t *turn) renew(s *subscription) {
+func (t subscribers) renew(s *subscription) {
 	tag := s.LocalTag
-	t.later(tag, time.Until(s.Expires), func(t *turn) { t.timed("timer", func() { t.notify(tag) }) })
+	t.later(tag, time.Until(s.Expires), func(t *turn) { t.timed("timer", func() { t.subscribers.notify(tag) }) })
 	t.notify(tag)
 }
 
 // ended closes the subscriptions to a communication that is over.
-func (t *turn) ended(kind federation.Kind) {
+func (t subscribers) ended(kind federation.Kind) {
 	for tag, s := range t.Subscriptions {
 		if s.Kind == kind {
 			s.Ended = true
@@ -106,28 +109,28 @@ func (t *turn) ended(kind federation.Kind) {
 	}
 }
 
-func (t *turn) unsubscribe(tag string) {
+func (t subscribers) unsubscribe(tag string) {
 	delete(t.Subscriptions, tag)
 	t.forget(tag)
 }
 
-func (t *turn) notify(tag string) {
+func (t subscribers) notify(tag string) {
 	t.update("notify "+tag, func(t *turn) (outgoing, bool) {
 		s := t.Subscriptions[tag]
 		if s == nil {
 			return outgoing{}, false
 		}
 		service := serviceOf(s.Kind)
-		return outgoing{to: s.User, procedure: "participants notification", service: service, req: t.notification(s), answered: func(t *turn, res *sip.Message) {
+		return outgoing{to: s.User, procedure: "participants notification", service: service, req: t.subscribers.notification(s), answered: func(t *turn, res *sip.Message) {
 			if !res.IsSuccess() && !leg.Undelivered(res) {
-				t.unsubscribe(tag) // RFC 6665 4.2.2
+				t.subscribers.unsubscribe(tag) // RFC 6665 4.2.2
 			}
 		}}, true
 	})
 }
 
 // notification returns the next NOTIFY. If that is the last, the subscription is gone.
-func (t *turn) notification(s *subscription) *sip.Message {
+func (t subscribers) notification(s *subscription) *sip.Message {
 	s.Version++
 	doc := &mc.Conference{Entity: t.id, Version: s.Version}
 	left := s.Expires.Sub(t.env.Now)

@@ -20,12 +20,22 @@ type turn struct {
 	ctx context.Context
 	env *federation.Env
 
+	// Each job has a view of the turn with its own methods. So have a leg (upkeep), a request in
+	// one (legRequest) and an invitation.
+	alerts      alerts
+	setUps      setUps
+	partners    partners
+	subscribers subscribers
+	mediaPlane  mediaPlane
+
 	queued []federation.Event // that arose while outputs were carried out
 	undo   []func()           // of changes to what is in flight
 }
 
 func (g *group) begin(ctx context.Context, ot *owner.Turn) *turn {
-	return &turn{group: g, Turn: ot, ctx: ctx, env: g.System.Env()}
+	t := &turn{group: g, Turn: ot, ctx: ctx, env: g.System.Env()}
+	t.alerts, t.setUps, t.partners, t.subscribers, t.mediaPlane = alerts{t}, setUps{t}, partners{t}, subscribers{t}, mediaPlane{t}
+	return t
 }
 
 func (t *turn) apply(e federation.Event) { t.carryOut(t.Rules.Step(t.env, e)) }
@@ -48,7 +58,7 @@ func (t *turn) carryOut(outputs []federation.Output) {
 	// The partners are asked first, so that they work while the local users are served.
 	for _, output := range outputs {
 		if o, ok := output.(federation.GetUserlist); ok {
-			t.getUserlist(o)
+			t.partners.getUserlist(o)
 		}
 	}
 	var notices []federation.Notice
@@ -57,9 +67,9 @@ func (t *turn) carryOut(outputs []federation.Output) {
 		case federation.Reply:
 			t.reply(o)
 		case federation.Begun:
-			t.begun(o)
+			t.mediaPlane.begun(o)
 		case federation.Return:
-			t.requestReturn(o)
+			t.setUps.requestReturn(o)
 		case federation.Invite:
 			t.invite(o)
 		case federation.Dismiss:
@@ -67,7 +77,7 @@ func (t *turn) carryOut(outputs []federation.Output) {
 		case federation.Verify:
 			t.withLeg(t.tags[o.Leg], upkeep.verify)
 		case federation.Ended:
-			t.ended(o.Kind)
+			t.subscribers.ended(o.Kind)
 		case federation.UrgencyChanged:
 			t.urgencyChanged(o.Communication)
 		case federation.Missing:
@@ -75,14 +85,14 @@ func (t *turn) carryOut(outputs []federation.Output) {
 		case federation.Notice:
 			notices = append(notices, o)
 		case federation.ModifyResult:
-			t.modifyResult(o)
+			t.alerts.modifyResult(o)
 		case federation.Roster:
-			t.roster(o)
+			t.alerts.roster(o)
 		case federation.StopDetermining:
-			t.stopDetermining(o)
+			t.partners.stopDetermining(o)
 		}
 	}
-	t.sendNotices(notices)
+	t.alerts.sendNotices(notices)
 }
 
 // finish ends the turn and, once its effects have left, the span.
@@ -92,7 +102,7 @@ func (t *turn) finish(span *telemetry.Span) {
 		t.queued = t.queued[1:]
 		t.apply(e)
 	}
-	t.closeIdleMedia()
+	t.mediaPlane.closeIdle()
 	g := t.group
 	t.alarm.Set(t.Rules.Deadline(), func() { g.post(context.Background(), (*turn).tick) })
 	t.After(func() {
@@ -107,7 +117,7 @@ func (t *turn) rollBack() {
 		undo()
 	}
 	t.post(t.ctx, func(t *turn) {
-		t.dropStrayMedia()
+		t.mediaPlane.dropStrays()
 		t.apply(federation.Refresh{})
 	})
 }
