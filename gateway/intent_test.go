@@ -96,3 +96,16 @@ func TestAReInviteDoesNotSeemToEndAnUrgency(t *testing.T) {
 		ana.warned(ana.within(call, "INVITE", mc.Body{Info: &c.begin}), 200, "")
 	}
 }
+
+func TestAReInvitesAdditionalInformationReachesTheAlerted(t *testing.T) {
+	r := start(t, "")
+	ana, ben := r.registered("ana"), r.registered("ben")
+	raised := ana.begin(ana.alert("org:Fire"))
+	ben.gets(mc.NameAlert)
+	group := ana.body(receive(t, raised, "the answer")).Info.CallingGroup
+	call, _ := ana.calls(ben, mc.Info{RequestURI: group, AlertGroup: mc.True})
+	ana.check(ana.within(call, "INVITE", mc.Body{Info: &mc.Info{AdditionalInfo: "use the north portal"}}), 200, 0)
+	if got := ben.gets(mc.NameAlert).Info.AdditionalInfo; got != "use the north portal" {
+		t.Errorf("ben was told %q", got)
+	}
+}

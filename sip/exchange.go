@@ -40,6 +40,9 @@ type Exchange struct {
 	noAck      signal
 }
 
+// maxWaitingResponses bounds the provisional responses that wait for a slow sender. Further ones are dropped.
+const maxWaitingResponses = 64
+
 // signal is something that happens at most once, with those who wait for it.
 type signal struct {
 	raised bool
@@ -96,7 +99,9 @@ func (x *Exchange) Respond(res *Message) bool {
 		x.cancel.hooks, x.refused = nil, !res.IsSuccess()
 	}
 	if x.delivering {
-		x.waiting = append(x.waiting, res)
+		if x.answered || len(x.waiting) < maxWaitingResponses {
+			x.waiting = append(x.waiting, res)
+		}
 		x.mu.Unlock()
 		return true
 	}

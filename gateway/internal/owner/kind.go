@@ -33,12 +33,13 @@ type kind struct {
 
 	mu     sync.Mutex
 	cells  map[string]*cell
+	posted map[string]map[any]bool // by key, the subjects that PostOnce has queued
 	closed bool
 }
 
 // Register adds a kind, whose name is one word. blank returns an entity with no state.
 func Register[E Entity](rt *Runtime, name string, blank func(key string) E) *Kind[E] {
-	k := &kind{rt: rt, name: name, blank: func(key string) Entity { return blank(key) }, cells: map[string]*cell{}}
+	k := &kind{rt: rt, name: name, blank: func(key string) Entity { return blank(key) }, cells: map[string]*cell{}, posted: map[string]map[any]bool{}}
 	rt.mu.Lock()
 	rt.kinds = append(rt.kinds, k)
 	rt.mu.Unlock()
@@ -63,6 +64,36 @@ func (k *Kind[E]) Dispatch(key string, x *sip.Exchange) { k.kind.dispatch(key, x
 // Post runs f in a turn of the entity, if that lives on this node. It never blocks.
 func (k *Kind[E]) Post(key string, f func(*Turn, E)) {
 	k.kind.enqueue(key, item{fact: func(t *Turn, e Entity) { f(t, e.(E)) }}, false)
+}
+
+// PostOnce is Post for news that may come faster than the entity takes it. It does nothing while a
+// fact with an equal subject is still queued, so f must act on the present state of that subject.
+// The queue is then bounded by the number of subjects, and no news is lost.
+func (k *Kind[E]) PostOnce(key string, subject any, f func(*Turn, E)) {
+	if k.kind.noteSubject(key, subject) {
+		k.Post(key, f)
+	}
+}
+
+// PostToAll is PostOnce for each entity on this node.
+func (k *Kind[E]) PostToAll(subject any, f func(*Turn, E)) {
+	for _, c := range k.kind.all() {
+		k.PostOnce(c.key, subject, f)
+	}
+}
+
+// noteSubject reports whether the entity is here and has no fact about the subject queued.
+func (k *kind) noteSubject(key string, subject any) bool {
+	k.mu.Lock()
+	defer k.mu.Unlock()
+	if k.cells[key] == nil || k.posted[key][subject] {
+		return false
+	}
+	if k.posted[key] == nil {
+		k.posted[key] = map[any]bool{}
+	}
+	k.posted[key][subject] = true
+	return true
 }
 
 // Local reports whether this node would own a new entity with the key.
@@ -163,6 +194,7 @@ func (k *kind) take(c *cell) []item {
 	items := c.queue
 	k.rt.waiting.Add(int64(-c.requests))
 	c.queue, c.requests = nil, 0
+	delete(k.posted, c.key)
 	if c.active = len(items) > 0; !c.active && c.entity == nil {
 		delete(k.cells, c.key)
 	}

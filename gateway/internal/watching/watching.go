@@ -49,17 +49,13 @@ func (f *Function) kindOf(key federation.Key) *owner.Kind[*entity] {
 
 // Poke tells a watch or a delivery that a user has changed.
 func (f *Function) Poke(change string, p federation.Poke) {
-	f.kindOf(p.Key).Post(p.Key.Group, func(t *owner.Turn, e *entity) { e.react(t, change, p) })
+	f.kindOf(p.Key).PostOnce(p.Key.Group, p, func(t *owner.Turn, e *entity) { e.react(t, change, p) })
 }
 
 // Refresh brings every watch and delivery in line with new settings.
 func (f *Function) Refresh() {
 	for _, kind := range []*owner.Kind[*entity]{f.watches, f.deliveries} {
-		var groups []string
-		kind.Each(func(group string, _ *entity) { groups = append(groups, group) })
-		for _, group := range groups {
-			kind.Post(group, func(t *owner.Turn, e *entity) { e.react(t, "settings reloaded", federation.Refresh{}) })
-		}
+		kind.PostToAll(federation.Refresh{}, func(t *owner.Turn, e *entity) { e.react(t, "settings reloaded", federation.Refresh{}) })
 	}
 }
 

@@ -126,16 +126,12 @@ const statusTaken = 409
 
 // Poke tells a group that a user has changed.
 func (f *Function) Poke(change string, p federation.Poke) {
-	f.groups.Post(system.NameOf(p.Key.Group), func(t *owner.Turn, g *group) { g.react(t, change, p) })
+	f.groups.PostOnce(system.NameOf(p.Key.Group), p, func(t *owner.Turn, g *group) { g.react(t, change, p) })
 }
 
 // Refresh brings every group in line with new settings.
 func (f *Function) Refresh() {
-	var keys []string
-	f.groups.Each(func(key string, _ *group) { keys = append(keys, key) })
-	for _, key := range keys {
-		f.groups.Post(key, func(t *owner.Turn, g *group) { g.react(t, "settings reloaded", federation.Refresh{}) })
-	}
+	f.groups.PostToAll(federation.Refresh{}, func(t *owner.Turn, g *group) { g.react(t, "settings reloaded", federation.Refresh{}) })
 }
 
 // sessionOf reads a session identity, sip:s-KIND.KEY@HOST.

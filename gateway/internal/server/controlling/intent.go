@@ -33,12 +33,8 @@ func (s legRequest) judge() (asked intent, refusal *federation.Refusal) {
 	if !repeats || info.Criteria != "" && s.repeatTakesEffect(&asked) {
 		asked.criteria = info.Criteria
 	}
-	switch {
-	case info.AdditionalInfo == "" || asked.criteria == "" && system.Digest(info.AdditionalInfo) == s.l.Note:
-	case s.Rules.Summary().Alert == nil:
-		asked.warn("the additional information went to nobody: only an alert has any")
-	default:
-		asked.note = info.AdditionalInfo
+	if info.AdditionalInfo != "" {
+		s.judgeNote(&asked)
 	}
 	asked.modifies = asked.criteria != "" || asked.note != "" || s.r.body.HasList
 	if !asked.modifies || method == "INVITE" {
@@ -84,6 +80,20 @@ func (s legRequest) repeatTakesEffect(asked *intent) bool {
 		return true
 	}
 	return false
+}
+
+// judgeNote passes additional information on, unless a refresh repeats it: that must not replace newer news.
+func (s legRequest) judgeNote(asked *intent) {
+	note := s.r.info.AdditionalInfo
+	switch alert := s.Rules.Summary().Alert; {
+	case alert == nil:
+		asked.warn("the additional information went to nobody: only an alert has any")
+	case note == alert.AdditionalInfo:
+	case asked.criteria == "" && system.Digest(note) == s.l.Note && s.mayBeRefresh():
+		asked.warn("taken as a refresh: to send this additional information again, leave out Session-Expires or word it differently")
+	default:
+		asked.note = note
+	}
 }
 
 // mayBeRefresh is false for a re-INVITE that is marked as a modification, has no session timer, or

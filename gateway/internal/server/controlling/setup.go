@@ -139,6 +139,9 @@ func (t setUps) joined(r *incoming, reply federation.Reply, timer sip.SessionTim
 		}
 		indicate(b.Info, c)
 	})
+	if r.info.AdditionalInfo != "" {
+		mc.AddWarning(res, t.System.Domain, r.service(), 0, "the additional information went to nobody: send it with an alert, or in a re-INVITE on an alert's group")
+	}
 	res.SetToTag(r.tag)
 	t.completeAnswer(req, res, c.Kind, timer)
 	l := &userLeg{
