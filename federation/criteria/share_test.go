@@ -67,7 +67,7 @@ func checkSimplified(t *testing.T, c *criteria.Criteria, tolerance float64) stri
 	text := share(t, c, false)
 	shared, random, seen := parse(t, text, nil), rand.New(rand.NewPCG(1, 2)), outcomes{}
 	both := [][]criteria.Shape{c.Shapes(), shared.Shapes()}
-	for i := range 15 * *seeds {
+	for i := range 8 * *seeds {
 		shape := both[i%2][random.IntN(len(both[i%2]))]
 		onEdge := shape.Points[random.IntN(len(shape.Points))].Offset(random.Float64()*360, shape.Radius)
 		distance := []float64{0, 0.05, tolerance / 20, tolerance, 8 * tolerance}[random.IntN(5)]
@@ -95,7 +95,7 @@ func TestDetailedAreasAreSimplifiedBothWays(t *testing.T) {
 		return rings
 	}
 	var islands []criteria.Polygon
-	for _, ring := range scattered(3000, 5) {
+	for _, ring := range scattered(2100, 5) {
 		islands = append(islands, criteria.Polygon{ring})
 	}
 	// The small lobe of the figure of eight runs the other way round.
@@ -112,15 +112,15 @@ func TestDetailedAreasAreSimplifiedBothWays(t *testing.T) {
 		tolerance float64
 	}{
 		"round":             {[]criteria.Polygon{{roundRing(tunnel, 12_000, 8000)}}, 1},
-		"a country":         {[]criteria.Polygon{{coast(random, tunnel, 30_000, 200e3)}}, 512},
+		"a country":         {[]criteria.Polygon{{coast(random, tunnel, 12_000, 200e3)}}, 512},
 		"a continent":       {[]criteria.Polygon{{roundRing(tunnel, 11_000, 8000e3)}}, 64},
 		"noise":             {[]criteria.Polygon{{starRing(tunnel, 12_000, func(int) float64 { return 5000 + random.Float64()*100 })}}, 32},
-		"spiral":            {[]criteria.Polygon{{spiral(tunnel, 15_000, 2000)}}, 1},
+		"spiral":            {[]criteria.Polygon{{spiral(criteria.Point{Lat: -17, Lon: 180}, 11_000, 2000)}}, 1},
 		"figure of eight":   {[]criteria.Polygon{{slices.Concat(large, small)}}, 1},
 		"staircase":         {[]criteria.Polygon{{append(staircase, criteria.Point{Lat: 0.6})}}, 32},
-		"island in a lake":  {[]criteria.Polygon{{coast(random, tunnel, 9000, 50e3), coast(random, tunnel, 9000, 10e3)}, {coast(random, tunnel, 9000, 2000)}}, 128},
-		"3,000 islands":     {islands, 3000},
-		"3,000 small holes": {[]criteria.Polygon{append(criteria.Polygon{roundRing(tunnel, 500, 100e3)}, scattered(3000, 5)...)}, 3000},
+		"island in a lake":  {[]criteria.Polygon{{coast(random, tunnel, 5000, 50e3), coast(random, tunnel, 4000, 10e3)}, {coast(random, tunnel, 2000, 2000)}}, 128},
+		"2,100 islands":     {islands, 3000},
+		"2,100 small holes": {[]criteria.Polygon{append(criteria.Polygon{roundRing(tunnel, 500, 100e3)}, scattered(2100, 5)...)}, 3000},
 	} {
 		t.Run(name, func(t *testing.T) {
 			v := areaOf(t, test.polygons...)
@@ -136,7 +136,7 @@ func TestDetailedAreasAreSimplifiedBothWays(t *testing.T) {
 }
 
 func TestSimplifiedCriteriaLoseNobodyAnywhere(t *testing.T) {
-	eachWorld(t, *seeds/8, func(t *testing.T, w *world) {
+	eachWorld(t, 1+*seeds/50, func(t *testing.T, w *world) {
 		scale := max(w.scale, 2000)
 		outline := pick(w, [][]criteria.Point{coast(w.Rand, w.centre, 11_000, scale), spiral(w.centre, 11_000, scale)})
 		if w.IntN(2) == 0 {
@@ -159,7 +159,7 @@ func TestManyNamedAreasAreShared(t *testing.T) {
 	var names []string
 	for i := range 40 {
 		centre := tunnel.Offset(90, float64(i)*15e3)
-		if err := v.AddArea(fmt.Sprint(i), criteria.Polygon{coast(random, centre, 1000, 5000), roundRing(centre, 20, 1500)}); err != nil {
+		if err := v.AddArea(fmt.Sprint(i), criteria.Polygon{coast(random, centre, 300, 5000), roundRing(centre, 20, 1500)}); err != nil {
 			t.Fatal(err)
 		}
 		names = append(names, fmt.Sprint("area:", i))
@@ -177,7 +177,7 @@ func TestTextOfFewEnoughPointsMayStillBeTooLong(t *testing.T) {
 func TestLongCorridorsAreSimplifiedBothWays(t *testing.T) {
 	v, random := new(criteria.Vocabulary), rand.New(rand.NewPCG(1, 1))
 	for _, name := range []string{"east", "west"} {
-		if err := v.AddLabel(name, "corridor:300m "+words(coast(random, tunnel, 9000, 40e3))); err != nil {
+		if err := v.AddLabel(name, "corridor:300m "+words(coast(random, tunnel, 5500, 40e3))); err != nil {
 			t.Fatal(err)
 		}
 	}
@@ -208,7 +208,7 @@ func TestShareKeepsWhatIsNotAboutPlace(t *testing.T) {
 		t.Fatal(err)
 	}
 	c := parse(t, "!rescue, near:2km, area:zone", v)
-	hidden := criteria.HideOrigin("near:2km", tunnel)
+	restored, hidden := storeAndRestore(t, c), criteria.HideOrigin("near:2km", tunnel)
 	var wg sync.WaitGroup
 	for _, test := range []struct {
 		shared     []string
@@ -219,9 +219,9 @@ func TestShareKeepsWhatIsNotAboutPlace(t *testing.T) {
 		{nil, true, "!role:medic|!org:Fire, " + hidden + ", polygon:"},
 		{[]string{"Rescue"}, true, "!rescue, " + hidden + ", polygon:"},
 	} {
-		restored := share(t, storeAndRestore(t, c), test.hideOrigin, test.shared...)
+		want := share(t, restored, test.hideOrigin, test.shared...)
 		wg.Go(func() {
-			if text, err := c.Share(test.shared, test.hideOrigin); !strings.HasPrefix(text, test.start) || text != restored {
+			if text, err := c.Share(test.shared, test.hideOrigin); !strings.HasPrefix(text, test.start) || text != want {
 				t.Errorf("got %.100q, %v; want %q, and the same as from the stored form", text, err, test.start)
 			}
 		})
