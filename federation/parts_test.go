@@ -20,7 +20,7 @@ func (w *world) checkParts(e *entity, after Event) {
 	maps.Copy(e.parts, changed)
 	maps.DeleteFunc(e.parts, func(_ string, content []byte) bool { return content == nil })
 	// A change that was missed stays missed for a while, so the long simulations need not look each time.
-	if w.steps++; err == nil && w.chance != nil && w.steps%29 != 0 {
+	if w.steps++; err == nil && w.quiet && w.steps%29 != 0 {
 		return
 	}
 	head, headErr := e.MarshalHead()

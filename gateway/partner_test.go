@@ -13,8 +13,12 @@ const southGroup = "sip:fire@south.example"
 func withSouth(t *testing.T, terms string) (*rig, *peer) {
 	south := newPeer(t, sip.TCP)
 	r := start(t, southSettings(south, terms))
-	south.rig, south.id, south.server = r, mc.PTT.ControllingPSI("south.example"), sip.Target{Addresses: []string{r.InterconnectAddrs()[0].String()}}
+	south.beSouthOf(r)
 	return r, south
+}
+
+func (p *peer) beSouthOf(r *rig) {
+	p.rig, p.id, p.server = r, mc.PTT.ControllingPSI("south.example"), sip.Target{Addresses: []string{r.InterconnectAddrs()[0].String()}}
 }
 
 func southSettings(south *peer, terms string) string {

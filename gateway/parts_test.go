@@ -34,7 +34,7 @@ func bytesForANewcomer(t *testing.T, members int) map[string]int {
 	}
 	r.write("users.csv", users+strings.Join(names, ",secret,Fire,driver,,,,\n")+",secret,Fire,driver,,,,\n")
 	r.launch(southSettings(south, "") + fmt.Sprintf("media: {codecs: [PCMU]}\nstore: {url: 'nats://%s', bucket: b, replicas: 1}\n", server))
-	south.rig, south.id, south.server = r, mc.PTT.ControllingPSI("south.example"), sip.Target{Addresses: []string{r.InterconnectAddrs()[0].String()}}
+	south.beSouthOf(r)
 
 	var drivers []*peer
 	for _, name := range names[:members] {

@@ -34,8 +34,9 @@ cleo,secret,Police,medic,,,46.52,8.61
 // rig is one node, whose clients the test plays message by message.
 type rig struct {
 	*gateway.Node
-	t   *testing.T
-	dir string
+	t       *testing.T
+	dir     string
+	options gateway.Options
 }
 
 // start runs a node. Its file ends in the local section, which more continues.
@@ -75,7 +76,7 @@ local:
 
 func (r *rig) launch(more string) {
 	r.t.Helper()
-	node, err := gateway.Start(r.t.Context(), r.load(more), gateway.Options{})
+	node, err := gateway.Start(r.t.Context(), r.load(more), r.options)
 	r.ok(err)
 	r.Node = node
 	r.t.Cleanup(func() { r.ok(node.Close()) })

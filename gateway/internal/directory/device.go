@@ -109,6 +109,22 @@ func (r *Registry) Bind(ctx context.Context, id string, devices []Device, replac
 	return rec.Devices, displaced, err
 }
 
+// TakeAsRestarted stores that a user's devices on a flow may have lost what they were shown.
+func (r *Registry) TakeAsRestarted(ctx context.Context, id string, flow sip.Flow) error {
+	if _, devices := r.User(id); len(devices) == 0 {
+		return nil
+	}
+	_, err := r.write(ctx, id, func(rec *record) error {
+		for i := range rec.Devices {
+			if rec.Devices[i].Flow == flow {
+				rec.Devices[i].restart()
+			}
+		}
+		return nil
+	})
+	return err
+}
+
 // supersede removes the binding that d replaces. If d only refreshes it, d takes over its state.
 func (rec *record) supersede(d *Device) {
 	if i := IndexOf(rec.Devices, d.ID); i >= 0 {

@@ -150,7 +150,7 @@ func (f *Function) transmit(flow sip.Flow, x *sip.Exchange) {
 		to.Addresses[0] = next.URI.String()
 	}
 	f.localise(x.Request, to)
-	e.Send(x, to)
+	f.sendWatchingForPause(e, x, to)
 }
 
 // localise gives the Contact of a message for a client the address of this node.
