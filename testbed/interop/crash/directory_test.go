@@ -23,7 +23,11 @@ import (
 
 var newFixture = flag.String("fixture", "", "write a data directory of this version to testdata/`NAME`.zip")
 
-const fixtureGroup = "sip:tunnel-fire@north.example"
+const (
+	fixtureGroup = "sip:tunnel-fire@north.example"
+	// partnersGroup is in the fixtures from format 2 on, since that stores a partner's alerts.
+	partnersGroup = "sip:flood@south.example"
+)
 
 // Each fixture is the data directory of a released version, after kill -9. None may ever be replaced.
 func TestDataDirectoriesOfEarlierVersions(t *testing.T) {
@@ -36,7 +40,8 @@ func TestDataDirectoriesOfEarlierVersions(t *testing.T) {
 	}
 	for _, fixture := range fixtures {
 		t.Run(filepath.Base(fixture), func(t *testing.T) {
-			_, north, _ := systems(t)
+			l, north, south := systems(t)
+			l.Link(north, south) // which stays down
 			archive, err := zip.OpenReader(fixture)
 			must(t, err)
 			defer archive.Close()
@@ -50,6 +55,12 @@ func TestDataDirectoriesOfEarlierVersions(t *testing.T) {
 			if group.Criteria != "role:driver" || alert.Info.AdditionalInfo != "Smoke at the north portal" {
 				t.Errorf("the alert is for %q, and says %q", group.Criteria, alert.Info.AdditionalInfo)
 			}
+			if filepath.Base(fixture) != "format-1.zip" {
+				alert, err = driver.WaitAlert(ctx, partnersGroup)
+				if must(t, err); alert.Info.AdditionalInfo != "The river is rising" {
+					t.Errorf("the partner's alert says %q", alert.Info.AdditionalInfo)
+				}
+			}
 			_, err = switchOn(t, north, "control").CancelAlert(ctx, radio.Request{Group: fixtureGroup})
 			must(t, err)
 			must(t, driver.WaitNoAlert(ctx, fixtureGroup))
@@ -58,8 +69,9 @@ func TestDataDirectoriesOfEarlierVersions(t *testing.T) {
 }
 
 func writeFixture(t *testing.T, path string) {
-	_, north, _ := systems(t)
-	ctx := patient(t)
+	l, north, south := systems(t)
+	l.Link(north, south)
+	ctx, far := patient(t), switchOn(t, south.Start(), "control")
 	control, medic, driver := switchOn(t, north.Start(), "control"), switchOn(t, north, "unit2"), switchOn(t, north, "unit3")
 	must(t, driver.Move(ctx, 46.5, 8.6))
 	request := radio.Request{Group: fixtureGroup, Criteria: "role:medic", AdditionalInfo: "Smoke at the north portal"}
@@ -69,6 +81,10 @@ func writeFixture(t *testing.T, path string) {
 	_, err = control.ModifyAlert(ctx, request)
 	must(t, err)
 	_, err = driver.WaitAlert(ctx, fixtureGroup)
+	must(t, err)
+	_, err = far.RaiseAlert(ctx, radio.Request{Group: partnersGroup, Criteria: "role:driver", AdditionalInfo: "The river is rising"})
+	must(t, err)
+	_, err = driver.WaitAlert(ctx, partnersGroup)
 	must(t, err)
 	for _, r := range []*radio.Radio{control, medic, driver} {
 		must(t, r.Unregister(ctx)) // or whoever opens the fixture would call their addresses
