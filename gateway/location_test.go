@@ -101,3 +101,17 @@ func TestASoftphonePublishesItsPosition(t *testing.T) {
 		t.Errorf("the phone was sent %+v", first)
 	}
 }
+
+func TestAUserWhomOnlyAnOldFixKeepsOutIsCounted(t *testing.T) {
+	r := start(t, "")
+	ana, ben := r.registered("ana"), r.registered("ben")
+	ben.accepted(ben.report(mc.Location{Lat: 10, Lon: 10, Time: time.Now().Add(-11 * time.Minute)}), "")
+	ana.accepted(ana.alert("circle:46.52 8.61 1km"), "position: 1")
+	ben.accepted(ben.report(mc.Location{Lat: 10, Lon: 10}), "")
+	ana.accepted(ana.alert("circle:46.52 8.61 2km"), "")
+
+	r.ok(r.Reload(r.load("  location: {max_age: 1s}\n")))
+	ben.gets(mc.NameLocationRequest)
+	ben.gets(mc.NameLocationRequest)
+	ana.accepted(ana.alert("circle:46.52 8.61 3km"), "position: 1")
+}
