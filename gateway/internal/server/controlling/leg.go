@@ -66,7 +66,7 @@ func (t *turn) withLeg(tag string, f func(upkeep)) {
 // afterwards has f called for the leg in a later turn, unless it has ended by then.
 func (u upkeep) afterwards(f func(upkeep)) {
 	tag := u.l.LocalTag
-	u.group.post(u.ctx, func(t *turn) { t.withLeg(tag, f) })
+	u.post(u.ctx, func(t *turn) { t.withLeg(tag, f) })
 }
 
 func (u upkeep) add() {
