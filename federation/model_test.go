@@ -367,6 +367,10 @@ func (m *model) apply(id string, c command, now time.Time) {
 		}
 	case "rejoin":
 		g.affect(name, func() { g.seats[c.kind()][name].spent = no })
+	case "lose":
+		if g != nil {
+			g.affect(name, func() {}) // they are invited again, which other news of them may cross
+		}
 	case "hangup":
 		if g != nil && g.seats[c.kind()] != nil {
 			g.affect(name, func() { g.seats[c.kind()][name].spent = yes })
