@@ -19,9 +19,10 @@ type alert struct {
 func (a *alert) edition() edition { return a.Rewordings + 1 }
 
 // reword gives the alert new additional information, which everyone in it is sent (R19).
-func (s *step) reword(text string) {
+// It returns the partners whose answer the requester is to be told of.
+func (s *step) reword(text string) []Result {
 	if text == "" || !s.has(Alert) || text == s.Alert.Details.AdditionalInfo {
-		return
+		return nil
 	}
 	details := *s.Alert.Details
 	details.AdditionalInfo = text
@@ -33,6 +34,7 @@ func (s *step) reword(text string) {
 			s.touch(m)
 		}
 	}
+	return s.alertedPartners()
 }
 
 // raise initiates an alert (TS 23.280 10.10.3.3.1). One that matches nobody stays open (R6).
@@ -69,15 +71,14 @@ func (s *step) cancel(e Cancel) *Refusal {
 	if !s.takesPart(e.By.ID) {
 		return s.noParticipant(e.By)
 	}
-	denied, cutOff := s.mayCancel(e), s.cutOff(Alert)
+	denied := s.mayCancel(e)
 	endsEmergency := e.EndEmergency && s.inEmergency()
 	if endsEmergency {
 		r := s.env.authorise(e.By, MayEmergency)
 		endsEmergency = r == nil
 		if denied == nil && r != nil {
 			r.Text += "; the alert is cancelled and the emergency goes on"
-			s.cancelAlert(e, false)
-			s.emit(s.grantEnd(e.Request, cutOff).with(r))
+			s.cancelAlert(e, false, r)
 			return nil
 		}
 	}
@@ -92,11 +93,12 @@ func (s *step) cancel(e Cancel) *Refusal {
 		}
 	}
 	if denied == nil {
-		s.cancelAlert(e, endsEmergency)
-	} else {
-		denied.Text += "; only the emergency has ended"
+		s.cancelAlert(e, endsEmergency, new(Refusal))
+		return nil
 	}
-	s.emit(s.grantEnd(e.Request, cutOff).with(denied))
+	reply := s.grantEnd(e.Request, nil)
+	reply.Warning, reply.Text = denied.Warning, denied.Text+"; only the emergency has ended"
+	s.emit(reply)
 	return nil
 }
 
@@ -116,7 +118,12 @@ func (s *step) mayCancel(e Cancel) *Refusal {
 	return nil
 }
 
-func (s *step) cancelAlert(e Cancel, emergencyEnded bool) {
+// cancelAlert ends the alert. denied says why the emergency does not end with it, if that was asked for.
+func (s *step) cancelAlert(e Cancel, emergencyEnded bool, denied *Refusal) {
+	// The requester's own system has just shown that it is there.
+	others := slices.DeleteFunc(s.alertedPartners(), func(r Result) bool { return r.Domain == systemOf(e.By.ID) })
+	s.await(request{ID: e.Request, By: e.By, Cancel: true, Warning: denied.Warning, Text: denied.Text, Unheard: others})
+	s.Keepers = nil
 	s.Alert = &alert{Details: s.Alert.Details, ClientID: e.ClientID, CancelledBy: e.By.ID, EmergencyEnded: emergencyEnded}
 	for _, m := range s.Members {
 		m.Alert.Hold = ""

@@ -77,7 +77,7 @@ func (s *deliveryStep) check() {
 	}
 	s.Token++
 	c.Attempt = s.Token
-	s.out = append(s.out, CheckAlert{System: s.Primary, Attempt: c.Attempt, Service: s.Service, Users: users})
+	s.out = append(s.out, CheckAlert{System: s.Primary, Attempt: c.Attempt, Service: s.Service, Users: users, Everyone: everyone})
 }
 
 func (s *deliveryStep) checkAnswered(e CheckAnswered) {

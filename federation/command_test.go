@@ -247,7 +247,7 @@ func (w *world) operate(s *system, c command) {
 		w.restart(s)
 	case "forget":
 		for _, key := range s.keys() {
-			if key.Watch || c.has("groups") && isGroup(key) {
+			if key.Watch || c.has("groups") && isGroup(key) || c.has("deliveries") && key.Delivery {
 				s.env.Directory.Forget(key)
 				delete(s.entities, key)
 			}

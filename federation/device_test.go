@@ -119,7 +119,7 @@ func (w *world) notify(s *system, e *entity, n Notice) {
 		if done = true; status != 200 {
 			w.arrow(w.deviceName(n.To, n.Device), s.name, "alert response", verdict(Reply{Status: status, Warning: warning}))
 		}
-		w.answer(s, e, Delivered{User: n.To, Attempt: n.Attempt, Status: status, Warning: warning})
+		w.answer(s, e, Delivered{User: n.To, Attempt: n.Attempt, Status: status, Warning: warning, Kept: status == 200 && home != s && !s.standard && !home.standard})
 	}
 	if home == s {
 		w.show(n.To, n.Device, group, n.Raised, n.Alert.AdditionalInfo, deliver)
@@ -170,7 +170,7 @@ func (w *world) showDelivered(s *system, e *entity, o Show) {
 func (w *world) checkAlert(s *system, e *entity, o CheckAlert) {
 	to := w.systems[short(o.System)]
 	w.exchange(s, to, Key{Group: e.Key().Group}, func(id string) Event {
-		return AlertChecked{Request: id, System: s.domain(), Users: o.Users}
+		return AlertChecked{Request: id, System: s.domain(), Users: o.Users, Everyone: o.Everyone}
 	}, func(r Reply) {
 		if len(r.Over) > 0 {
 			w.arrow(to.name, s.name, "alert check response", "over for "+plain(strings.Join(r.Over, " ")))

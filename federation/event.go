@@ -124,6 +124,8 @@ type Delivered struct {
 	Status, Warning int
 	// Participants says that a partner's user may receive participants lists.
 	Participants bool
+	// Kept says that the user's system keeps the alert in a Delivery.
+	Kept bool
 }
 
 // Responded is a partner's final response to [GetUserlist] or [StopDetermining], or
@@ -158,6 +160,8 @@ type AlertChecked struct {
 	// System is the authenticated sender.
 	System string
 	Users  []Holder
+	// Everyone says that they are all for whom the partner has the alert.
+	Everyone bool
 }
 
 // Noticed is a primary's [Notice] for one user, arriving at the Delivery. Its Reply is 200
@@ -199,7 +203,7 @@ type Asked struct {
 	Lease         time.Duration
 	Modify        bool
 	By            Actor
-	Listed        []string
+	Listed, Idle  []string
 	// Counts says that the primary takes a Report that names nobody, for the sake of its counts.
 	Counts bool
 }

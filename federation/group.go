@@ -124,6 +124,7 @@ func (s *step) token() Token {
 }
 
 func (s *step) tick() {
+	s.chaseChecks()
 	if !s.env.reached(s.tally.wake) {
 		return
 	}
@@ -179,6 +180,9 @@ func (g *Group) Deadline() time.Time {
 	due := sooner(g.tally.wake, s.RosterDue)
 	for _, l := range s.Links {
 		due = sooner(due, l.Due)
+	}
+	for _, checkDue := range s.Keepers {
+		due = sooner(due, checkDue)
 	}
 	for _, r := range s.Requests {
 		due = sooner(due, r.Due)

@@ -32,6 +32,10 @@ type link struct {
 	// Waiting and Unlocated are the counts in the partner's last report.
 	Waiting   int `json:"waiting,omitempty"`
 	Unlocated int `json:"unlocated,omitempty"`
+	// IdleChanged says that the partner has yet to hear that a place of one of its users is free.
+	IdleChanged bool `json:"idle_changed,omitempty"`
+	// Idled says that it has been told of such users, and must be again for as long as there are any.
+	Idled bool `json:"idled,omitempty"`
 	// Modify says that the partner has yet to accept a change of criteria.
 	Modify bool `json:"modify,omitempty"`
 	// Changed says that its users have not been judged by the present criteria.
@@ -87,6 +91,11 @@ func (s *step) planLinks(newCriteria bool) {
 	for i := range s.env.Partners {
 		p := &s.env.Partners[i]
 		k := s.firstAllowed(p)
+		// One that an agreement has put out is as good as named: its users were expected.
+		dropped := s.watching(p.Domain) != nil || slices.ContainsFunc(s.NotAsked, func(r Result) bool { return r.Domain == p.Domain })
+		if k == "" && dropped && s.Exists() && s.Criteria.MayMatchSystem(p.Domain, p.Coverage, p.SharedLabels...) {
+			named = append(named, p.Domain)
+		}
 		if k == "" || s.Criteria == nil || !s.concerns(p, s.Criteria, k) {
 			continue
 		}
@@ -189,6 +198,9 @@ func (s *step) driveLinks() {
 		if l.Asking && s.env.reached(l.Due) {
 			s.linkFailed(l, Unreachable, 0)
 		}
+		if l.IdleChanged && !l.Asking && !l.Stopping && l.Outcome == OK {
+			l.askNow()
+		}
 		switch {
 		case l.Due != 0 && !s.env.reached(l.Due):
 		case l.Stopping:
@@ -222,7 +234,21 @@ func (s *step) ask(l *link) {
 			}
 		}
 	}
+	if l.IdleChanged = false; l.Waiting > 0 || l.Idled {
+		ask.Idle = s.idleUsers(l)
+		l.Idled = len(ask.Idle) > 0
+	}
 	s.emit(ask)
+}
+
+// idleUsers returns the users whom a partner has reported, and who need no place.
+func (s *step) idleUsers(l *link) (ids []string) {
+	for _, m := range s.Members {
+		if m.Matches && systemOf(m.ID) == l.System && !s.needsPlace(m, "") {
+			ids = append(ids, m.ID)
+		}
+	}
+	return ids
 }
 
 func (s *step) responded(e Responded) {

@@ -36,8 +36,7 @@ func (s *step) modify(e Modify) *Refusal {
 	case hasCriteria:
 		return s.modifyCriteria(e)
 	case e.AdditionalInfo != "" && s.has(Alert):
-		s.reword(e.AdditionalInfo)
-		s.await(request{ID: e.Request, By: e.By, Alert: e.Kind == Alert})
+		s.await(request{ID: e.Request, By: e.By, Alert: e.Kind == Alert, Text: s.unmet(e), Unheard: s.reword(e.AdditionalInfo)})
 		return nil
 	}
 	return forbid(warnNoParticipants, "the request has neither a list nor criteria; send one of them")
@@ -136,7 +135,11 @@ func (s *step) modifyParticipants(e Modify) *Refusal {
 	s.reword(e.AdditionalInfo)
 	s.session(k).setKeys(removed, nil)
 	s.session(k).setKeys(added, e.Opaque)
-	replyAt := len(s.out)
+	replyAt, unmet := len(s.out), s.unmet(e)
+	hasLeg := func(u listed) bool { return s.member(u.ID) != nil && s.member(u.ID).seat(k).Attempt != 0 }
+	if e.Opaque != nil && slices.ContainsFunc(added, hasLeg) {
+		unmet = strings.TrimPrefix(unmet+"; the other parts of the body did not go to users who are invited already: send those in a MESSAGE", "; ")
+	}
 	for _, u := range removed {
 		m := s.enrol(u.ID)
 		s.dismiss(m, k, "removed by "+e.By.ID)
@@ -165,7 +168,7 @@ func (s *step) modifyParticipants(e Modify) *Refusal {
 	s.driveLinks()
 	s.settleMembers()
 	reply := s.grant(e.Request, e.By, k)
-	reply.Text = s.unmet(e)
+	reply.Text = unmet
 	// The response comes before the leave requests and the invitations.
 	s.out = slices.Insert(s.out, replyAt, Output(reply))
 	return nil

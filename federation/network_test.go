@@ -127,7 +127,7 @@ func (w *world) carryOut(s *system, e *entity, o Output) {
 			asked := Asked{Request: id, System: s.domain(), Kind: o.Kind, Service: o.Service, Criteria: o.Criteria}
 			if !plain {
 				asked.Revision, asked.Seq, asked.Lease, asked.Modify, asked.By = o.Revision, o.Seq, o.Lease, o.Modify, o.By
-				asked.Listed, asked.Counts = o.Listed, true
+				asked.Listed, asked.Idle, asked.Counts = o.Listed, o.Idle, true
 			}
 			return asked
 		}, func(r Reply) {

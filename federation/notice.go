@@ -35,8 +35,8 @@ func (s *step) driveNotice(m *member) {
 	default:
 		s.setState(m, Alert, Unacknowledged)
 	}
-	// The receipt follows the response, which gives the client the group's ID.
-	if m.ID == s.Initiator && s.raising() {
+	// A receipt follows the response, which for a raise gives the client the group's ID.
+	if s.awaitsResponse(m) {
 		return
 	}
 	m.Screens.send(s.env, s.wanted(m), func(device string) Token {
@@ -64,8 +64,8 @@ func (s *step) followDevices(m *member) {
 	m.Screens.follow(s.env.devicesOf(m.ID), s.wanted(m))
 }
 
-func (s *step) raising() bool {
-	return slices.ContainsFunc(s.Requests, func(r request) bool { return r.Raise })
+func (s *step) awaitsResponse(m *member) bool {
+	return slices.ContainsFunc(s.Requests, func(r request) bool { return r.hasReceipt() && r.By.ID == m.ID })
 }
 
 func (s *step) beginLeaving(m *member) {
@@ -118,7 +118,14 @@ func (s *step) delivered(e Delivered) {
 	}
 	s.touch(m)
 	m.Told = m.Told || e.Participants
-	switch current := m.Screens.answered(s.env, e, s.wanted(m)); {
+	if _, known := s.Keepers[systemOf(m.ID)]; e.Kept && !known && s.has(Alert) {
+		s.expectCheck(systemOf(m.ID))
+	}
+	current := m.Screens.answered(s.env, e, s.wanted(m))
+	if current {
+		s.heardFrom(systemOf(m.ID), e.Status)
+	}
+	switch {
 	case !current:
 	case !success(e.Status):
 		if m.Alert.State == Leaving && systemDown(m.Alert.Status) && !systemDown(e.Status) && !s.env.local(m.ID) {
@@ -128,33 +135,4 @@ func (s *step) delivered(e Delivered) {
 	case m.Alert.State == Leaving:
 		s.setState(m, Alert, "") // the user knows; their other devices follow
 	}
-}
-
-// alertChecked tells a partner for which of its users the alert is over, and learns who has it now (R11).
-func (s *step) alertChecked(e AlertChecked) *Refusal {
-	for _, u := range e.Users {
-		if systemOf(u.ID) != e.System || s.env.local(u.ID) {
-			return forbid(warnNotAuthorisedIn, "%s is not a user of %s", u.ID, e.System) // R9
-		}
-	}
-	reply := Reply{Request: e.Request, Status: 200}
-	for _, u := range e.Users {
-		m := s.member(u.ID)
-		if m != nil && u.Restarted && !m.Matches { // of one who matches, the watch tells
-			s.verifyLegs(m)
-		}
-		switch {
-		case m == nil || len(m.Screens) == 0:
-			reply.Over = append(reply.Over, u.ID)
-		case m.inAlert() && !u.Shown && (m.Alert.State == Alerted || m.Screens.inFlight()):
-			// An acknowledgement that is on its way may be older than this news, so the user is asked anew.
-			m.Screens.restart()
-			s.touch(m)
-		case !m.inAlert() || u.Shown && m.Alert.State != Alerted:
-			m.Screens.hurry()
-			s.touch(m)
-		}
-	}
-	s.emit(reply)
-	return nil
 }

@@ -137,6 +137,8 @@ type CheckAlert struct {
 	Attempt Token
 	Service Service
 	Users   []Holder
+	// Everyone says that they are all for whom this system has the alert.
+	Everyone bool
 }
 
 // ModifyResult is the alert modify response that follows a successful Reply (A6).
@@ -184,6 +186,8 @@ type GetUserlist struct {
 	By Actor
 	// Listed are the partner's users who take part, without matching, until they next move (R2).
 	Listed []string
+	// Idle are those who match but need no place, as after declining. They are named only while others wait for one (R16).
+	Idle []string
 }
 
 // StopDetermining releases a partner's watch. Its answer is [Responded].

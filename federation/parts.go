@@ -207,7 +207,7 @@ func (g *Group) UnmarshalParts(parts map[string][]byte) error {
 
 // sets returns the watch's sets of users, by the word of their parts.
 func (s *watchState) sets() map[string]*idSet {
-	return map[string]*idSet{"user": &s.Users, "listed": &s.Listed, "changed": &s.Outbox.Changed, "restarted": &s.Outbox.Restarted}
+	return map[string]*idSet{"user": &s.Users, "listed": &s.Listed, "idle": &s.Idle, "changed": &s.Outbox.Changed, "restarted": &s.Outbox.Restarted}
 }
 
 // MarshalHead writes the watch's state without its parts.

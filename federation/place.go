@@ -51,6 +51,9 @@ func (s *step) place(m *member) {
 }
 
 func (s *step) unplace(m *member) {
+	if l := s.watching(systemOf(m.ID)); l != nil && l.Waiting > 0 && m.Matches {
+		l.IdleChanged = true
+	}
 	m.Placed, s.tally.vacancy = false, true
 	s.count(m, -1)
 }

@@ -52,6 +52,9 @@ func (d *Directory) Move(id string, to criteria.Point) []Poke {
 }
 
 func (d *Directory) locate(a *account, f fix) ([]Poke, bool) {
+	if f.device == "" && len(a.fixes) > 0 && a.fixes[0].at > f.at {
+		return nil, false // every fix is newer
+	}
 	for _, known := range a.fixes {
 		if known.at > f.at && (known.device == f.device || known.device == "") {
 			return nil, false

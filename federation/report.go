@@ -60,6 +60,9 @@ func (s *step) reportedInSequence(l *link, e Reported) {
 		// Either it is a repeat, or the partner has lost count. Asking settles which.
 		l.askSoon(s.env)
 	case e.Type == Userlist:
+		if l.Refused == "" && l.extended() {
+			s.doubt(l.System, nil) // a partner that had not lost track would have sent only the changes
+		}
 		s.advance(l, e)
 		s.applyList(l, e.Users, l.cause())
 		s.synced(l)
@@ -80,6 +83,9 @@ func (s *step) reportedInSequence(l *link, e Reported) {
 func (s *step) advance(l *link, e Reported) {
 	if l.Waiting != e.Waiting || l.Unlocated != e.Unlocated {
 		s.changedAll()
+	}
+	if l.Waiting == 0 && e.Waiting > 0 && len(s.idleUsers(l)) > 0 {
+		l.IdleChanged = true
 	}
 	l.Seq, l.Waiting, l.Unlocated = e.Seq, e.Waiting, e.Unlocated
 }

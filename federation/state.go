@@ -38,6 +38,8 @@ type groupState struct {
 	Links   []*link   `json:"links,omitempty"`
 	// NotAsked are the systems that the criteria name, but that are not asked who matches.
 	NotAsked []Result `json:"not_asked,omitempty"`
+	// Keepers are the partners that keep a Delivery of the alert, each with the time by which its next check is due.
+	Keepers map[string]instant `json:"keepers,omitempty"`
 	// Unlocated counts the local users who are left out for want of a position, as last told.
 	Unlocated int       `json:"unlocated,omitempty"`
 	Requests  []request `json:"requests,omitempty"`

@@ -36,7 +36,9 @@ type watchState struct {
 	Users   idSet    `json:"users,omitempty"`
 	Waiting []string `json:"waiting,omitempty"`
 	// Listed are users whose next move is reported although they do not match (R2).
-	Listed idSet  `json:"listed,omitempty"`
+	Listed idSet `json:"listed,omitempty"`
+	// Idle are those of Users who, the primary says, need no place (R16).
+	Idle   idSet  `json:"idle,omitempty"`
 	Outbox outbox `json:"outbox,omitzero"`
 }
 
@@ -122,7 +124,9 @@ func (s *watchStep) asked(e Asked) *Refusal {
 		if e.Seq < s.Outbox.Seq {
 			s.Outbox.retryNow()
 		}
+		s.place()
 	case renewal:
+		s.place()
 		s.list(e.Seq)
 	case inStep && e.Modify:
 		s.searchAll()
@@ -163,6 +167,7 @@ func (s *watchStep) adopt(e Asked, c *criteria.Criteria) {
 	}
 	s.Expires = s.env.after(lease)
 	s.followListed(e.Listed)
+	s.Idle = slices.DeleteFunc(newIDSet(e.Idle), func(id string) bool { return !s.Users.has(id) })
 }
 
 // followListed has the Directory report every move of some users, in place of those before.
@@ -267,7 +272,8 @@ func (s *watchStep) poked(e Poke) {
 // place lets in as many waiting users as the agreement allows.
 func (s *watchStep) place() {
 	limit := s.env.partner(s.Primary).MaxInbound
-	for len(s.Waiting) > 0 && (limit == 0 || len(s.Users) < limit) {
+	s.Idle = slices.DeleteFunc(s.Idle, func(id string) bool { return !s.Users.has(id) })
+	for len(s.Waiting) > 0 && (limit == 0 || len(s.Users)-len(s.Idle) < limit) {
 		s.Users.add(s.Waiting[0])
 		s.Outbox.note(s.Waiting[0])
 		s.Waiting = s.Waiting[1:]

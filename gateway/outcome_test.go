@@ -165,3 +165,27 @@ func TestAUsersOwnChoiceOnMissingAcknowledgements(t *testing.T) {
 		}
 	}
 }
+
+func TestALoweredLimitKeepsNoNewsFromThoseWhoAreIn(t *testing.T) {
+	r, south := withSouth(t, ", inbound: {max_participants: 2}")
+	ana, ben := r.registered("ana"), r.registered("ben")
+	r.registered("cleo")
+	south.delivers(south.numbered("ana", true, 1, ""), ana, mc.NameAlert)
+	south.delivers(south.numbered("ben", true, 2, ""), ben, mc.NameAlert)
+	r.ok(r.Reload(r.load(southSettings(south, ", inbound: {max_participants: 1}"))))
+	south.delivers(south.numbered("ben", true, 3, "Get out"), ben, mc.NameAlert)
+	south.expect(south.numbered("cleo", true, 4, "Get out"), 403, 180)
+}
+
+func TestACancelNamesAPartnerThatItHasNotReached(t *testing.T) {
+	r, south := withSouth(t, "")
+	ana := r.registered("ana")
+	final := ana.begin(ana.request("MESSAGE", &mc.Body{Info: &mc.Info{Alert: mc.True}, List: []mc.Entry{{URI: sam}}}))
+	group := south.gets(mc.NameAlert).Info.CallingGroup
+	ana.check(receive(t, final, "the answer"), 200, 0)
+	r.ok(south.endpoint.Close())
+	res := ana.expect(ana.request("MESSAGE", &mc.Body{Info: &mc.Info{RequestURI: group, Alert: mc.False}}), 200, 0)
+	if !strings.Contains(warnings(res), "south.example") {
+		t.Errorf("the answer is\n%s", res)
+	}
+}

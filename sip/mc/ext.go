@@ -19,6 +19,8 @@ type Ext struct {
 	LeftOut []LeftOut      `json:",omitempty"`
 	// Counts says, in get userlist, that the primary takes a notification that has only LeftOut.
 	Counts bool `json:",omitempty"`
+	// Everyone says that a check of an alert names all for whom the partner has it.
+	Everyone bool `json:",omitempty"`
 	// Created is when the group of an alert or cancel was made, in Unix milliseconds. With Seq it puts them in order.
 	Created uint64 `json:",omitempty"`
 	// Recipients says that this one alert or cancel is for all users in the
@@ -96,6 +98,8 @@ func (r *infoReader) extension() bool {
 		x.Command = Command(r.value())
 	case "counts":
 		x.Counts = r.flag(name, r.value()) == True
+	case "everyone":
+		x.Everyone = r.flag(name, r.value()) == True
 	case "created":
 		x.Created = r.number(name, r.value(), 63)
 	case "left-out":
@@ -130,7 +134,7 @@ func (r *reader) leftOut(rows []LeftOut) []LeftOut {
 
 func (x *Ext) isZero() bool {
 	return x.Revision == 0 && x.Seq == 0 && !x.Modify && x.Cause == "" && x.Lease == 0 &&
-		x.Result == "" && len(x.Results) == 0 && !x.Recipients && x.Command == "" && len(x.LeftOut) == 0 && !x.Counts && x.Created == 0
+		x.Result == "" && len(x.Results) == 0 && !x.Recipients && x.Command == "" && len(x.LeftOut) == 0 && !x.Counts && !x.Everyone && x.Created == 0
 }
 
 func (x *Ext) write(w *writer) {
@@ -143,6 +147,7 @@ func (x *Ext) write(w *writer) {
 	w.element("fed:recipients", trueText(x.Recipients))
 	w.element("fed:command", string(x.Command))
 	w.element("fed:counts", trueText(x.Counts))
+	w.element("fed:everyone", trueText(x.Everyone))
 	w.element("fed:created", positive(x.Created))
 	w.systemResults(x.Results)
 	w.leftOut(x.LeftOut)

@@ -15,6 +15,7 @@ type Entry struct {
 	Participants   bool `json:",omitempty"` // may receive participants lists
 	Restarted      bool `json:",omitempty"` // has a device that has lost what it was sent
 	Shown          bool `json:",omitempty"` // has a device that shows the alert
+	Idle bool `json:",omitempty"` // matches, but needs no place
 }
 
 func readList(data []byte) ([]Entry, *Error) {
@@ -51,6 +52,7 @@ func (r *reader) entry() Entry {
 		Participants:   r.flagAttr("participants") == True,
 		Restarted:      r.flagAttr("restarted") == True,
 		Shown:          r.flagAttr("shown") == True,
+		Idle: r.flagAttr("idle") == True,
 	}
 	e.URI, e.Method = r.cutMethod(r.attr("uri"))
 	if e.URI == "" {
@@ -99,7 +101,7 @@ func encodeList(entries []Entry, s Service) []byte {
 	w := newWriter(256+64*len(entries), "resource-lists", "urn:ietf:params:xml:ns:resource-lists")
 	var extended, aliased bool
 	for _, e := range entries {
-		extended = extended || e.StayIn != Absent || e.ManuallyRemove != Absent || e.AckRequired || e.Participants || e.Restarted || e.Shown
+		extended = extended || e.StayIn != Absent || e.ManuallyRemove != Absent || e.AckRequired || e.Participants || e.Restarted || e.Shown || e.Idle
 		aliased = aliased || e.Alias != ""
 	}
 	if extended {
@@ -130,6 +132,7 @@ func (w *writer) entry(e Entry) {
 	w.attr("fed:participants", trueText(e.Participants))
 	w.attr("fed:restarted", trueText(e.Restarted))
 	w.attr("fed:shown", trueText(e.Shown))
+	w.attr("fed:idle", trueText(e.Idle))
 	if e.Alias == "" {
 		w.put("/>")
 		return

@@ -44,7 +44,7 @@ func (e *entity) noticed(t *owner.Turn, x *sip.Exchange) (outputs []federation.O
 		event.User, event.Request = system.ID(entry.URI), ""
 		profile, _ := env.Directory.User(event.User)
 		// For an alert by list, nothing but its acknowledgement tells the primary who may have the participants list (A3).
-		user := mc.Entry{URI: entry.URI, Participants: event.Raised && profile.Permissions.Has(federation.MayParticipants)}
+		user := mc.Entry{URI: entry.URI, Participants: event.Raised && profile.Permissions.Has(federation.MayParticipants), Shown: event.Raised && event.Seq != 0}
 		disclosed := env.Discloses(in.System, event.User)
 		if disclosed {
 			event.Request = e.expect(func(r federation.Reply) { answer(user, r) })
@@ -77,7 +77,7 @@ func (e *entity) agreed(in request.Request) bool {
 
 func (e *entity) answerForOne(x *sip.Exchange, service mc.Service, user mc.Entry, r federation.Reply) {
 	res := e.System.Refusal(x.Request, service, &federation.Refusal{Status: r.Status, Warning: r.Warning, Text: r.Text})
-	if res.IsSuccess() && user.Participants {
+	if res.IsSuccess() && (user.Participants || user.Shown) {
 		(&mc.Body{Service: service, List: []mc.Entry{user}}).Attach(res)
 	}
 	x.Respond(res)
@@ -95,7 +95,7 @@ func (e *entity) show(ctx context.Context, o federation.Show) {
 
 // checkAlert asks the primary whether its alert still holds.
 func (e *entity) checkAlert(ctx context.Context, o federation.CheckAlert) {
-	body := &mc.Body{Info: &mc.Info{Service: mc.Service(o.Service), Type: mc.CheckAlert, Alert: mc.True}}
+	body := &mc.Body{Info: &mc.Info{Service: mc.Service(o.Service), Type: mc.CheckAlert, Alert: mc.True, Ext: mc.Ext{Everyone: o.Everyone}}}
 	for _, u := range o.Users {
 		body.List = append(body.List, mc.Entry{URI: u.ID, Shown: u.Shown, Restarted: u.Restarted})
 	}

@@ -55,7 +55,11 @@ func watchEvent(id string, in request.Request) federation.Event {
 	}
 	if asked.Revision != 0 {
 		for _, entry := range in.Body.List {
-			asked.Listed = append(asked.Listed, system.ID(entry.URI))
+			if entry.Idle {
+				asked.Idle = append(asked.Idle, system.ID(entry.URI))
+			} else {
+				asked.Listed = append(asked.Listed, system.ID(entry.URI))
+			}
 		}
 	}
 	return asked

@@ -66,8 +66,8 @@ func (p *places) take(rules *agreement.Rules, now time.Time, group string, how p
 			placed = append(placed, user)
 		}
 	}
-	if r := rules.CheckParticipants(len(present) + newcomers); r != nil {
-		return nil, r
+	if r := rules.CheckParticipants(len(present) + newcomers); r != nil && newcomers > 0 {
+		return nil, r // a limit that is lowered removes nobody
 	}
 	if newcomers > 0 && p.total+newcomers > maxPlaces {
 		return nil, &agreement.Refusal{Term: "max_participants", Cause: "too many users are in groups between the two systems to count one more; end some groups"}

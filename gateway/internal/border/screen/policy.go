@@ -147,8 +147,8 @@ func (c *Crossing) checkParticipants() *agreement.Refusal {
 	if c.senderIsPrimary() {
 		return c.takePlaces(rules)
 	}
-	if c.Direction == inbound && c.settings.Local.BuiltIn() && IsWatchReport(c.Info.Type) {
-		return nil // the built-in server takes as many as are agreed, which in an emergency is better than none
+	if c.settings.Local.BuiltIn() && IsWatchReport(c.Info.Type) {
+		return nil // the built-in server keeps to the limit by itself, and removes nobody when that is lowered
 	}
 	return rules.CheckParticipants(len(c.body.List))
 }

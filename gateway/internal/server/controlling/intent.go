@@ -37,6 +37,9 @@ func (s legRequest) judge() (asked intent, refusal *federation.Refusal) {
 		s.judgeNote(&asked)
 	}
 	asked.modifies = asked.criteria != "" || asked.note != "" || s.r.body.HasList
+	if own, _ := s.r.opaqueBeyond(s.opaqueOf(s.l.Kind)); own != nil && !asked.modifies {
+		asked.warn("the other parts of the body went to nobody: send key material for a participant in a MESSAGE")
+	}
 	if !asked.modifies || method == "INVITE" {
 		return asked, nil
 	}

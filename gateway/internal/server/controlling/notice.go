@@ -65,7 +65,8 @@ func (t alerts) notice(n federation.Notice) {
 			}
 			e := federation.Delivered{User: n.To, Attempt: n.Attempt, Status: res.Status, Warning: system.WarningForUser(res)}
 			if len(res.Body) > 0 && !t.System.IsLocal(n.To) {
-				e.Participants = acknowledgements(res)[n.To].Participants
+				entry := acknowledgements(res)[n.To]
+				e.Participants, e.Kept = entry.Participants, entry.Shown
 			}
 			t.note(e)
 		},
@@ -87,9 +88,12 @@ func (t alerts) noticeForMany(notices []federation.Notice) {
 		var outputs []federation.Output
 		for _, n := range notices {
 			entry, listed := acknowledged[n.To]
-			e := federation.Delivered{User: n.To, Attempt: n.Attempt, Status: 200, Participants: entry.Participants}
+			e := federation.Delivered{User: n.To, Attempt: n.Attempt, Status: 200, Participants: entry.Participants, Kept: entry.Shown}
 			if !listed {
 				e.Status, t.missed[n.To] = 408, !leg.Undelivered(res) // a cut link says nothing of the user
+			}
+			if !listed && res.IsSuccess() {
+				e.Status = 480 // nor does one user's silence say anything of the system
 			}
 			outputs = append(outputs, t.Rules.Step(t.env, e)...)
 		}

@@ -29,6 +29,9 @@ func (t partners) getUserlist(g federation.GetUserlist) {
 	for _, id := range g.Listed {
 		body.List = append(body.List, mc.Entry{URI: id})
 	}
+	for _, id := range g.Idle {
+		body.List = append(body.List, mc.Entry{URI: id, Idle: true})
+	}
 	t.toSystem(g.System, g.Attempt, g.Urgent, body)
 }
 
@@ -81,7 +84,7 @@ func (t partners) reported(r *incoming) *federation.Refusal {
 
 // alertChecked tells a partner for which of its users the alert is over (R11).
 func (t partners) alertChecked(r *incoming) {
-	e := federation.AlertChecked{Request: r.id, System: r.sender}
+	e := federation.AlertChecked{Request: r.id, System: r.sender, Everyone: r.info.Ext.Everyone}
 	for _, entry := range r.body.List {
 		e.Users = append(e.Users, federation.Holder{ID: system.ID(entry.URI), Shown: entry.Shown, Restarted: entry.Restarted})
 	}
