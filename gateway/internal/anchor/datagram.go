@@ -19,7 +19,7 @@ type route struct {
 func (s *stream) route(peers [2]peer) {
 	for i := len(s.routes[Inside]); i < len(s.faces[Inside].datagrams); i++ {
 		out, in := new(route), new(route)
-		out.from, in.from = s.faces[Inside].datagrams[i].Add(out, endpoint.Place{}), s.faces[Outside].datagrams[i].Add(in, endpoint.Place{})
+		out.from, in.from = s.faces[Inside].datagrams[i].Add(out, s.storedPlace(Inside, i)), s.faces[Outside].datagrams[i].Add(in, s.storedPlace(Outside, i))
 		out.to, in.to = in.from, out.from
 		s.routes[Inside], s.routes[Outside] = append(s.routes[Inside], out), append(s.routes[Outside], in)
 	}
@@ -29,8 +29,37 @@ func (s *stream) route(peers [2]peer) {
 			r.rtpOnly.Store(p.rtpOnly)
 			r.veiled.Store(side == Inside && p.clear)
 			p.latch.Offered = [...]netip.AddrPort{p.media, p.control}[i]
-			r.from.Expect(p.latch, p.hasOffered, time.Now())
+			r.from.Expect(p.latch, p.unasked, time.Now())
 		}
+	}
+}
+
+func (s *stream) storedPlace(side Side, i int) endpoint.Place {
+	if i < len(s.stored[side]) {
+		return s.stored[side][i]
+	}
+	return endpoint.Place{}
+}
+
+// places returns where each side's packets come from, or nil for a side whose SDP tells that.
+func (s *stream) places() (places [2][]endpoint.Place) {
+	for _, side := range sides {
+		behindNAT := false
+		for _, r := range s.routes[side] {
+			p := r.from.Place()
+			places[side], behindNAT = append(places[side], p), behindNAT || p.Target() != p.Offered
+		}
+		if !behindNAT {
+			places[side] = nil
+		}
+	}
+	return places
+}
+
+// doubt tells one side's latches that they may have found a device that did not answer.
+func (s *stream) doubt(side Side) {
+	for _, r := range s.routes[side] {
+		r.from.Doubt(time.Now())
 	}
 }
 

@@ -90,3 +90,50 @@ func TestOnlyTheForkThatAnswersHasData(t *testing.T) {
 		t.Errorf("the fork that did not answer got %q", line)
 	}
 }
+
+// hidden returns the SDP of an end behind NAT.
+func (e *end) hidden() string { return strings.ReplaceAll(e.sdp(), e.ip, "127.0.40.99") }
+
+// winsLatch has the partner's end send until the session's voice goes to it.
+func (e *end) winsLatch(s *Session, text string) {
+	e.t.Helper()
+	latch := s.streams[slot{0, rtp}].routes[Outside][0].from
+	for end := time.Now().Add(patience); latch.Place().Latched.String() != e.sockets[0].LocalAddr().String(); time.Sleep(20 * time.Millisecond) {
+		if e.send(0, append([]byte("\x80\x08\x00\x01time"), text...)); time.Now().After(end) {
+			e.t.Fatalf("the latch stays at %v", latch.Place().Latched)
+		}
+	}
+}
+
+func TestForkThatAnswersWinsBehindOneNAT(t *testing.T) {
+	first, radio, loser, winner := newSession(t), newEnd(t, radioIP), newEnd(t, partnerIP), newEnd(t, partnerIP)
+	loser.sees = propose(t, first, Inside, radio.sdp())
+	winner.sees = loser.sees
+	propose(t, first, Outside, loser.hidden())
+	first.Early(invite)
+	second := first.Fork(invite)
+	defer second.Close()
+	radio.sees = propose(t, second, Outside, winner.hidden())
+	second.Commit(invite)
+	first.Close()
+	loser.winsLatch(second, "late")
+	winner.winsLatch(second, "mine")
+	radio.send(0, packet("back"))
+	winner.hears(0, "back")
+}
+
+func TestFollowsAfterAnInviteWithoutAnOffer(t *testing.T) {
+	s, radio, partner, rebound := newSession(t), newEnd(t, radioIP), newEnd(t, partnerIP), newEnd(t, partnerIP)
+	partner.sees = propose(t, s, Inside, radio.sdp())
+	rebound.sees = partner.sees
+	propose(t, s, Outside, partner.hidden())
+	s.Commit(invite)
+	partner.winsLatch(s, "old.")
+	again := Request{From: Outside, CSeq: 1}
+	for side, text := range []string{radio.sdp(), partner.hidden()} {
+		_, err := s.Propose(again, Side(side), originOf(Side(side)), []byte(text), nil)
+		must(t, err)
+	}
+	s.Commit(again)
+	rebound.winsLatch(s, "new.")
+}

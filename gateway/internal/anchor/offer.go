@@ -15,6 +15,7 @@ type Request struct {
 
 // negotiation is the offer and answer of a request that has not finished.
 type negotiation struct {
+	from     Side            // the request's sender
 	proposed [2]*description // by side
 	// applied is what of proposed is already in effect, as early media.
 	applied [2]*description
@@ -50,7 +51,7 @@ func (s *Session) Propose(r Request, from Side, origin endpoint.Origin, text []b
 		if s.Agreed[from.other()] == nil {
 			s.Caller = from
 		}
-		d.isOffer, n = true, &negotiation{offered: s.state}
+		d.isOffer, n = true, &negotiation{from: r.From, offered: s.state}
 		s.negotiations[r] = n
 	}
 	// A 2xx repeats the answer of its 183, and must not undo an UPDATE that came between them.
@@ -88,6 +89,11 @@ func (s *Session) Commit(r Request) (changed bool) {
 	s.unanswered = [2]bool{}
 	s.Withdraw(r)
 	s.connect(n)
+	if s.forked != nil && *s.forked == r {
+		for _, stream := range s.streams {
+			stream.doubt(r.From.other())
+		}
+	}
 	return changed
 }
 
@@ -122,8 +128,9 @@ func (s *Session) Fork(r Request) *Session {
 	if n == nil || n.proposed[r.From] == nil || !n.proposed[r.From].isOffer {
 		return fork // each callee makes an offer of its own
 	}
+	s.forked, fork.forked = &r, &r
 	offer, callee := n.proposed[r.From], r.From.other()
-	fork.state, fork.negotiations[r] = n.offered, &negotiation{offered: n.offered}
+	fork.state, fork.negotiations[r] = n.offered, &negotiation{from: r.From, offered: n.offered}
 	fork.negotiations[r].proposed[r.From] = offer
 	for at, original := range s.streams {
 		if offer.has(at) {

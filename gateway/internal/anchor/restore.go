@@ -29,7 +29,8 @@ type record struct {
 
 type streamPort struct {
 	slot
-	Ports [2]int `json:"ports"`
+	Ports  [2]int              `json:"ports"`
+	Places [2][]endpoint.Place `json:"places,omitzero"`
 }
 
 // versionSlack is more than the number of refused offers that can have followed the stored version.
@@ -40,7 +41,7 @@ func (s *Session) State() (json.RawMessage, error) {
 	r := record{state: s.state, Hosts: s.options.hosts()}
 	for at, stream := range s.streams {
 		if s.agrees(at) {
-			r.Streams = append(r.Streams, streamPort{at, [2]int{stream.port(Inside), stream.port(Outside)}})
+			r.Streams = append(r.Streams, streamPort{at, [2]int{stream.port(Inside), stream.port(Outside)}, stream.places()})
 		}
 	}
 	slices.SortFunc(r.Streams, func(a, b streamPort) int { return a.Index - b.Index })
@@ -78,9 +79,25 @@ func Restore(o Options, stored json.RawMessage) (s *Session, relocated bool, err
 			return nil, false, err
 		}
 	}
+	for _, old := range r.Streams {
+		// A NAT may map a new destination to a new port.
+		if stream := s.streams[old.slot]; stream != nil && !relocated {
+			stream.stored = old.Places
+		}
+	}
 	s.unanswered = [2]bool{relocated, relocated}
 	s.connect(nil)
 	return s, relocated, nil
+}
+
+// HasConnections reports whether any stream runs over TCP, and so does not outlive the process.
+func (s *Session) HasConnections() bool {
+	for at := range s.streams {
+		if at.Kind == messages {
+			return true
+		}
+	}
+	return false
 }
 
 // Reoffer returns an offer that gives one side the anchor's addresses and keeps all else as it was

@@ -52,6 +52,9 @@ type Options struct {
 	Ports      *ports.Pool
 	Interfaces [2]Interface // by Side
 	Counters   *Counters
+	// OnMoved, if set, reports that a peer's packets come from a new source, which State now has. It
+	// must not block, nor call the session.
+	OnMoved func()
 }
 
 // Session is the media of one dialog. An offer takes effect only when its request succeeds, so a
@@ -63,6 +66,8 @@ type Session struct {
 	streams      map[slot]*stream
 	// unanswered marks the sides that have yet to accept new addresses.
 	unanswered [2]bool
+	// forked is the INVITE that made the session, if that had several early dialogs.
+	forked *Request
 }
 
 // New returns a session that holds no port yet.
@@ -94,6 +99,9 @@ func (s *Session) open(at slot, want [2]int) error {
 		if err != nil {
 			return err
 		}
+		for _, port := range f.datagrams {
+			port.OnMove = s.options.OnMoved
+		}
 		s.streams[at].join(side, f)
 	}
 	return nil
@@ -123,7 +131,7 @@ func (s *Session) connect(n *negotiation) {
 		if s.agrees(at) && (at.Kind != messages || s.unanswered == [2]bool{} && !s.ringing()) {
 			peers := [2]peer{s.peer(Inside, at), s.peer(Outside, at)}
 			for _, side := range sides {
-				peers[side].hasOffered = n != nil && n.proposed[side] != nil && n.proposed[side].isOffer
+				peers[side].unasked = n != nil && n.proposed[side] != nil && (n.proposed[side].isOffer || n.from == side)
 			}
 			stream.connect(peers)
 		}
@@ -134,9 +142,10 @@ func (s *Session) connect(n *negotiation) {
 type peer struct {
 	// media and control are where to send. They are invalid if SDP gave nothing usable.
 	media, control netip.AddrPort
-	// latch is the rest of what the latch needs to know, and hasOffered says that the peer has just made an offer.
-	latch      endpoint.Peer
-	hasOffered bool
+	// latch is the rest of what the latch needs to know, and unasked says that the peer has just
+	// made an offer, or sent a request that asked for one.
+	latch   endpoint.Peer
+	unasked bool
 	// clear says that RTCP is not encrypted.
 	clear bool
 	// rtpOnly says that every packet of the stream is RTP or RTCP.

@@ -53,8 +53,9 @@ func (f *face) release() {
 // stream relays one media description between the two sides.
 type stream struct {
 	options *Options
-	faces   [2]*face    // by side
-	routes  [2][]*route // by side, one for each of the face's UDP ports
+	faces   [2]*face            // by side
+	routes  [2][]*route         // by side, one for each of the face's UDP ports
+	stored  [2][]endpoint.Place // where each route starts after a restart; nil if that is only its SDP
 	ctx     context.Context
 	stop    context.CancelFunc
 

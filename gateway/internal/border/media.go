@@ -12,6 +12,7 @@ import (
 	"github.com/mcfed/mcfed/gateway/internal/anchor"
 	"github.com/mcfed/mcfed/gateway/internal/border/screen"
 	"github.com/mcfed/mcfed/gateway/internal/media/endpoint"
+	"github.com/mcfed/mcfed/gateway/internal/owner"
 	"github.com/mcfed/mcfed/gateway/internal/ports"
 	"github.com/mcfed/mcfed/gateway/internal/request"
 	"github.com/mcfed/mcfed/sip"
@@ -182,9 +183,20 @@ func (d *dialog) anchorOptions(s *settings, caller sip.Flow) anchor.Options {
 		return ip != outside.Bind && (ip == inside.Bind || slices.Contains(*b.serverAddresses.Load(), ip)) ||
 			ip.IsLoopback() && !outside.Bind.IsLoopback() || ip.IsLinkLocalUnicast()
 	}
-	o := anchor.Options{Ports: b.options.Ports, Counters: &b.media}
+	o := anchor.Options{Ports: b.options.Ports, Counters: &b.media, OnMoved: d.mediaMoved}
 	o.Interfaces[anchor.Inside], o.Interfaces[anchor.Outside] = inside, outside
 	return o
+}
+
+// mediaMoved has the dialog stored again, so that a peer behind NAT is still found after a restart.
+func (d *dialog) mediaMoved() {
+	d.border.dialogs.PostOnce(d.key, "media moved", func(t *owner.Turn, current *dialog) {
+		if current.confirmed && current.anchor != nil {
+			t.Soon()
+		} else {
+			current.settle(t)
+		}
+	})
 }
 
 // mediaInterface puts media where the signalling is: at the host of the border's Contact.

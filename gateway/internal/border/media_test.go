@@ -214,3 +214,38 @@ func TestCallIsReanchoredWhenItsPortsAreGone(t *testing.T) {
 	k.flows()
 	k.hangUp()
 }
+
+func TestListenerBehindNATHearsAfterARestart(t *testing.T) {
+	r := newRig(t, rigOptions{top: "media: {ports: 13300-13399}"})
+	k := &talk{inside: r.server.newVoice(), outside: r.south.newVoice()}
+	invite, body := r.invite(), invitation(k.inside.port())
+	body.Attach(invite)
+	k.call = r.connect(invite, 0, func(res *sip.Message) { res.SetBody(mc.TypeSDP, offer("127.0.20.99", 4000)) })
+	k.outside.reaches(k.inside, k.invited)
+	k.inside.reaches(k.outside, k.ok)
+	r.restart()
+	k.inside.reaches(k.outside, k.ok)
+}
+
+func TestDataSessionIsOfferedAgainAfterARestart(t *testing.T) {
+	r := newRig(t, rigOptions{top: "media: {ports: 13400-13499}"})
+	data := func(ip, setup string) []byte {
+		audio, _, _ := strings.Cut(string(offer(ip, 9)), "m=")
+		return []byte(audio + "m=message 9 TCP/MSRP *\r\na=accept-types:*\r\na=path:msrp://" + ip + ":9/own;tcp\r\na=setup:" + setup + "\r\n")
+	}
+	invite, body := r.invite(), invitation(0)
+	body.SDP = data(serverIP, "actpass")
+	body.Attach(invite)
+	r.connect(invite, 0, func(res *sip.Message) { res.SetBody(mc.TypeSDP, data(r.south.ip, "active")) })
+	r.restart()
+	for p, roles := range map[*peer][2]string{r.server: {"active", "passive"}, r.south: {"passive", "active"}} {
+		x := p.receives("INVITE")
+		if text := string(x.Request.Body); !strings.Contains(text, "a=connection:new") || !strings.Contains(text, "a=setup:"+roles[0]) {
+			t.Errorf("%s is offered:\n%s", p.ip, text)
+		}
+		res := p.answer(x, 200, 0)
+		res.SetBody(mc.TypeSDP, data(p.ip, roles[1]))
+		x.Respond(res)
+		r.wantAck(p, x.Request)
+	}
+}

@@ -41,11 +41,16 @@ func (d *dialog) Resume(t *owner.Turn, moved bool) {
 		d.end(t, "its media cannot be anchored again: "+err.Error())
 		return
 	}
+	// A new offer makes a peer open its MSRP connection again (RFC 4975 8.4). The built-in server has
+	// restarted too, and makes one itself in the sessions that it controls.
+	reconnect := d.anchor != nil && d.anchor.HasConnections() && (s.server != nil || d.Primary != s.Domain)
 	for side := range agreement.Direction(len(d.Legs)) {
 		if l := &d.Legs[side]; moved || relocated {
 			l.Contact = rehosted(l.Contact, d.border.contactHost(s, side, p, &l.Dialog))
 			// A subscription's peers learn the new Contact from its next request.
 			l.Stale = d.Event == "" && (d.anchor != nil || side == outbound || s.server != nil)
+		} else if reconnect {
+			l.Stale = true
 		}
 	}
 	d.resumed = time.Now()
@@ -99,7 +104,7 @@ func (d *dialog) reanchored(t *owner.Turn, side agreement.Direction, req, res *s
 	case r.Outcome == leg.Retry:
 		d.setTimer(r.Pause)
 	case r.Outcome == leg.Gone || req.Method == "INVITE" && (r.Outcome == leg.Refused || d.takeAnswer(s, side, res) != nil):
-		d.end(t, "a peer did not take the addresses of the node that took the call over")
+		d.end(t, "a peer did not take the offer that follows a restart or a takeover")
 	default:
 		l.Stale, d.dirty = false, true
 		d.schedule(s)

@@ -44,7 +44,7 @@ type dialogLeg struct {
 	Offset uint32 `json:"offset,omitempty"`
 	// Owed says that the dialog has ended and this peer has not answered a BYE.
 	Owed bool `json:"owed,omitempty"`
-	// Stale says that this peer has not accepted the addresses of the node that took the dialog over.
+	// Stale says that this peer has not accepted the offer or the Contact that follows a restart or a takeover.
 	Stale bool `json:"stale,omitempty"`
 
 	stored               uint32 // LocalCSeq as last stored

@@ -30,3 +30,8 @@ func (e EarlyAnswers) Answer(res *sip.Message) []byte {
 	}
 	return e[res.ToTag()]
 }
+
+// HasRival reports whether an early dialog other than that of a 2xx has had an answer.
+func (e EarlyAnswers) HasRival(res *sip.Message) bool {
+	return len(e) > 1 || len(e) == 1 && e[res.ToTag()] == nil
+}

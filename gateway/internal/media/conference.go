@@ -31,6 +31,9 @@ type Spec struct {
 	// called on a goroutine of its own.
 	OnLost     func(leg string)
 	OnInactive func()
+	// OnMoved, if set, reports that a leg's packets come from a new source, which Parts now has. It must
+	// not block, nor call the conference.
+	OnMoved func()
 }
 
 // Party describes the far end of a leg.
@@ -131,6 +134,16 @@ func (c *Conference) join(l *leg) {
 	l.implicit = false
 	c.replayEarly(l, now)
 	c.settle(now)
+}
+
+// Forked says that the INVITE which a leg has just answered reached other devices too.
+func (c *Conference) Forked(name string) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if l := c.byName[name]; l != nil && !c.spec.Data {
+		l.voice.Doubt(time.Now())
+		l.control.Doubt(time.Now())
+	}
 }
 
 // Remove ends a leg.

@@ -3,6 +3,8 @@ package media
 import (
 	"net"
 	"net/netip"
+	"strings"
+	"sync/atomic"
 	"testing"
 
 	"github.com/mcfed/mcfed/gateway/internal/media/endpoint"
@@ -55,4 +57,35 @@ func TestFollowsADeviceBehindAProxyAndANAT(t *testing.T) {
 		return c.Talker() == "cy"
 	})
 	cy.told(floor.Granted)
+}
+
+// Both start with a latch on one source, which then falls silent.
+func TestFollowsANewStreamBehindTheSameNAT(t *testing.T) {
+	for name, signal := range map[string]func(*talker, *Conference){
+		"the fork that answered": func(_ *talker, c *Conference) { c.Forked("cy") },
+		"after an INVITE without an offer": func(k *talker, c *Conference) {
+			k.parse(c.Offer(party("cy")))
+			k.ok(c.AcceptAck("cy", fromLoopback, k.local.Bytes()))
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			r := newRig(t)
+			var moves atomic.Int32
+			cy := r.talker("cy", pcmu)
+			c := r.start(Spec{Offer: cy.local.Bytes(), OnMoved: func() { moves.Add(1) }})
+			cy.local.Host = "127.9.9.9"
+			cy.calls(c)
+			stored := func() bool {
+				cy.say("hello")
+				return strings.Contains(string(c.State()), `"latched":"`+cy.voice.LocalAddr().String()+`"`)
+			}
+			r.until("the first source latches", stored)
+			signal(cy, c)
+			cy.moves("127.0.0.1")
+			cy.next.SSRC++
+			if r.until("the second source latches", stored); moves.Load() != 2 {
+				t.Errorf("%d moves were reported", moves.Load())
+			}
+		})
+	}
 }

@@ -80,6 +80,7 @@ func (c *Conference) openLane(want place) (*lane, error) {
 			return nil, err
 		}
 		n.voice, n.rtcp, n.control = voice[0], voice[1], control[0]
+		n.voice.OnMove, n.control.OnMove = c.spec.OnMoved, c.spec.OnMoved
 		n.Voice, n.Floor, n.batches = n.voice.Port(), n.control.Port(), ipv4.NewPacketConn(n.voice.UDPConn)
 		// RTCP is not read: its port is held so that reports reach no other call. The other two
 		// need room for a packet to, and an answer from, every listener.

@@ -125,8 +125,8 @@ func (c *Conference) addLeg(t terms) *leg {
 	return l
 }
 
-// adopt makes t the leg's terms. offered says that they come from an offer of the leg's.
-func (c *Conference) adopt(l *leg, t terms, offered bool) {
+// adopt makes t the leg's terms. unasked says that they come from a request of the leg's own.
+func (c *Conference) adopt(l *leg, t terms, unasked bool) {
 	t.Lane = l.lane.ID
 	l.lane.peers[l.Peer]--
 	l.lane.peers[t.Peer]++
@@ -137,11 +137,11 @@ func (c *Conference) adopt(l *leg, t terms, offered bool) {
 		peer := endpoint.Peer{Offered: t.Voice.Offered, Device: cmp.Or(t.Device, t.Peer), User: t.User, GivenSSRC: t.SSRC, SSRCIsShared: c.format.Encrypted}
 		bind, now := l.lane.Bind, time.Now()
 		peer.Barred = func(ip netip.Addr) bool { return ip != t.Peer && !reachable(bind, netip.AddrPortFrom(ip, 1)).IsValid() }
-		l.voice.Expect(peer, offered, now)
+		l.voice.Expect(peer, unasked, now)
 		if peer.Offered = t.Floor.Offered; t.Plain {
 			peer = endpoint.Peer{}
 		}
-		l.control.Expect(peer, offered, now)
+		l.control.Expect(peer, unasked, now)
 		l.followLatches()
 	}
 

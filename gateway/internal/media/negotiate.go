@@ -52,6 +52,15 @@ func (c *Conference) Check(name string, offer []byte) error {
 
 // Accept takes the answer to an offer from Propose. origin is as in Party. A refused answer changes nothing.
 func (c *Conference) Accept(name string, origin endpoint.Origin, answer []byte) error {
+	return c.accept(name, origin, answer, false)
+}
+
+// AcceptAck is Accept for the answer in an ACK. The leg itself asked for the offer, so it may have moved.
+func (c *Conference) AcceptAck(name string, origin endpoint.Origin, answer []byte) error {
+	return c.accept(name, origin, answer, true)
+}
+
+func (c *Conference) accept(name string, origin endpoint.Origin, answer []byte, unasked bool) error {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	l := c.byName[name]
@@ -63,15 +72,15 @@ func (c *Conference) Accept(name string, origin endpoint.Origin, answer []byte) 
 	if _, err := c.read(&t, l.lane.Bind, answer, false); err != nil {
 		return err
 	}
-	c.agree(l, t, false)
+	c.agree(l, t, unasked)
 	return nil
 }
 
 // agree completes an offer and answer. For a leg that has joined, the new terms apply at once.
-func (c *Conference) agree(l *leg, t terms, offered bool) {
+func (c *Conference) agree(l *leg, t terms, unasked bool) {
 	old := l.terms
 	t.Agreed = true
-	c.adopt(l, t, offered)
+	c.adopt(l, t, unasked)
 	switch {
 	case !l.joined:
 	case c.spec.Data:

@@ -77,8 +77,15 @@ func (p *Port) Sender(packet []byte, from netip.AddrPort, now time.Time) *Latch 
 		}
 	}
 	l := choose(latches, a)
-	if l != nil {
-		l.take(a)
+	if l == nil {
+		if IsRTPOrRTCP(packet) {
+			p.noteUnclaimed(from)
+		}
+		return nil
+	}
+	before := l.place.Target()
+	if l.take(a); l.place.Target() != before && p.OnMove != nil {
+		p.OnMove()
 	}
 	return l
 }
@@ -128,7 +135,7 @@ func (l *Latch) judge(a arrival) verdict {
 	case a.from.Addr() == l.peer.Device && !l.isDirect() && l.moveSignalled && announced &&
 		(latched.Addr() != l.peer.Device || a.at.Sub(l.heard) >= announcedSilence):
 		return movesForGood
-	case latched.IsValid() && l.followsSilence(a, announced):
+	case latched.IsValid() && (l.followsSilence(a, announced) || l.yieldsTo(a)):
 		return movesOnTrial
 	}
 	return notThePeers
@@ -175,6 +182,9 @@ func (l *Latch) take(a arrival) {
 	case movesOnTrial:
 		l.follow(a, former{addr: l.place.Latched, ssrc: l.place.SSRC})
 	case movesForGood:
+		if l.heard.IsZero() && slices.Contains(l.port.unclaimed, a.from) {
+			l.doubted = a.at // it sent before the answer, so it may not be the device that gave it
+		}
 		if l.moveSignalled && a.from != l.former.addr {
 			l.withdrawn, l.withdrawnAt = cmp.Or(l.place.Latched, l.former.addr, l.withdrawn), a.at
 		}

@@ -44,6 +44,7 @@ type Latch struct {
 	sequence    uint16    // the highest of its RTP packets
 	hasSequence bool
 	former      former
+	doubted     time.Time // when there was a sign that another device sends from behind the same NAT
 
 	announced time.Time // when the peer last made an offer, or gave a new address
 	// moveSignalled says that signalling has named a new address, from which nothing has come yet.
@@ -75,9 +76,9 @@ func without(latches []*Latch, l *Latch) []*Latch {
 	return slices.DeleteFunc(latches, func(other *Latch) bool { return other == l })
 }
 
-// Expect takes the peer's new description. isOffer says that the peer has sent it of its own accord,
-// as it does when its network has changed.
-func (l *Latch) Expect(peer Peer, isOffer bool, now time.Time) {
+// Expect takes the peer's new description. unasked says that it belongs to a request of the peer's
+// own, such as it sends when its network has changed.
+func (l *Latch) Expect(peer Peer, unasked bool, now time.Time) {
 	l.port.mu.Lock()
 	defer l.port.mu.Unlock()
 	old := l.place
@@ -95,7 +96,7 @@ func (l *Latch) Expect(peer Peer, isOffer bool, now time.Time) {
 		l.announced, l.moveSignalled = now, true
 	case behindNAT && l.peer.Device.IsValid() && peer.Device != l.peer.Device && peer.Device != old.Latched.Addr():
 		l.announced, l.moveSignalled = now, true
-	case isOffer:
+	case unasked:
 		l.announced, l.moveSignalled, l.withdrawn = now, l.moveSignalled && now.Sub(l.announced) < announcement, netip.AddrPort{}
 	}
 	l.peer = peer

@@ -18,11 +18,15 @@ const MaxDatagram = 2048
 // Port is a UDP socket that any number of peers share. Each has a Latch on it.
 type Port struct {
 	*ports.UDP
-	bind netip.Addr
+	// OnMove, if set before Serve, is called when a packet has changed where a peer's media goes, so
+	// that the new Place can be stored. It must not block, nor call the port or its latches.
+	OnMove func()
+	bind   netip.Addr
 
 	mu        sync.Mutex // guards the latches too
 	latches   []*Latch
 	byAddress map[netip.AddrPort][]*Latch
+	unclaimed []netip.AddrPort // the latest sources whose packets were no peer's
 }
 
 // Open takes the UDP port want on bind, or any if that is 0. For RTP it takes the next one too, for RTCP.

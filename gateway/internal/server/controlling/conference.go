@@ -8,6 +8,7 @@ import (
 	"github.com/mcfed/mcfed/federation"
 	"github.com/mcfed/mcfed/gateway/internal/media"
 	"github.com/mcfed/mcfed/gateway/internal/media/endpoint"
+	"github.com/mcfed/mcfed/gateway/internal/owner"
 	"github.com/mcfed/mcfed/gateway/internal/system"
 	"github.com/mcfed/mcfed/sip"
 )
@@ -31,6 +32,9 @@ func (g *group) spec(c *federation.Communication, offer []byte) media.Spec {
 			g.post(context.Background(), func(t *turn) {
 				t.withLeg(tag, func(u upkeep) { t.timed("media lost", u.mediaLost) })
 			})
+		},
+		OnMoved: func() {
+			g.groups.PostOnce(g.key, "media moved", func(t *owner.Turn, _ *group) { t.Soon() })
 		},
 		OnInactive: func() {
 			g.post(context.Background(), func(t *turn) {
@@ -203,7 +207,18 @@ func (t mediaPlane) accept(l *userLeg, m *sip.Message, answer []byte) error {
 	if conference == nil {
 		return errNoMedia
 	}
-	return conference.Accept(l.LocalTag, endpoint.OriginOf(m.Source.Remote.Addr(), m.Upstream), answer)
+	origin := endpoint.OriginOf(m.Source.Remote.Addr(), m.Upstream)
+	if m.Method == "ACK" {
+		return conference.AcceptAck(l.LocalTag, origin, answer)
+	}
+	return conference.Accept(l.LocalTag, origin, answer)
+}
+
+// forked says that a device other than the leg's may still send to its ports.
+func (t mediaPlane) forked(l *userLeg) {
+	if conference := t.conferences[l.Kind]; conference != nil {
+		conference.Forked(l.LocalTag)
+	}
 }
 
 func (t mediaPlane) join(l *userLeg) {

@@ -105,6 +105,9 @@ func (i *invitation) answered(t *turn, req, res *sip.Message) {
 		if err == nil && i.withdrawn == "" {
 			e.Alias = system.ID(cmp.Or(body.Info, new(mc.Info)).Alias)
 			u.add()
+			if i.early.HasRival(res) {
+				t.mediaPlane.forked(l)
+			}
 			t.mediaPlane.join(l)
 			t.apply(e)
 			return
