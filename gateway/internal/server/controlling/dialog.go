@@ -81,8 +81,16 @@ func (s legRequest) ack() {
 // leave takes a BYE: its user leaves, or releases the communication for everyone (C9).
 func (s legRequest) leave() {
 	t, r, l := s.turn, s.r, s.l
-	// A user who has hung up is gone, whatever the store says.
-	t.undo = append(t.undo, func() { s.afterwards(upkeep.drop) })
+	// A BYE takes effect whatever the store says, since its sender has no dialog left to repeat it in.
+	t.undo = append(t.undo, func() {
+		s.afterwards(func(u upkeep) {
+			u.remove()
+			if mc.IsReleaseAll(r.x.Request) {
+				u.apply(federation.Release{Request: r.id, Kind: l.Kind, By: r.by})
+			}
+			u.apply(federation.Left{Kind: l.Kind, User: l.User, Leg: l.Token})
+		})
+	})
 	s.remove()
 	res := sip.NewResponse(r.x.Request, 200)
 	if mc.IsReleaseAll(r.x.Request) {

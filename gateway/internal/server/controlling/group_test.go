@@ -51,6 +51,16 @@ func TestAUserWhoHangsUpIsGoneWhateverTheStoreSays(t *testing.T) {
 	storetest.Until(t, "ben's leg is gone", func() bool { return next(t, r.begin(ben, bens.Request("OPTIONS"))).Status == 481 })
 }
 
+func TestAReleaseEndsTheCallWhateverTheStoreSays(t *testing.T) {
+	r := newRig(t)
+	anas, _ := r.call()
+	r.records.down.Store(true)
+	bye := anas.Request("BYE")
+	bye.Headers.Add("Reason", `SIP;cause=200;text="User requested release"`)
+	next(t, r.begin(ana, bye))
+	r.gets(ben, "BYE")
+}
+
 func TestARestoredLegKnowsWhoChangedTheCriteria(t *testing.T) {
 	r := newRig(t)
 	anas, bens := r.call()
