@@ -71,7 +71,13 @@ func (d *directory) prepare(ctx context.Context, log *slog.Logger) error {
 		err = d.verify(d.recordsPath(), nil)
 	case m.Format == 1, len(sizes) > 1 || sizes["1.blk"] > 0: // nor has a first start that crashed
 		var records []oldRecord
-		if records, err = d.readFormat1(m.Blocks); err == nil {
+		if records, err = d.readFormat1(m.Blocks); err == nil && noRecords == nil {
+			// It is that of a migration that was cut short, or a backup on which an earlier version has been started.
+			kept := d.recordsPath() + ".before-migration"
+			log.Warn("a file of records is set aside, since the folder is of format 1; if it is a restored backup, restore it again", "file", kept)
+			err = withAccessCure(os.Rename(d.recordsPath(), kept))
+		}
+		if err == nil {
 			log.Info("migrating the store", "folder", d.path, "from", 1, "to", format, "records", len(records))
 			err = d.create(ctx, records)
 		}

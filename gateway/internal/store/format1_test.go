@@ -216,7 +216,11 @@ func TestAFoldersMigrationGoesOnFromEveryStep(t *testing.T) {
 
 	t.Log("until the manifest changes, the earlier version may run again")
 	e.put("since", "x")
-	e.expectMigrated(leaving(map[string]string{"records.db": records}))
+	o := leaving(map[string]string{"records.db": records})
+	e.expectMigrated(o)
+	if files(t, o.DataDir)[newDirectory(o.DataDir).recordsPath()+".before-migration"] != records {
+		t.Error("the file that was there, which may have been a backup, is not kept")
+	}
 }
 
 func TestABucketOfFormat1OpensWholeOnSeveralNodesAtOnce(t *testing.T) {
