@@ -3,6 +3,7 @@ package owner
 import (
 	"errors"
 	"runtime/debug"
+	"time"
 
 	"github.com/mcfed/mcfed/gateway/internal/store"
 )
@@ -49,6 +50,23 @@ func (c *cell) play(items []item) int {
 	return played
 }
 
+// lostWrite is how long a write must have taken for its failure to be a time-out, and not a refusal.
+const lostWrite = time.Second
+
+func isOutage(err error) bool {
+	return err != nil && !errors.Is(err, store.ErrConflict) && !errors.Is(err, errBroken)
+}
+
+// setBehind notes whether the entity has changes that an outage has kept from the store.
+func (c *cell) setBehind(behind bool) {
+	if behind && !c.behind {
+		c.kind.rt.behind.Add(1)
+	} else if c.behind && !behind {
+		c.kind.rt.behind.Add(-1)
+	}
+	c.behind = behind
+}
+
 // commit stores what a batch has changed. It returns ErrConflict if the entity is no longer this
 // node's: whatever came of the write, a pause during it makes the effects as old as the pause.
 func (c *cell) commit(b *batch) (err error) {
@@ -65,7 +83,13 @@ func (c *cell) commit(b *batch) (err error) {
 	if !b.changed && !b.done {
 		return nil
 	}
+	begun := time.Now()
 	err = c.save(b.done)
+	if isOutage(err) && time.Since(begun) >= lostWrite && rt.cluster.Pauses() == pauses && rt.store.Healthy() == nil {
+		// The store has come back while the write waited in vain, so the effects need not leave unstored.
+		err = c.save(b.done)
+	}
+	c.setBehind(isOutage(err) && rt.store.Healthy() != nil)
 	if err == nil && b.done || errors.Is(err, store.ErrConflict) || errors.Is(err, errBroken) {
 		return err
 	}

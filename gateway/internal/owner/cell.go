@@ -48,6 +48,7 @@ type cell struct {
 	dirty    bool  // the record may differ from the entity
 	unsure   bool  // a write that failed may have been made all the same
 	deleting bool  // and one of those was a deletion
+	behind   bool  // an outage has kept changes from the store
 	epoch    epoch // in which the record was last known to be this node's
 	retry    *time.Timer
 }
@@ -183,6 +184,7 @@ func (c *cell) stop() {
 	}
 	c.stored, c.state, c.parts = store.Record{}, nil, Parts{}
 	c.stale, c.dirty, c.unsure, c.deleting = false, false, false, false
+	c.setBehind(false)
 	c.kind.resident.Add(-1)
 }
 

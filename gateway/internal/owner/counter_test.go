@@ -59,6 +59,7 @@ func (c *counter) Restore(data []byte) (err error) {
 
 // faulty is a store whose reads can fail, and whose writes can be held up or fail before or after they are made.
 type faulty struct {
+	away atomic.Bool // the store is known to be down
 	*store.Store
 	down, mute, blind, blocked atomic.Bool
 	puts, gets                 atomic.Int64
@@ -97,6 +98,13 @@ func (f *faulty) Update(ctx context.Context, kind string, r *store.Record, chang
 	}
 	*r = next
 	return err
+}
+
+func (f *faulty) Healthy() error {
+	if f.away.Load() {
+		return errFault
+	}
+	return f.Store.Healthy()
 }
 
 func (f *faulty) Delete(ctx context.Context, kind, key string, revision uint64) error {

@@ -91,6 +91,28 @@ func TestAFailedWriteUndoesRequestsAndKeepsFacts(t *testing.T) {
 	storetest.Until(t, "the facts are stored", func() bool { return n.stored("a") == "21" && !n.has("new") })
 }
 
+func TestANodeIsReadyOnlyOnceItHasStoredWhatAnOutageHeldBack(t *testing.T) {
+	n := alone(t)
+	n.expect("a", "ADD", "1")
+	n.records.away.Store(true)
+	effects := make(chan string, 1)
+	n.counters.Post("a", func(t *Turn, c *counter) {
+		c.n += 10
+		t.After(func() { effects <- "after" })
+	})
+	n.await(effects)
+	n.records.gate.Lock()
+	n.records.away.Store(false)
+	if n.Ready() == nil {
+		t.Error("the node is ready, and a crash would lose a fact")
+	}
+	n.records.gate.Unlock()
+	storetest.Until(t, "the node is ready", func() bool { return n.Ready() == nil })
+	if got := n.stored("a"); got != "11" {
+		t.Errorf("the store has %s", got)
+	}
+}
+
 func TestAWriteWhoseAnswerIsLostIsTakenBack(t *testing.T) {
 	n := alone(t)
 	n.expect("a", "ADD", "1")

@@ -82,6 +82,7 @@ type Runtime struct {
 	started  chan struct{} // closed when turns may run
 	ready    atomic.Bool
 	draining atomic.Bool
+	behind   atomic.Int64 // entities with changes that an outage has kept from the store
 	waiting  atomic.Int64 // requests in all queues
 	recheck  chan struct{}
 	workers  workers
@@ -133,7 +134,10 @@ func (rt *Runtime) Ready() error {
 	case !rt.ready.Load():
 		return errors.New("the node is still reading its state")
 	}
-	return rt.store.Healthy()
+	if err := rt.store.Healthy(); err != nil || rt.behind.Load() == 0 {
+		return err
+	}
+	return errors.New("the node is storing what happened while its store was away")
 }
 
 // Close stops every entity and leaves its record as it is. Waiting requests get 503.
