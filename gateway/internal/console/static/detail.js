@@ -50,9 +50,9 @@ function description(group) {
 /** @type {Record<string, string>} */
 const causes = {
   limit: 'waiting for a place',
-  agreement: 'kept out by an agreement',
+  agreement: 'not agreed',
   unreached: 'not reached',
-  'no-position': 'without a recent position',
+  'no-position': 'not located',
 };
 
 /** @param {GroupDetail} group */
