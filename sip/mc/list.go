@@ -15,7 +15,7 @@ type Entry struct {
 	Participants   bool `json:",omitempty"` // may receive participants lists
 	Restarted      bool `json:",omitempty"` // has a device that has lost what it was sent
 	Shown          bool `json:",omitempty"` // has a device that shows the alert
-	Idle bool `json:",omitempty"` // matches, but needs no place
+	Idle           bool `json:",omitempty"` // matches, but needs no place
 }
 
 func readList(data []byte) ([]Entry, *Error) {
@@ -52,7 +52,7 @@ func (r *reader) entry() Entry {
 		Participants:   r.flagAttr("participants") == True,
 		Restarted:      r.flagAttr("restarted") == True,
 		Shown:          r.flagAttr("shown") == True,
-		Idle: r.flagAttr("idle") == True,
+		Idle:           r.flagAttr("idle") == True,
 	}
 	e.URI, e.Method = r.cutMethod(r.attr("uri"))
 	if e.URI == "" {
