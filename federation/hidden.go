@@ -24,11 +24,6 @@ func (s *step) hidden(id, from string) bool {
 	return m == nil || !m.Acted
 }
 
-// Hidden reports whether a user must not be named to the users of a system.
-func (g *Group) Hidden(env *Env, user, from string) bool {
-	return g.begin(env).hidden(user, from)
-}
-
 // acted notes that a user's request, which names them to the participants, was granted.
 func (s *step) acted(by Actor) {
 	if m := s.member(by.ID); m != nil && !m.Acted && s.env.local(by.ID) && by.ID != s.Initiator {
@@ -50,10 +45,15 @@ func (s *step) leftOutFor(system string, among ...Kind) []LeftOut {
 	return rows
 }
 
+// rosterKey is the stored key of what a system was last sent of the roster of k.
+func rosterKey(system string, k Kind) string {
+	return system + " " + string(k)
+}
+
 // isNews reports whether a roster for one system differs from the last that it was sent. One that
 // did not would still tell, by its timing, that a hidden user has come or gone.
 func (s *step) isNews(r Roster) bool {
-	key, sum := r.System+" "+string(r.Kind), crc32.ChecksumIEEE(fmt.Append(nil, r))
+	key, sum := rosterKey(r.System, r.Kind), crc32.ChecksumIEEE(fmt.Append(nil, r))
 	if s.Rosters[key] == sum {
 		return false
 	}
@@ -66,7 +66,7 @@ func (s *step) isNews(r Roster) bool {
 
 // repeatRoster has a system sent its next roster of k, even if that is no news.
 func (s *step) repeatRoster(system string, k Kind) {
-	delete(s.Rosters, system+" "+string(k))
+	delete(s.Rosters, rosterKey(system, k))
 	s.changed(k)
 }
 

@@ -84,9 +84,11 @@ func (s *splitting) repeat(word, name string, content []byte) {
 // splitUsers hands out the records of the users who were touched. find returns nil for one who has none.
 func splitUsers[R any](s *splitting, word string, find func(user string) *R) {
 	for user := range s.touched {
-		if s.parts[word+" "+user] = nil; find(user) != nil {
-			s.parts[word+" "+user] = s.encode(find(user))
+		var content []byte
+		if record := find(user); record != nil {
+			content = s.encode(record)
 		}
+		s.parts[word+" "+user] = content
 	}
 	s.touched = map[string]struct{}{}
 }

@@ -58,7 +58,7 @@ func (s *step) sendRoster(k Kind, system string) {
 	}
 	// The roster of a communication is also for subscribers, of whom the rules know nothing.
 	if len(to) == 0 && (k == Alert || system != "" && s.headwayOf(system, k) == [progressCount]int{} && systemOf(s.session(k).Details.Initiator.ID) != system) {
-		delete(s.Rosters, system+" "+string(k))
+		delete(s.Rosters, rosterKey(system, k))
 		return
 	}
 	r := s.roster(k, system)

@@ -32,11 +32,16 @@ func negotiates(method string) bool {
 	return method == "INVITE" || method == "UPDATE" || method == "PRACK"
 }
 
+// asAnchored returns the request of c as the anchor knows it.
+func (c *crossing) asAnchored() anchor.Request {
+	cseq, _ := c.x.Request.CSeq()
+	return anchor.Request{From: sideOf(opposite(c.Direction)), CSeq: cseq}
+}
+
 // mediaRequest returns the request whose offer and answer the SDP of c belongs to. That is c itself,
 // except for a PRACK that answers the offer in a provisional response (RFC 3262 5).
 func (d *dialog) mediaRequest(c *crossing) anchor.Request {
-	cseq, _ := c.x.Request.CSeq()
-	own := anchor.Request{From: sideOf(opposite(c.Direction)), CSeq: cseq}
+	own := c.asAnchored()
 	if rack := strings.Fields(c.x.Request.Headers.Get("RAck")); c.x.Request.Method == "PRACK" && len(rack) == 3 && d.anchor != nil {
 		n, _ := strconv.ParseUint(rack[1], 10, 32)
 		if invite := (anchor.Request{From: own.From, CSeq: uint32(n)}); d.anchor.AwaitsAnswer(invite) {
@@ -62,8 +67,7 @@ func (d *dialog) anchorRequest(c *crossing) *screen.Refusal {
 
 // anchorResponse rewrites the SDP of a response, and settles the offer of its request.
 func (d *dialog) anchorResponse(c *crossing, content *screen.Content, res *sip.Message) *screen.Refusal {
-	cseq, _ := c.x.Request.CSeq()
-	r := anchor.Request{From: sideOf(opposite(c.Direction)), CSeq: cseq}
+	r := c.asAnchored()
 	if res.Status >= 300 || !negotiates(c.x.Request.Method) || d.Event != "" || !d.Ended.IsZero() {
 		if content.DropSDP(); d.anchor != nil {
 			d.anchor.Withdraw(r)

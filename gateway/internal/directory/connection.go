@@ -23,10 +23,13 @@ func (r *Registry) countConnections(u *user, before, after []Device) {
 		}
 	}
 	for _, d := range before {
-		if c := r.connections[d.Flow.ID]; d.Flow.Reliable() && c.devices > 1 {
+		if !d.Flow.Reliable() {
+			continue
+		}
+		if c := r.connections[d.Flow.ID]; c.devices > 1 {
 			c.devices--
 			r.connections[d.Flow.ID] = c
-		} else if d.Flow.Reliable() {
+		} else {
 			delete(r.connections, d.Flow.ID)
 		}
 	}

@@ -30,8 +30,11 @@ func addressKeyMaterial(req *sip.Message, body *mc.Body) {
 // withOrigin returns the body for another system's group. If its criteria have near: and it has no
 // position, it gets the requester's last known one. The border decides how exactly that crosses.
 func (r *submission) withOrigin() *mc.Body {
+	if r.body.Info == nil || r.body.Position() != nil {
+		return r.body
+	}
 	p := r.System.Directory.Presence(r.user).Position
-	if r.body.Info == nil || r.body.Position() != nil || p == nil {
+	if p == nil {
 		return r.body
 	}
 	body := *r.body
