@@ -17,7 +17,7 @@ func TestOneMembersChangeWritesNoMoreInALargeGroup(t *testing.T) {
 	small, large := bytesForANewcomer(t, 10), bytesForANewcomer(t, 200)
 	t.Logf("the largest write among 10 members: %v; among 200: %v", small, large)
 	for _, kind := range []string{"group", "watch", "delivery"} {
-		if small[kind] == 0 || large[kind] > 2*small[kind] {
+		if large[kind] > 2*small[kind] {
 			t.Errorf("a write of a %s has %d bytes among 10 members, and %d among 200", kind, small[kind], large[kind])
 		}
 	}
@@ -72,8 +72,9 @@ func bytesForANewcomer(t *testing.T, members int) map[string]int {
 		south.gets(mc.NameAddUser)
 		r.ok(spy.Flush())
 		largest := map[string]int{}
-		for len(writes) > 0 {
-			m := <-writes
+		// NATS may acknowledge a write before it has passed it to the spy.
+		for len(writes) > 0 || largest["group"] == 0 || largest["watch"] == 0 || largest["delivery"] == 0 {
+			m := receive(t, writes, "a write of each kind")
 			kind := strings.Split(m.Subject, ".")[3]
 			largest[kind] = max(largest[kind], len(m.Data))
 		}
