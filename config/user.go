@@ -18,9 +18,11 @@ type User struct {
 	// Password or HA1 is set. HA1 is the lower-case hex digest of NAME:DOMAIN:PASSWORD: 32 digits for MD5, 64 for SHA-256.
 	Password, HA1 string `json:"-"`
 	// Softphone is set for a client without MC support.
-	Softphone bool     `json:"softphone"`
-	Org       string   `json:"org,omitempty"`
-	Roles     []string `json:"roles,omitempty"`
+	Softphone bool `json:"softphone"`
+	// Legacy is set for an MC client without ad hoc groups.
+	Legacy bool     `json:"legacy,omitempty"`
+	Org    string   `json:"org,omitempty"`
+	Roles  []string `json:"roles,omitempty"`
 	// Aliases are the names of the functional aliases that the user may activate.
 	Aliases []string `json:"aliases,omitempty"`
 	// Permissions holds words such as "alert" and "cancel-any", in lower case.
@@ -59,6 +61,8 @@ func (u User) String() string {
 	words := []string{u.ID, "client=mc"}
 	if u.Softphone {
 		words[1] = "client=softphone"
+	} else if u.Legacy {
+		words[1] = "client=legacy"
 	}
 	add := func(column string, values ...string) {
 		value := strings.Join(values, "|")

@@ -66,10 +66,12 @@ func (r row) user(domain string) (User, bool) {
 	if ok && mangledNumber.MatchString(name) {
 		r.fail("the id %s is a number that a spreadsheet has rounded; format the column as text and enter it again", name)
 	}
+	client := r.client()
 	user := User{
 		ID:          "sip:" + escapeNonASCII(name) + "@" + domain,
 		Name:        name,
-		Softphone:   r.isSoftphone(),
+		Softphone:   client == "softphone",
+		Legacy:      client == "legacy",
 		Org:         tidyName(r.cell("org")),
 		Roles:       r.sheet.share(r.list("roles")),
 		Aliases:     r.list("aliases"),
@@ -146,12 +148,12 @@ func (r row) credential() (password, ha1 string) {
 	return password, ha1
 }
 
-func (r row) isSoftphone() bool {
+func (r row) client() string {
 	client := strings.ToLower(tidyName(r.cell("client")))
-	if choices := []string{"mc", "softphone"}; client != "" && !slices.Contains(choices, client) {
+	if choices := []string{"mc", "legacy", "softphone"}; client != "" && !slices.Contains(choices, client) {
 		r.fail("unknown client %q; %s", client, suggest(client, choices))
 	}
-	return client == "softphone"
+	return client
 }
 
 func (r row) onMissing() string {

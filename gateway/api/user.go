@@ -10,6 +10,7 @@ import (
 type User struct {
 	ID          string   `json:"id"`
 	Softphone   bool     `json:"softphone,omitempty"`
+	Legacy      bool     `json:"legacy,omitempty"`
 	Org         string   `json:"org,omitempty"`
 	Roles       []string `json:"roles,omitempty"`
 	Permissions []string `json:"permissions,omitempty"`

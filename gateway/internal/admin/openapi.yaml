@@ -259,6 +259,7 @@ components:
       properties:
         id: {type: string}
         softphone: {type: boolean}
+        legacy: {type: boolean, description: The client is an MC client without ad hoc groups.}
         org: {type: string}
         roles: {$ref: "#/components/schemas/Names"}
         permissions: {$ref: "#/components/schemas/Names"}

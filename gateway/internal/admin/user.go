@@ -50,7 +50,7 @@ func (s *Server) localUser(place, text string) (*config.User, error) {
 func (s *Server) describe(u *config.User) api.User {
 	presence := s.options.Local.Directory().Presence(u.ID)
 	return api.User{
-		ID: u.ID, Softphone: u.Softphone, Org: u.Org, Roles: u.Roles, Permissions: u.Permissions,
+		ID: u.ID, Softphone: u.Softphone, Legacy: u.Legacy, Org: u.Org, Roles: u.Roles, Permissions: u.Permissions,
 		Registered: presence.Registered, Devices: s.options.Local.Devices(u.ID), Aliases: presence.Aliases, Position: presence.Position,
 		Fixes: s.fixes(u.ID),
 	}

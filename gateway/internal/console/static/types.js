@@ -40,6 +40,7 @@
  * @typedef {object} User
  * @property {string} id
  * @property {boolean} [softphone]
+ * @property {boolean} [legacy]
  * @property {string} [org]
  * @property {string[]} [roles]
  * @property {string[]} [permissions]
