@@ -32,6 +32,7 @@ type Config struct {
 	Cluster      Cluster      `mapstructure:"cluster"`
 	Limits       Limits       `mapstructure:"limits"`
 	Audit        Audit        `mapstructure:"audit"`
+	Record       Record       `mapstructure:"record"`
 	Admin        Admin        `mapstructure:"admin"`
 	Telemetry    Telemetry    `mapstructure:"telemetry"`
 	Log          Log          `mapstructure:"log"`
@@ -88,6 +89,7 @@ func (cfg *Config) sections() []keyedSection {
 		{"cluster", &cfg.Cluster},
 		{"limits", &cfg.Limits},
 		{"audit", &cfg.Audit},
+		{"record", &cfg.Record},
 		{"admin", &cfg.Admin},
 		{"telemetry", &cfg.Telemetry},
 		{"log", &cfg.Log},
