@@ -22,6 +22,7 @@ func (cfg *Config) check(c checker) {
 	cfg.checkListeners(c)
 	for i := range cfg.Partners {
 		cfg.Partners[i].check(c.at("partners").item(i))
+		cfg.Partners[i].checkProtection(c.at("partners").item(i))
 		cfg.checkDistinct(c.at("partners").item(i), i)
 	}
 }

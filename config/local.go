@@ -30,6 +30,8 @@ type Local struct {
 	Key  string `mapstructure:"key"`
 	// CA is the PEM file of the authorities that Server's certificate must come from.
 	CA string `mapstructure:"ca"`
+	// SPK lists the files of the keys that are shared with Server, as a partner's does.
+	SPK []string `mapstructure:"spk"`
 	// OIDC verifies the access token in a service authorisation, when its issuer is set.
 	OIDC OIDC `mapstructure:"oidc"`
 	// ChallengeAll has the built-in server challenge every request, also on a connection that the user
@@ -48,6 +50,8 @@ type Local struct {
 	Certificate *tls.Certificate `mapstructure:"-"`
 	// Roots is the content of CA, or nil.
 	Roots *x509.CertPool `mapstructure:"-"`
+	// SPKs is the content of SPK.
+	SPKs []SPK `mapstructure:"-"`
 }
 
 // OIDC names the identity management server (TS 33.180 5.1).
@@ -93,6 +97,7 @@ func (l *Local) check(c checker) {
 	if l.Cert == "" && l.Key == "" && usesTLS(l.Listen...) && c.config.Interconnect.Cert == "" {
 		c.at("cert").errorf("is missing, and a tls:// listener needs it; set cert and key")
 	}
+	l.checkProtection(c)
 	l.Location.check(c.at("location"))
 	l.OIDC.check(c.at("oidc"))
 	c.at("max_registration").atLeast(l.MaxRegistration, time.Second)

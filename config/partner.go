@@ -27,6 +27,12 @@ type Partner struct {
 	Trust string `mapstructure:"trust"`
 	// CA is the PEM file of the authorities that the partner's certificate must come from.
 	CA string `mapstructure:"ca"`
+	// CRL is the file of the revocation lists of those authorities.
+	CRL string `mapstructure:"crl"`
+	// Protection is ProtectionNone, ProtectionPass or ProtectionSPK.
+	Protection string `mapstructure:"protection"`
+	// SPK lists the files of the keys that are shared with the partner. All are accepted, and the first protects what is sent.
+	SPK []string `mapstructure:"spk"`
 	// PSI holds the partner's public service identities.
 	PSI PSI `mapstructure:"psi"`
 	// Coverage is criteria for where the partner's users can be. It is not asked about other places.
@@ -40,6 +46,9 @@ type Partner struct {
 
 	// Roots is the content of CA, or nil.
 	Roots *x509.CertPool `mapstructure:"-"`
+	// Revoked is the content of CRL, and SPKs that of SPK.
+	Revoked Revocations `mapstructure:"-"`
+	SPKs    []SPK       `mapstructure:"-"`
 	// CoverageCriteria and DiscloseCriteria are Coverage and Disclose, or nil when those are unset.
 	CoverageCriteria *criteria.Criteria `mapstructure:"-"`
 	DiscloseCriteria *criteria.Criteria `mapstructure:"-"`

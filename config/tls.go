@@ -7,7 +7,6 @@ import (
 	"encoding/pem"
 	"errors"
 	"fmt"
-	"os"
 	"slices"
 	"strings"
 	"time"
@@ -100,9 +99,7 @@ func (c checker) privateKey(path *string) ([]byte, bool) {
 			c.errorf("%s has a passphrase; remove it with: openssl pkey -in FILE -out NEW", *path)
 			return nil, false
 		}
-		if info, err := os.Stat(*path); err == nil && info.Mode().Perm()&0o004 != 0 {
-			c.warnf("everyone on this machine may read %s; chmod o-r it", *path)
-		}
+		c.secretFile(*path)
 		return pem.EncodeToMemory(block), true
 	}
 	c.errorf("%s holds no private key in PEM; are cert and key swapped?", *path)

@@ -27,14 +27,14 @@ func (d *dialog) answered(t *owner.Turn, c *crossing, res *sip.Message) {
 		return
 	}
 	d.follow(c, res)
-	content, body := c.ReadResponse(res)
-	if c.LearnGroup(body); initial && c.GroupDomain == c.Receiver() {
+	body := c.readResponse(res)
+	if c.LearnGroup(body.decoded); initial && c.GroupDomain == c.Receiver() {
 		d.setGroup(c.Procedure.Group, c.GroupDomain)
 	}
 	var back *sip.Message
-	r := d.anchorResponse(c, &content, res)
+	r := d.anchorResponse(c, &body.content, res)
 	if r == nil {
-		back = c.NewResponse(res, &content)
+		back = c.newResponse(res, &body)
 		d.addContact(c, back, res)
 	} else {
 		back = r.Response(c.x.Request, c.settings.Domain, c.Procedure.Service)
@@ -114,6 +114,7 @@ func (d *dialog) succeeded(c *crossing, res *sip.Message) {
 	if c.Dialog == nil {
 		d.confirmed, d.dirty = true, true
 		d.dropForks()
+		d.checkRevokedSince(c.partner)
 	}
 	interval, refresher := d.Interval, d.Refresher
 	switch method := c.x.Request.Method; {

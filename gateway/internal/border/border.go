@@ -177,7 +177,7 @@ func (b *Border) LocalAddrs() []sip.Addr {
 	return b.inside.Addrs()
 }
 
-// reloaded ends the dialogs of the partners that have been removed. A reload drops no other call.
+// reloaded ends the dialogs of the partners that have been removed or revoked. A reload drops no other call.
 func (b *Border) reloaded(cfg *config.Config) {
 	if !cfg.Local.BuiltIn() {
 		b.findServer(context.Background())
@@ -185,6 +185,8 @@ func (b *Border) reloaded(cfg *config.Config) {
 	b.dialogs.Each(func(_ string, d *dialog) {
 		if d.Partner != "" && cfg.Partner(d.Partner) == nil {
 			d.post(func(t *owner.Turn) { d.end(t, "the partner is no longer configured") })
+		} else if p := b.settings.Load().partners[d.Partner]; p != nil && p.revokedAnew {
+			d.post(d.checkRevoked)
 		}
 	})
 	b.telemetry.Changed(telemetry.TopicPartner, "")

@@ -6,6 +6,7 @@ import (
 
 	"github.com/mcfed/mcfed/federation/agreement"
 	"github.com/mcfed/mcfed/gateway/internal/border/screen"
+	"github.com/mcfed/mcfed/gateway/internal/protection"
 	"github.com/mcfed/mcfed/gateway/internal/request"
 	"github.com/mcfed/mcfed/gateway/internal/telemetry"
 	"github.com/mcfed/mcfed/sip"
@@ -21,6 +22,9 @@ type crossing struct {
 	partner  *partner // nil until an outbound request is routed
 	began    time.Time
 
+	unopened *screen.Refusal      // set if the request's signature or encryption is bad
+	readable *protection.Readable // set if the request crosses protected
+
 	places    int64  // taken at the gate
 	calleeTag string // of the dialog that the request is in, which may be an early one
 
@@ -30,7 +34,11 @@ type crossing struct {
 }
 
 func (b *Border) newCrossing(s *settings, x *sip.Exchange, d agreement.Direction, p *partner) *crossing {
-	c := &crossing{Crossing: s.NewCrossing(x.Request, d, nil), border: b, settings: s, x: x, partner: p, began: time.Now()}
+	var unopened *screen.Refusal
+	if d == inbound && p != nil {
+		x, unopened = p.unprotect(x)
+	}
+	c := &crossing{Crossing: s.NewCrossing(x.Request, d, nil), border: b, settings: s, x: x, partner: p, began: time.Now(), unopened: unopened}
 	if p != nil {
 		c.Partner = p.Partner
 	}
@@ -42,7 +50,7 @@ func (b *Border) newCrossing(s *settings, x *sip.Exchange, d agreement.Direction
 
 // mayCross screens the request. If it may not cross, it has been answered.
 func (c *crossing) mayCross() bool {
-	r := c.Route()
+	r := c.route()
 	if c.partner == nil && c.Partner != nil {
 		c.partner = c.settings.partners[c.Partner.Domain]
 	}
@@ -58,7 +66,9 @@ func (c *crossing) mayCross() bool {
 
 // complete gives the onward request whatever crosses from the received one, and the trace.
 func (c *crossing) complete(onward *sip.Message) {
+	bodyChanges := len(c.Changes)
 	c.Complete(onward)
+	c.passProtected(c.readable, onward, 0, bodyChanges)
 	c.inject(onward)
 	if c.Direction == outbound {
 		c.callID = onward.CallID()

@@ -333,6 +333,7 @@ func (d *dialog) relayAck(t *owner.Turn, c *crossing) {
 	cseq, _ := c.x.Request.CSeq()
 	ack := far.Ack(far.translate(cseq))
 	far.unacked = false
+	c.readProtected()
 	_ = c.Read() // whatever else it holds has no meaning in an ACK
 	c.Content.KeepOnlySDP()
 	if err := d.anchorAck(c); err != nil {

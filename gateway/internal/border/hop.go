@@ -11,6 +11,7 @@ import (
 
 	"github.com/mcfed/mcfed/config"
 	"github.com/mcfed/mcfed/gateway/internal/border/screen"
+	"github.com/mcfed/mcfed/gateway/internal/protection"
 	"github.com/mcfed/mcfed/sip"
 )
 
@@ -19,6 +20,7 @@ type hop struct {
 	configured []config.Address
 	addresses  []string
 	tls        *tls.Config
+	protection protection.Hop
 }
 
 func newHop(addresses []config.Address, tlsConfig *tls.Config) hop {

@@ -31,6 +31,11 @@ func (b *Border) fromServer(x *sip.Exchange) {
 		b.refuseStranger(s, x, outbound, err)
 		return
 	}
+	x, r := s.server.unprotect(x)
+	if r != nil {
+		b.turnAway(s, x, outbound, nil, r)
+		return
+	}
 	b.receive(s, x, outbound, nil)
 }
 
@@ -104,10 +109,10 @@ func (c *crossing) relayResponse(res *sip.Message) {
 	if res.Status < 200 {
 		return // RFC 4320 4.1
 	}
-	content, body := c.ReadResponse(res)
-	content.DropSDP()
-	c.LearnGroup(body)
-	back := c.NewResponse(res, &content)
+	body := c.readResponse(res)
+	body.content.DropSDP()
+	c.LearnGroup(body.decoded)
+	back := c.newResponse(res, &body)
 	c.finish(res, nil)
 	c.x.Respond(back)
 }
@@ -119,9 +124,9 @@ func (b *Border) send(s *settings, d agreement.Direction, p *partner, leg *sip.D
 	}
 	switch {
 	case d == outbound:
-		b.outside.Send(x, p.target(leg))
+		p.protection.Send(b.outside, x, p.target(leg))
 	case s.server != nil:
-		b.inside.Send(x, s.server.target(leg))
+		s.server.protection.Send(b.inside, x, s.server.target(leg))
 	default:
 		x.Request.Sender = sip.Sender{Partners: []string{p.Domain}}
 		b.local.Handle(x)

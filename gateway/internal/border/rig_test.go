@@ -174,13 +174,17 @@ type sent struct {
 }
 
 func (p *peer) send(req *sip.Message) *sent {
+	return p.sendBy(req, func(x *sip.Exchange) { p.Send(x, p.border()) })
+}
+
+func (p *peer) sendBy(req *sip.Message, send func(*sip.Exchange)) *sent {
 	s := &sent{t: p.rig.t, responses: make(chan *sip.Message, 16)}
 	s.Exchange = sip.NewExchange(s.t.Context(), req, func(res *sip.Message) {
 		if res.Status > 100 {
 			s.responses <- res
 		}
 	})
-	p.Send(s.Exchange, p.border())
+	send(s.Exchange)
 	return s
 }
 

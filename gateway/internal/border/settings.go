@@ -34,6 +34,7 @@ type partner struct {
 	*screen.Partner
 	*link
 	hop
+	revokedAnew bool // its revocation list differs from that of the configuration before
 }
 
 // link is what is known of a partner's traffic. It outlives reloads.
@@ -50,6 +51,7 @@ func (b *Border) newSettings(cfg *config.Config, old *settings) *settings {
 	}
 	if !cfg.Local.BuiltIn() {
 		s.server = new(newHop([]config.Address{cfg.Local.Server}, trust.ServerTLS(&cfg.Local)))
+		s.server.protection = serverProtection(cfg)
 		if old.server != nil {
 			s.server.keepConnections(old.server)
 		}
@@ -62,9 +64,12 @@ func (b *Border) newSettings(cfg *config.Config, old *settings) *settings {
 
 func newPartner(screened *screen.Partner, cfg *config.Config, old *partner) *partner {
 	p := &partner{Partner: screened, link: new(link), hop: newHop(screened.Addresses, trust.ClientTLS(cfg, screened.Partner))}
+	p.protection = partnerProtection(cfg, screened.Partner)
 	if old != nil {
 		p.link = old.link
-		p.keepConnections(&old.hop)
+		if p.revokedAnew = !p.Revoked.Equal(old.Revoked); !p.revokedAnew {
+			p.keepConnections(&old.hop)
+		}
 	}
 	for d := range p.gates {
 		p.gates[d].configure(p.Terms.Rules(agreement.Direction(d)))

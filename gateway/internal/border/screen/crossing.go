@@ -41,6 +41,8 @@ type Crossing struct {
 
 	placed []string // users counted against max_participants
 	sent   bool
+
+	encrypted encrypted
 }
 
 var noBody = mc.Body{}

@@ -128,6 +128,7 @@ func (c *Crossing) isPartnersHost(host string) bool {
 func (c *Crossing) checkGroup() *Refusal {
 	group, named := c.Procedure.Group, DomainOf(c.Procedure.Group)
 	switch {
+	case c.encrypted.group:
 	case c.Dialog != nil:
 		if group != "" && c.Dialog.Primary != "" && named != c.Dialog.Primary {
 			return c.misuse("%s is not the group of this dialog", group)

@@ -58,6 +58,8 @@ func (c *Crossing) checkService() *agreement.Refusal {
 	}
 	switch {
 	case service == agreement.Video:
+	case c.mayBeAdHoc(session):
+		return nil
 	case IsWatchReport(c.Info.Type):
 		// One watch serves an alert and its call, and a standard peer does not say which.
 		if rules.Allows(agreement.Alert) || rules.Allows(session) {
@@ -141,7 +143,7 @@ func writtenKinds(text string) []string {
 // checkParticipants holds a group to the agreed number of the asked system's users.
 func (c *Crossing) checkParticipants() *agreement.Refusal {
 	rules := c.Rules()
-	if rules.MaxParticipants == 0 || c.Dialog != nil || c.endsSomething() && !c.senderIsPrimary() {
+	if rules.MaxParticipants == 0 || c.Dialog != nil || c.encrypted.group || c.endsSomething() && !c.senderIsPrimary() {
 		return nil
 	}
 	if c.senderIsPrimary() {

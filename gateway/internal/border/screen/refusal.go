@@ -21,6 +21,7 @@ const (
 	RuleMethod         = "method"
 	RuleExtension      = "extension"
 	RuleMalformed      = "malformed"
+	RuleProtection     = "protection"
 	RuleDialog         = "dialog"
 	RuleMedia          = "media"
 	RuleRate           = "rate"

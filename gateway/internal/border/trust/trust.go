@@ -21,6 +21,9 @@ import (
 
 const maxVerdicts = 4096
 
+// ErrRevoked says that a certificate, or an authority above it, is in the partner's revocation list.
+var ErrRevoked = errors.New("it is revoked")
+
 // Peers proves peers under one configuration. A reload replaces it whole.
 type Peers struct {
 	*config.Config
@@ -53,21 +56,21 @@ type verdict struct {
 
 // ClientTLS returns the settings with which the border dials a partner.
 func ClientTLS(cfg *config.Config, p *config.Partner) *tls.Config {
-	return clientTLS(p.Domain, p.Roots, cfg.Interconnect.Certificate)
+	return clientTLS(p.Domain, p.Roots, p.Revoked, cfg.Interconnect.Certificate)
 }
 
 // ServerTLS returns the settings with which the border dials the operator's own server.
 func ServerTLS(local *config.Local) *tls.Config {
-	return clientTLS(serverName(local), local.Roots, local.Certificate)
+	return clientTLS(serverName(local), local.Roots, config.Revocations{}, local.Certificate)
 }
 
 func serverName(local *config.Local) string { return cmp.Or(local.ServerName, local.Server.Host) }
 
-func clientTLS(name string, roots *x509.CertPool, own *tls.Certificate) *tls.Config {
+func clientTLS(name string, roots *x509.CertPool, revoked config.Revocations, own *tls.Certificate) *tls.Config {
 	// The usual check is replaced by the one for incoming connections, because it takes wildcards and knows no sip: URIs.
 	c := &tls.Config{ServerName: name, RootCAs: roots, MinVersion: tls.VersionTLS12, InsecureSkipVerify: true}
 	c.VerifyConnection = func(state tls.ConnectionState) error {
-		_, err := verify(state.PeerCertificates, name, roots)
+		_, err := verify(state.PeerCertificates, name, roots, revoked)
 		return err
 	}
 	if own != nil {
@@ -78,9 +81,9 @@ func clientTLS(name string, roots *x509.CertPool, own *tls.Certificate) *tls.Con
 	return c
 }
 
-// verify checks that chain names name and comes from roots, and returns when it
+// verify checks that chain names name, comes from roots and is not revoked, and returns when it
 // ceases to. Either key usage will do, as requests come both ways on one connection.
-func verify(chain []*x509.Certificate, name string, roots *x509.CertPool) (time.Time, error) {
+func verify(chain []*x509.Certificate, name string, roots *x509.CertPool, revoked config.Revocations) (time.Time, error) {
 	if err := certificate.CheckName(chain[0], name); err != nil {
 		return time.Time{}, err
 	}
@@ -97,6 +100,9 @@ func verify(chain []*x509.Certificate, name string, roots *x509.CertPool) (time.
 		leaf.DNSNames = append(slices.Clone(leaf.DNSNames), name)
 	}
 	paths, err := leaf.Verify(options)
+	if slices.ContainsFunc(slices.Concat(paths...), revoked.Has) {
+		err = ErrRevoked
+	}
 	if err != nil {
 		return time.Time{}, fmt.Errorf("the certificate for %s: %w", name, err)
 	}
@@ -104,7 +110,7 @@ func verify(chain []*x509.Certificate, name string, roots *x509.CertPool) (time.
 }
 
 // judge says whom chain proves its holder to be. It is asked for every request,
-// so a reload or an expiry also reaches connections that are already open.
+// so a reload, a revocation or an expiry also reaches connections that are already open.
 func (s *Peers) judge(chain []*x509.Certificate) (verdict, error) {
 	if len(chain) == 0 {
 		return verdict{}, errors.New("no certificate was presented")
@@ -134,8 +140,8 @@ func (s *Peers) verifyAll(chain []*x509.Certificate) (verdict, error) {
 	v := verdict{until: chain[0].NotAfter}
 	names := certificate.Names(chain[0])
 	failure := fmt.Errorf("the certificate names %q, which is not a partner", names)
-	proves := func(name string, roots *x509.CertPool) bool {
-		until, err := verify(chain, name, roots)
+	proves := func(name string, roots *x509.CertPool, revoked config.Revocations) bool {
+		until, err := verify(chain, name, roots, revoked)
 		if err != nil {
 			failure = err
 		} else if until.Before(v.until) {
@@ -144,12 +150,12 @@ func (s *Peers) verifyAll(chain []*x509.Certificate) (verdict, error) {
 		return err == nil
 	}
 	for _, name := range names {
-		if p := s.Partner(name); p != nil && p.Roots != nil && proves(p.Domain, p.Roots) {
+		if p := s.Partner(name); p != nil && p.Roots != nil && proves(p.Domain, p.Roots, p.Revoked) {
 			v.partners = append(v.partners, p)
 		}
 	}
 	if !s.Local.BuiltIn() && s.Local.Roots != nil && certificate.CheckName(chain[0], serverName(&s.Local)) == nil {
-		v.server = proves(serverName(&s.Local), s.Local.Roots)
+		v.server = proves(serverName(&s.Local), s.Local.Roots, config.Revocations{})
 	}
 	if len(v.partners) == 0 && !v.server {
 		return verdict{}, failure
