@@ -57,6 +57,8 @@ type MSRP struct {
 	Backlog int `mapstructure:"backlog"`
 	// Timeout is how long a participant may take to connect, to reconnect or to read one message.
 	Timeout time.Duration `mapstructure:"timeout"`
+	// RequireTLS offers this system's own clients and server only MSRP over TLS, and refuses any other from them.
+	RequireTLS bool `mapstructure:"require_tls"`
 }
 
 func (m *MSRP) defaults() {

@@ -17,6 +17,16 @@ const (
 	TrustAddress = "address"
 )
 
+// Whether media is encrypted between this system and a partner.
+const (
+	// MediaPreferred encrypts it if the link has TLS and the partner can.
+	MediaPreferred = "preferred"
+	// MediaRequired refuses a call or a data session that cannot be encrypted.
+	MediaRequired = "required"
+	// MediaOff never encrypts it.
+	MediaOff = "off"
+)
+
 // Partner is another MC system, and the agreement with it.
 type Partner struct {
 	// Domain names the partner, in lower case.
@@ -41,6 +51,8 @@ type Partner struct {
 	SharedLabels []string `mapstructure:"shared_labels"`
 	// Disclose is criteria for the local users whom the partner may learn of; by default all.
 	Disclose string `mapstructure:"disclose"`
+	// MediaEncryption is MediaPreferred, MediaRequired or MediaOff.
+	MediaEncryption string `mapstructure:"media_encryption"`
 
 	Terms `mapstructure:",squash"`
 
@@ -56,6 +68,7 @@ type Partner struct {
 
 func (p *Partner) defaults() {
 	p.Trust = TrustCertificate
+	p.MediaEncryption = MediaPreferred
 	p.Terms.defaults()
 }
 
@@ -83,7 +96,24 @@ func (p *Partner) check(c checker) {
 			c.at("shared_labels").item(i).errorf("%q is not a label; define under labels what it means in this system", label)
 		}
 	}
+	p.checkMediaEncryption(c.at("media_encryption"))
 	p.Terms.check(c)
+}
+
+// OnlyTLS reports whether every address of the partner has TLS.
+func (p *Partner) OnlyTLS() bool {
+	return !slices.ContainsFunc(p.Addresses, func(a Address) bool { return !usesTLS(a) })
+}
+
+func (p *Partner) checkMediaEncryption(c checker) {
+	c.oneOf(&p.MediaEncryption, MediaPreferred, MediaRequired, MediaOff)
+	switch {
+	case p.MediaEncryption != MediaRequired:
+	case !p.OnlyTLS():
+		c.errorf("the keys are agreed over TLS; give the partner only tls:// addresses")
+	case !c.config.Media.Anchor:
+		c.errorf("the border encrypts only the media that it relays; set media.anchor: true")
+	}
 }
 
 func (p *Partner) checkAddress(c checker, a Address) {

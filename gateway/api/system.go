@@ -47,6 +47,9 @@ type Partner struct {
 	Error     string    `json:"error,omitempty"`
 	LastHeard time.Time `json:"last_heard,omitzero"`
 	Addresses []Address `json:"addresses"`
+	// Media says how voice, floor control and short data cross the link: "encrypted", "clear",
+	// "refused" if the agreement requires encryption and the partner cannot, or "unknown".
+	Media string `json:"media"`
 	// Inbound and Outbound are the services that the agreement allows.
 	Inbound  []string `json:"inbound"`
 	Outbound []string `json:"outbound"`

@@ -48,7 +48,7 @@ func (c *Conference) receiveFloor(n *lane, packet []byte, from netip.AddrPort, m
 		return
 	}
 	now := time.Now()
-	l := sender(n.control, packet, from, now)
+	l, _ := sender(n.control, packet, from, now)
 	if l != nil && l.joined {
 		c.floor.Receive(&l.member, m, now)
 		c.settle(now)
@@ -67,7 +67,10 @@ func (c *Conference) replayEarly(l *leg, now time.Time) {
 		if now.Sub(r.at) > earlyAge {
 			return true
 		}
-		if r.lane != l.lane || sender(l.lane.control, r.message.Marshal(), r.from, now) != l {
+		if r.lane != l.lane {
+			return false
+		}
+		if from, _ := sender(l.lane.control, r.message.Marshal(), r.from, now); from != l {
 			return false
 		}
 		c.floor.Receive(&l.member, r.message, now)

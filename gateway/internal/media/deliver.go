@@ -5,13 +5,16 @@ import (
 	"net"
 
 	"golang.org/x/net/ipv4"
+
+	"github.com/mcfed/mcfed/gateway/internal/media/endpoint"
 )
 
 // delivery is a packet's way to one listener.
 type delivery struct {
 	conn     *ipv4.PacketConn
 	to       *net.UDPAddr
-	kind     uint8 // marker and payload type
+	srtp     *endpoint.SRTP // nil if the listener has none
+	kind     uint8          // marker and payload type
 	sequence uint16
 }
 
@@ -23,26 +26,47 @@ type courier struct {
 	messages []ipv4.Message
 	// heads holds each message's own first word; the rest of the packet is shared.
 	heads [batchSize][4]byte
+	// protected holds the rest of each message that has SRTP, and plain is where that is put together.
+	protected [][]byte
+	plain     []byte
 }
 
 // deliver returns how many were sent. With verbatim, each gets the packet as it is.
 func (c *courier) deliver(packet []byte, deliveries []delivery, verbatim bool) (sent int) {
 	for len(deliveries) > 0 {
 		conn, n := deliveries[0].conn, 0
-		for ; n < min(len(deliveries), batchSize) && deliveries[n].conn == conn; n++ {
-			d, head := &deliveries[n], c.heads[n][:]
-			if copy(head, packet); !verbatim {
-				head[1] = d.kind
-				binary.BigEndian.PutUint16(head[2:], d.sequence)
+		for ; n < batchSize && len(deliveries) > 0 && deliveries[0].conn == conn; deliveries = deliveries[1:] {
+			if c.prepare(n, packet, &deliveries[0], verbatim) {
+				n++
 			}
-			if n == len(c.messages) {
-				c.messages = append(c.messages, ipv4.Message{Buffers: [][]byte{head, nil}})
-			}
-			c.messages[n].Buffers[1], c.messages[n].Addr = packet[len(head):], d.to
 		}
 		// A batch stops at the first address that cannot be reached, which is then passed over.
-		n, _ = conn.WriteBatch(c.messages[:n], 0)
-		sent, deliveries = sent+max(n, 0), deliveries[max(n, 1):]
+		for batch := c.messages[:n]; len(batch) > 0; {
+			written, _ := conn.WriteBatch(batch, 0)
+			sent, batch = sent+max(written, 0), batch[max(written, 1):]
+		}
 	}
 	return sent
+}
+
+// prepare makes the nth message of a batch, and reports whether it may be sent.
+func (c *courier) prepare(n int, packet []byte, d *delivery, verbatim bool) bool {
+	head := c.heads[n][:]
+	rest := packet[copy(head, packet):]
+	if !verbatim {
+		head[1] = d.kind
+		binary.BigEndian.PutUint16(head[2:], d.sequence)
+	}
+	if n == len(c.messages) {
+		c.messages, c.protected = append(c.messages, ipv4.Message{Buffers: [][]byte{head, nil}}), append(c.protected, nil)
+	}
+	if d.srtp != nil {
+		c.plain = append(append(c.plain[:0], head...), rest...)
+		if c.protected[n] = d.srtp.Protect(c.protected[n], c.plain); c.protected[n] == nil {
+			return false
+		}
+		rest = c.protected[n][len(head):] // SRTP leaves the header as it is
+	}
+	c.messages[n].Buffers[1], c.messages[n].Addr = rest, d.to
+	return true
 }

@@ -107,6 +107,7 @@ func (c *Conference) describeAudio(t *terms, lane *lane, offer *sdp.Session) *sd
 	}
 	m := sdp.NewAudio(lane.Voice, codecs...)
 	m.Proto = proto
+	t.SDES.Describe(m)
 	m.AddAttr("ptime", "20")
 	m.AddAttr(string(direction), "")
 	addKeys(&m.Lines, c.format.StreamKeys)

@@ -66,15 +66,21 @@ func chooseFormat(spec Spec, allowed []string) (format, error) {
 	if i := slices.IndexFunc(codecs, isG711); i >= 0 && s.Floor() == nil {
 		f.Codec = codecs[i]
 	}
-	switch _, mikey := m.Attr("key-mgmt"); {
-	case endpoint.IsSecure(m.Proto):
-		f.Proto, f.Encrypted = m.Proto, true
-	case !f.Encrypted && !mikey:
-		// a=crypto under RTP/AVP only proposes encryption (RFC 8643), and leaving it out declines.
-		f.StreamKeys = slices.DeleteFunc(f.StreamKeys, func(v string) bool { return sdp.Line{Type: 'a', Value: v}.Name() == "crypto" })
+	f.Encrypted = f.Encrypted || hasGroupKey(s, m)
+	if !f.Encrypted {
+		f.SessionKeys, f.StreamKeys = nil, nil // a=crypto is for the initiator's leg alone
+	} else if endpoint.IsSecure(m.Proto) {
+		f.Proto = m.Proto
 	}
-	f.Encrypted = f.Encrypted || len(f.SessionKeys)+len(f.StreamKeys) > 0
 	return f, nil
+}
+
+// hasGroupKey reports whether the voice of an offer is encrypted with a key that this server is not
+// given: one that MIKEY wraps, or one that the clients have already.
+func hasGroupKey(s *sdp.Session, audio *sdp.Media) bool {
+	hasMIKEY := func(lines sdp.Lines) bool { return lines.Attrs("key-mgmt") != nil }
+	return hasMIKEY(s.Lines) || hasMIKEY(audio.Lines) || s.Floor() != nil && hasMIKEY(s.Floor().Lines) ||
+		endpoint.IsSecure(audio.Proto) && audio.Attrs("crypto") == nil
 }
 
 func keyLines(lines sdp.Lines) (values []string) {
@@ -100,7 +106,7 @@ func parseStream(text []byte, data bool) (*sdp.Session, *sdp.Media, error) {
 	case m == nil:
 		return nil, nil, endpoint.Unusable("no stream for this service; add %s and a port", want)
 	case strings.Contains(strings.ToUpper(m.Proto), "TLS"):
-		return nil, nil, endpoint.Unusable("DTLS keys serve two parties and not a group; offer RTP/AVP, or RTP/SAVP with the group's key")
+		return nil, nil, endpoint.Unusable("DTLS keys serve two parties and not a group; offer RTP/AVP, or RTP/SAVP with a=crypto")
 	case !data && s.HostOf(m) == "":
 		return nil, nil, endpoint.Unusable("the audio stream has no address; add a c= line")
 	}

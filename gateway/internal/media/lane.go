@@ -131,17 +131,18 @@ func (c *Conference) release(n *lane) {
 	}
 }
 
-// sender returns the leg that sent a well-formed packet to one of a lane's ports, or nil.
-func sender(port *endpoint.Port, packet []byte, from netip.AddrPort, now time.Time) *leg {
-	latch := port.Sender(packet, from, now)
+// sender returns the leg that sent a well-formed packet to one of a lane's ports, or nil. A packet
+// with the leg's SRTP is decrypted in place, and plain is what remains of it.
+func sender(port *endpoint.Port, packet []byte, from netip.AddrPort, now time.Time) (l *leg, plain []byte) {
+	latch, plain := port.Receive(packet, from, now)
 	if latch == nil {
-		return nil
+		return nil, nil
 	}
-	l := latch.Owner.(*leg)
+	l = latch.Owner.(*leg)
 	if place := latch.Place(); place != l.Voice && place != l.Floor {
 		l.followLatches()
 	}
-	return l
+	return l, plain
 }
 
 // followLatches copies where the leg now is into its terms, and sends its voice there.

@@ -50,6 +50,8 @@ type terms struct {
 	Mute bool `json:"mute,omitempty"`
 
 	Voice endpoint.Place `json:"voice,omitzero"`
+	// SDES has the keys of the leg's own SRTP, which ends at this server.
+	SDES endpoint.SDES `json:"sdes,omitzero"`
 	// In is the payload type in this side's SDP, and Out the one in the leg's.
 	In  uint8 `json:"in,omitempty"`
 	Out uint8 `json:"out,omitempty"`
@@ -118,7 +120,8 @@ func (c *Conference) legFor(t terms, bind netip.Addr) (*leg, *lane, error) {
 }
 
 func (c *Conference) addLeg(t terms) *leg {
-	l := &leg{terms: t, out: listener{sequence: uint16(rand.Uint32())}}
+	// A low start keeps the first SRTP rollover away from the first packets (RFC 3711 3.3.1).
+	l := &leg{terms: t, out: listener{sequence: uint16(rand.Uint32N(1 << 14))}}
 	l.member.Context = l
 	c.legs, c.byName[t.Name] = append(c.legs, l), l
 	c.floor.Invited = len(c.legs)
@@ -137,6 +140,8 @@ func (c *Conference) adopt(l *leg, t terms, unasked bool) {
 		peer := endpoint.Peer{Offered: t.Voice.Offered, Device: cmp.Or(t.Device, t.Peer), User: t.User, GivenSSRC: t.SSRC, SSRCIsShared: c.format.Encrypted}
 		bind, now := l.lane.Bind, time.Now()
 		peer.Barred = func(ip netip.Addr) bool { return ip != t.Peer && !reachable(bind, netip.AddrPortFrom(ip, 1)).IsValid() }
+		l.out.srtp = t.SDES.Apply(l.out.srtp)
+		l.voice.Protect(l.out.srtp)
 		l.voice.Expect(peer, unasked, now)
 		if peer.Offered = t.Floor.Offered; t.Plain {
 			peer = endpoint.Peer{}

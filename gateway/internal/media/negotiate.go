@@ -23,6 +23,8 @@ func (c *Conference) Propose(p Party, offer []byte) (description []byte, change 
 			return nil, nil, err
 		}
 		t.Agreed = true
+	} else if t.Version == 0 && !c.spec.Data && !c.format.Encrypted {
+		t.SDES = endpoint.OfferSDES()
 	}
 	l, n, err := c.legFor(t, p.Bind)
 	if err != nil {
@@ -119,6 +121,9 @@ func (c *Conference) read(t *terms, bind netip.Addr, text []byte, isOffer bool) 
 	} else {
 		err = c.readVoice(t, bind, s, m, isOffer)
 	}
+	if err == nil && !c.spec.Data && !c.format.Encrypted {
+		t.SDES, err = t.SDES.Read(m, isOffer)
+	}
 	if isOffer {
 		t.Streams = c.streamsOf(s, m)
 	}
@@ -131,7 +136,7 @@ func (c *Conference) readVoice(t *terms, bind netip.Addr, s *sdp.Session, m *sdp
 	switch {
 	case i < 0:
 		return endpoint.Unusable("the call's codec is missing; use %s", strings.TrimSpace(f.Codec.String()+" "+f.Codec.Params))
-	case endpoint.IsSecure(m.Proto) != endpoint.IsSecure(f.Proto):
+	case f.Encrypted && endpoint.IsSecure(m.Proto) != endpoint.IsSecure(f.Proto):
 		return endpoint.Unusable("the call's audio is %s; use that profile", f.Proto)
 	case f.Encrypted && codecs[i].Type != f.Codec.Type:
 		return endpoint.Unusable("the payload type of encrypted voice cannot be changed; use %d", f.Codec.Type)

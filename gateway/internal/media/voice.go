@@ -31,7 +31,8 @@ type stream struct {
 
 // listener is a leg's own numbering of the stream, which has no gap where the leg itself talked.
 type listener struct {
-	to       *net.UDPAddr // nil if the leg is sent no voice
+	to       *net.UDPAddr   // nil if the leg is sent no voice
+	srtp     *endpoint.SRTP // nil if the leg's voice is plain
 	run      uint64
 	span     int // how many numbers the run has used
 	shift    uint16
@@ -46,7 +47,7 @@ func (c *Conference) readVoicePort(n *lane) {
 		if endpoint.IsKeepAlive(packet) || endpoint.IsRTCP(packet) {
 			return
 		}
-		start, ok := parseRTP(&p, packet, c.format.Encrypted)
+		start, ok := parseRTP(&p, packet, true) // it may have the SRTP of its leg
 		if !ok {
 			c.engine.drop(protocolRTP, malformed)
 			return
@@ -93,9 +94,13 @@ func (c *Conference) receiveVoice(n *lane, packet []byte, from netip.AddrPort, p
 		return deliveries
 	}
 	now := time.Now()
-	talker := sender(n.voice, packet, from, now)
+	talker, packet := sender(n.voice, packet, from, now)
 	if talker == nil {
 		c.engine.drop(protocolRTP, stranger)
+		return deliveries
+	}
+	if _, ok := parseRTP(p, packet, c.format.Encrypted); !ok {
+		c.engine.drop(protocolRTP, malformed)
 		return deliveries
 	}
 	if !talker.joined || len(p.Payload) == 0 || !c.isVoice(talker, p, now) {
@@ -113,7 +118,7 @@ func (c *Conference) receiveVoice(n *lane, packet []byte, from netip.AddrPort, p
 			continue
 		}
 		if sequence, marker, ok := l.out.number(c.stream.run, p.SequenceNumber); ok || c.format.Encrypted {
-			d := delivery{l.lane.batches, l.out.to, l.Out, sequence}
+			d := delivery{l.lane.batches, l.out.to, l.out.srtp, l.Out, sequence}
 			if marker || p.Marker {
 				d.kind |= 0x80
 			}

@@ -15,7 +15,7 @@ import (
 const (
 	// silence is how long the latched address must have sent nothing before another may replace it.
 	silence = 2 * time.Second
-	// announcedSilence takes its place for the same stream, just after an offer from the peer.
+	// announcedSilence takes its place for an authentic packet, and for the same stream just after an offer from the peer.
 	announcedSilence = 200 * time.Millisecond
 	// announcement is how long after an offer from the peer a move is expected.
 	announcement = 30 * time.Second
@@ -63,11 +63,16 @@ const (
 	movesForGood
 )
 
-// Sender returns the latch of the peer that sent a packet, or nil for a stranger's.
+// Sender is Receive for a port whose peers protect nothing.
 func (p *Port) Sender(packet []byte, from netip.AddrPort, now time.Time) *Latch {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	a, latches := newArrival(packet, from, now), p.byAddress[from]
+	return p.plainSender(packet, newArrival(packet, from, now))
+}
+
+// plainSender finds the sender of a packet among the peers that protect nothing.
+func (p *Port) plainSender(packet []byte, a arrival) *Latch {
+	latches := p.byAddress[a.from]
 	if len(latches) == 0 && IsRTPOrRTCP(packet) {
 		latches = nil
 		for _, l := range p.latches {
@@ -76,18 +81,25 @@ func (p *Port) Sender(packet []byte, from netip.AddrPort, now time.Time) *Latch 
 			}
 		}
 	}
-	l := choose(latches, a)
-	if l == nil {
-		if IsRTPOrRTCP(packet) {
-			p.noteUnclaimed(from)
-		}
-		return nil
+	if slices.ContainsFunc(latches, (*Latch).isProtected) {
+		latches = slices.DeleteFunc(slices.Clone(latches), (*Latch).isProtected)
 	}
-	before := l.place.Target()
-	if l.take(a); l.place.Target() != before && p.OnMove != nil {
-		p.OnMove()
+	l := choose(latches, a)
+	if l != nil {
+		l.note(a)
+	} else if IsRTPOrRTCP(packet) {
+		p.noteUnclaimed(a.from)
 	}
 	return l
+}
+
+// note takes a packet that is the peer's, and reports any move to the port's owner.
+func (l *Latch) note(a arrival) {
+	before := l.place.Target()
+	l.take(a)
+	if l.place.Target() != before && l.port.OnMove != nil {
+		l.port.OnMove()
+	}
 }
 
 // choose tells apart the peers that a packet could belong to: by the SSRC that each was given, by who
@@ -153,6 +165,7 @@ func (l *Latch) followsSilence(a arrival, announced bool) bool {
 	silent, ahead := a.at.Sub(l.heard), int16(a.sequence-l.sequence) //nolint:gosec // Sequence numbers wrap.
 	sameSSRC := a.ssrc != 0 && a.ssrc == l.place.SSRC
 	known := sameSSRC || a.ssrc != 0 && a.ssrc == l.peer.GivenSSRC
+	proved := l.isProtected() // the packet counts only if it is authentic
 	numbered := sameSSRC && l.hasSequence
 	switch ip := a.from.Addr(); {
 	case numbered && a.isRTP && ahead <= 0 && ahead > -maxMisorder:
@@ -160,7 +173,9 @@ func (l *Latch) followsSilence(a arrival, announced bool) bool {
 	case ip != l.peer.Device && ip != l.place.Latched.Addr():
 		// Only a NAT changes a peer's IP address without the peer knowing, and so without signalling.
 		behindNAT := l.place.Latched != l.place.Offered
-		return silent >= silence && behindNAT && known && !l.peer.SSRCIsShared && (!numbered || a.isRTP && ahead > 0 && ahead < maxDropout)
+		return silent >= silence && behindNAT && (proved || known && !l.peer.SSRCIsShared) && (!numbered || a.isRTP && ahead > 0 && ahead < maxDropout)
+	case proved:
+		return silent >= announcedSilence
 	case announced && l.heard.Sub(l.announced) < lateness:
 		return silent >= silence || known && silent >= announcedSilence
 	}

@@ -39,6 +39,8 @@ type Latch struct {
 	port  *Port
 	peer  Peer
 	place Place
+	// layers protect its packets, the innermost first. The slice is replaced, and never changed.
+	layers []Layer
 
 	heard       time.Time // when the latched address last sent
 	sequence    uint16    // the highest of its RTP packets
@@ -141,11 +143,20 @@ func (p Place) Target() netip.AddrPort {
 	return p.Offered
 }
 
-// Send sends a packet to the peer. It does nothing if nobody knows where that is.
+// Send protects a packet, if the latch does that, and sends it to the peer. It does nothing if nobody
+// knows where that is, or if the packet cannot be protected.
 func (l *Latch) Send(packet []byte) (sent bool, err error) {
-	to := l.Place().Target()
-	if to.IsValid() {
-		_, err = l.port.WriteToUDPAddrPort(packet, to)
+	l.port.mu.Lock()
+	to, layers := l.place.Target(), l.layers
+	l.port.mu.Unlock()
+	if !to.IsValid() {
+		return false, nil
 	}
-	return to.IsValid(), err
+	for _, layer := range layers {
+		if packet = layer.Protect(nil, packet); packet == nil {
+			return false, nil
+		}
+	}
+	_, err = l.port.WriteToUDPAddrPort(packet, to)
+	return true, err
 }

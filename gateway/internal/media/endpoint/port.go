@@ -1,6 +1,6 @@
 // Package endpoint is this node's end of a leg's media: its UDP ports, the latch that finds the peer
-// on each, its MSRP connections and the version of its SDP. The conference, the border's anchor and
-// the softphone adapter all use it. It must not know SIP, nor where media goes next.
+// on each, its SRTP, its MSRP connections and the version of its SDP. The conference, the border's anchor
+// and the softphone adapter all use it. It must not know SIP, nor where media goes next.
 package endpoint
 
 import (
@@ -27,6 +27,7 @@ type Port struct {
 	latches   []*Latch
 	byAddress map[netip.AddrPort][]*Latch
 	unclaimed []netip.AddrPort // the latest sources whose packets were no peer's
+	scratch   []byte           // for decrypting
 }
 
 // Open takes the UDP port want on bind, or any if that is 0. For RTP it takes the next one too, for RTCP.
