@@ -10,6 +10,7 @@ import (
 
 func (cfg *Config) check(c checker) {
 	c.at("domain").domain(&cfg.Domain)
+	c.claim(cfg.Domain, cfg.Identities)
 	if cfg.DataDir == "" {
 		c.at("data_dir").errorf("is empty; name a folder, or leave the key out")
 	}

@@ -9,6 +9,7 @@ package config
 import (
 	"path/filepath"
 
+	"github.com/mcfed/mcfed/federation"
 	"github.com/mcfed/mcfed/federation/criteria"
 )
 
@@ -16,6 +17,8 @@ import (
 type Config struct {
 	// Domain names the system: its users are sip:NAME@Domain.
 	Domain string `mapstructure:"domain"`
+	// Identities are the further domains and the tel: prefixes of this system's users and groups.
+	Identities []string `mapstructure:"identities"`
 	// DataDir holds the durable state and the audit log.
 	DataDir string `mapstructure:"data_dir"`
 	// PSI holds this system's public service identities.
@@ -43,13 +46,15 @@ type Config struct {
 	Users []User `mapstructure:"-"`
 	// Vocabulary holds the areas of local.areas, and the labels.
 	Vocabulary *criteria.Vocabulary `mapstructure:"-"`
+	// Owners holds the domains and identities of this system and its partners.
+	Owners *federation.Owners `mapstructure:"-"`
 	// Warnings lists what works but deserves a look, such as a certificate that expires soon.
 	Warnings []Problem `mapstructure:"-"`
 }
 
 // Default returns the settings of an empty file. They are not checked, and name no domain.
 func Default() *Config {
-	cfg := &Config{DataDir: "data", Vocabulary: new(criteria.Vocabulary)}
+	cfg := &Config{DataDir: "data", Vocabulary: new(criteria.Vocabulary), Owners: new(federation.Owners)}
 	for _, s := range cfg.sections() {
 		s.defaults()
 	}

@@ -23,6 +23,8 @@ type Local struct {
 	Server Address `mapstructure:"server"`
 	// ServerName is the name in Server's certificate; by default its host.
 	ServerName string `mapstructure:"server_name"`
+	// Forms says how requests are written for Server.
+	Forms Forms `mapstructure:"forms"`
 	// Areas is a GeoJSON file of named areas.
 	Areas string `mapstructure:"areas"`
 	// Cert and Key are the PEM files of a TLS listener; by default those of the interconnect.
@@ -70,6 +72,7 @@ func (l *Local) BuiltIn() bool { return l.Server.IsZero() }
 func (l *Local) defaults() {
 	l.OIDC.Claim = "mcptt_id"
 	l.Location.defaults()
+	l.Forms.defaults()
 	l.MaxRegistration, l.MaxDevices, l.SessionExpires = time.Hour, 8, 5*time.Minute
 }
 
@@ -98,6 +101,7 @@ func (l *Local) check(c checker) {
 		c.at("cert").errorf("is missing, and a tls:// listener needs it; set cert and key")
 	}
 	l.checkProtection(c)
+	l.Forms.check(c.at("forms"))
 	l.Location.check(c.at("location"))
 	l.OIDC.check(c.at("oidc"))
 	c.at("max_registration").atLeast(l.MaxRegistration, time.Second)

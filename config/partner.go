@@ -31,6 +31,8 @@ const (
 type Partner struct {
 	// Domain names the partner, in lower case.
 	Domain string `mapstructure:"domain"`
+	// Identities are the further domains and the tel: prefixes of the partner's users and groups.
+	Identities []string `mapstructure:"identities"`
 	// Addresses are tried in order. With TrustAddress their hosts are IP addresses.
 	Addresses []Address `mapstructure:"addresses"`
 	// Trust is TrustCertificate or TrustAddress.
@@ -45,6 +47,8 @@ type Partner struct {
 	SPK []string `mapstructure:"spk"`
 	// PSI holds the partner's public service identities.
 	PSI PSI `mapstructure:"psi"`
+	// Forms says how requests are written for the partner.
+	Forms Forms `mapstructure:"forms"`
 	// Coverage is criteria for where the partner's users can be. It is not asked about other places.
 	Coverage string `mapstructure:"coverage"`
 	// SharedLabels, in lower case, are sent as they are: the partner has its own definitions.
@@ -69,11 +73,14 @@ type Partner struct {
 func (p *Partner) defaults() {
 	p.Trust = TrustCertificate
 	p.MediaEncryption = MediaPreferred
+	p.Forms.defaults()
 	p.Terms.defaults()
 }
 
 func (p *Partner) check(c checker) {
 	c.at("domain").domain(&p.Domain)
+	c.claim(p.Domain, p.Identities)
+	p.Forms.check(c.at("forms"))
 	c.at("trust").oneOf(&p.Trust, TrustCertificate, TrustAddress)
 	if len(p.Addresses) == 0 {
 		c.at("addresses").errorf("is missing; say where the partner is reached, such as [tls://192.0.2.2:5061]")

@@ -121,7 +121,7 @@ func (s *step) mayCancel(e Cancel) *Refusal {
 // cancelAlert ends the alert. denied says why the emergency does not end with it, if that was asked for.
 func (s *step) cancelAlert(e Cancel, emergencyEnded bool, denied *Refusal) {
 	// The requester's own system has just shown that it is there.
-	others := slices.DeleteFunc(s.alertedPartners(), func(r Result) bool { return r.Domain == systemOf(e.By.ID) })
+	others := slices.DeleteFunc(s.alertedPartners(), func(r Result) bool { return r.Domain == s.env.systemOf(e.By.ID) })
 	s.await(request{ID: e.Request, By: e.By, Cancel: true, Warning: denied.Warning, Text: denied.Text, Unheard: others})
 	s.Keepers = nil
 	s.Alert = &alert{Details: s.Alert.Details, ClientID: e.ClientID, CancelledBy: e.By.ID, EmergencyEnded: emergencyEnded}

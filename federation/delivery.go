@@ -157,7 +157,7 @@ func (s *deliveryStep) noticed(e Noticed) *Refusal {
 func (s *deliveryStep) admit(e Noticed, r *recipient) *Refusal {
 	_, known := s.env.Directory.User(e.User)
 	switch {
-	case s.env.partner(e.System) == nil || systemOf(s.ID) != e.System:
+	case s.env.partner(e.System) == nil || s.env.systemOf(s.ID) != e.System:
 		return forbid(warnNotAuthorisedIn, "%s is not a group of %s", s.ID, e.System) // R9
 	case !known:
 		return refuse(404, warnUnknownUser, "%s", e.User)

@@ -15,6 +15,7 @@ type Env struct {
 	Directory  *Directory
 	Vocabulary *criteria.Vocabulary
 	Partners   []Partner
+	Owners     *Owners
 }
 
 // Partner is what the rules need to know of another system. The border enforces
@@ -51,7 +52,7 @@ func (e *Env) Priority(user string, requested int) int {
 	return min(requested, limit)
 }
 
-func (e *Env) local(id string) bool { return systemOf(id) == e.Directory.domain }
+func (e *Env) local(id string) bool { return e.systemOf(id) == e.Directory.domain }
 
 func (e *Env) partner(domain string) *Partner {
 	for i := range e.Partners {

@@ -110,7 +110,7 @@ func (s *step) returned(m *member, restarted bool) {
 		s.verifyLegs(m)
 	}
 	if s.belongs(m, Alert) && s.informs(m, Alert) {
-		s.repeatRoster(systemOf(m.ID), Alert)
+		s.repeatRoster(m.system(), Alert)
 	}
 }
 

@@ -162,6 +162,9 @@ func (s *step) resume() {
 }
 
 func (s *step) refresh() {
+	for _, m := range s.Members {
+		s.followClaims(m)
+	}
 	if s.Exists() {
 		s.search(Moved)
 		s.planLinks(false)

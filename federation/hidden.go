@@ -72,7 +72,7 @@ func (s *step) repeatRoster(system string, k Kind) {
 
 // withoutCount takes the number of users out of a refusal for the limit, if the requester must not learn it.
 func (s *step) withoutCount(r *Refusal, by Actor) *Refusal {
-	if r.Warning == warnTooMany && s.env.Hides(systemOf(by.ID)) {
+	if r.Warning == warnTooMany && s.env.Hides(s.env.systemOf(by.ID)) {
 		return forbid(warnTooMany, "that is more than the limit of %d participants; narrow the criteria or the list", s.env.Policy.MaxParticipants)
 	}
 	return r

@@ -23,7 +23,7 @@ func (s *step) doubt(system string, named idSet) {
 		return
 	}
 	for _, m := range s.Members {
-		if m.Alert.State == Alerted && systemOf(m.ID) == system && !named.has(m.ID) {
+		if m.Alert.State == Alerted && m.system() == system && !named.has(m.ID) {
 			m.Screens.restart()
 			s.touch(m)
 		}
@@ -50,7 +50,7 @@ func (s *step) chaseChecks() {
 func (s *step) alertChecked(e AlertChecked) *Refusal {
 	named := make([]string, len(e.Users))
 	for i, u := range e.Users {
-		if named[i] = u.ID; systemOf(u.ID) != e.System || s.env.local(u.ID) {
+		if named[i] = u.ID; s.env.systemOf(u.ID) != e.System || s.env.local(u.ID) {
 			return forbid(warnNotAuthorisedIn, "%s is not a user of %s", u.ID, e.System) // R9
 		}
 	}

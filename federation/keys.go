@@ -54,7 +54,7 @@ func (g *Group) MaySend(env *Env, k Kind, by Actor, to string) *Refusal {
 		return r
 	case !s.mayEnter(s.member(by.ID), k):
 		return s.noParticipant(by)
-	case !s.mayEnter(s.member(to), k) || s.hidden(to, systemOf(by.ID)):
+	case !s.mayEnter(s.member(to), k) || s.hidden(to, s.env.systemOf(by.ID)):
 		return s.noParticipant(Actor{ID: to})
 	}
 	return nil

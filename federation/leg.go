@@ -6,7 +6,7 @@ func (s *step) driveLeg(m *member, k Kind) {
 	if t.Provisional {
 		s.reviewProvisional(m, k)
 	}
-	allowed := s.reaches(systemOf(m.ID), k)
+	allowed := s.reaches(m.system(), k)
 	switch {
 	case !s.belongs(m, k):
 		if t.Hold != ManuallyRemoved && *t != (seat{}) {
@@ -180,8 +180,8 @@ func (s *step) enter(e Start) *Refusal {
 		return s.full()
 	case !s.mayEnter(m, k):
 		return s.noParticipant(e.By)
-	case !s.reaches(systemOf(m.ID), k):
-		return forbid(warnNotAuthorisedIn, "no agreement with %s allows %s", systemOf(m.ID), k)
+	case !s.reaches(m.system(), k):
+		return forbid(warnNotAuthorisedIn, "no agreement with %s allows %s", m.system(), k)
 	case c.Setup != nil && c.Setup.Leg != 0 && m.ID == c.Details.Initiator.ID:
 		return refuse(491, 0, "%s is still setting up this %s; wait for the answer", m.ID, k.noun())
 	}

@@ -120,7 +120,7 @@ func (s *step) planLinks(newCriteria bool) {
 		// Its reports are undone, so should it be asked again it must send the full list.
 		l.Seq = 0
 		for _, m := range s.Members {
-			if m.Matches && systemOf(m.ID) == l.System {
+			if m.Matches && m.system() == l.System {
 				s.judge(m, false, CriteriaChanged)
 			}
 		}
@@ -229,7 +229,7 @@ func (s *step) ask(l *link) {
 	}
 	if l.extended() {
 		for _, m := range s.Members {
-			if m.listedButNotMatching() && systemOf(m.ID) == l.System {
+			if m.listedButNotMatching() && m.system() == l.System {
 				ask.Listed = append(ask.Listed, m.ID)
 			}
 		}
@@ -244,7 +244,7 @@ func (s *step) ask(l *link) {
 // idleUsers returns the users whom a partner has reported, and who need no place.
 func (s *step) idleUsers(l *link) (ids []string) {
 	for _, m := range s.Members {
-		if m.Matches && systemOf(m.ID) == l.System && !s.needsPlace(m, "") {
+		if m.Matches && m.system() == l.System && !s.needsPlace(m, "") {
 			ids = append(ids, m.ID)
 		}
 	}
@@ -324,7 +324,7 @@ func (s *step) synced(l *link) {
 	if l.Changed {
 		// Listed users whom the partner has not named do not meet the criteria (R2).
 		for _, m := range s.Members {
-			if systemOf(m.ID) == l.System {
+			if m.system() == l.System {
 				s.judge(m, m.Matches, CriteriaChanged)
 			}
 		}
@@ -340,7 +340,7 @@ func (s *step) setOutcome(l *link, outcome Outcome, warning int) {
 	if outcome == OK && l.Outcome != Pending {
 		// The partner is back, and its users catch up (R7).
 		for _, m := range s.Members {
-			if systemOf(m.ID) == l.System {
+			if m.system() == l.System {
 				s.hurry(m)
 			}
 		}
@@ -352,7 +352,7 @@ func (s *step) setOutcome(l *link, outcome Outcome, warning int) {
 // inviteBarredAgain has a user invited again whom an agreement kept out, now that it may have changed.
 func (s *step) inviteBarredAgain(m *member) {
 	for _, k := range communications {
-		if seat := m.seat(k); seat.State == Failed && byAgreement(seat.Warning) && s.reaches(systemOf(m.ID), k) {
+		if seat := m.seat(k); seat.State == Failed && byAgreement(seat.Warning) && s.reaches(m.system(), k) {
 			s.reopen(m, k)
 		}
 	}

@@ -19,10 +19,10 @@ type listed struct {
 // who is hidden from the requester is taken for unknown (R17).
 func (s *step) resolve(by Actor, entries []Entry) ([]listed, *Refusal) {
 	var users []listed
-	hidden := func(id string) bool { return s.hidden(id, systemOf(by.ID)) }
+	hidden := func(id string) bool { return s.hidden(id, s.env.systemOf(by.ID)) }
 	for _, e := range entries {
 		_, known := s.env.Directory.User(e.ID)
-		if known && !hidden(e.ID) || !s.env.local(e.ID) && strings.Contains(e.ID, "@") {
+		if known && !hidden(e.ID) || !s.env.local(e.ID) && (strings.Contains(e.ID, "@") || s.env.partner(s.env.systemOf(e.ID)) != nil) {
 			users = append(users, listed{Entry: e})
 			continue
 		}
@@ -60,10 +60,10 @@ func (f Flag) merge(g Flag) Flag {
 // someAllowed refuses a list in which no agreement lets anyone take part. If only
 // some may not, the rest go ahead and the results name the system (R7).
 func (s *step) someAllowed(users []listed, k Kind) *Refusal {
-	if len(users) == 0 || slices.ContainsFunc(users, func(u listed) bool { return s.reaches(systemOf(u.ID), k) }) {
+	if len(users) == 0 || slices.ContainsFunc(users, func(u listed) bool { return s.reaches(s.env.systemOf(u.ID), k) }) {
 		return nil
 	}
-	return forbid(warnNotAuthorisedOut, "no agreement with %s allows %s; ask the operator", systemOf(users[0].ID), k)
+	return forbid(warnNotAuthorisedOut, "no agreement with %s allows %s; ask the operator", s.env.systemOf(users[0].ID), k)
 }
 
 // hold puts a listed user into k (D7, D8, R2).
@@ -114,7 +114,7 @@ func (s *step) choose(k Kind, by Actor, text string, list []Entry, location *cri
 			return chosen, r
 		}
 		for _, u := range chosen.list {
-			count[systemOf(u.ID)]++
+			count[s.env.systemOf(u.ID)]++
 		}
 		chosen.others = len(chosen.list) > 0
 	default:

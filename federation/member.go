@@ -9,6 +9,8 @@ import (
 // member is all that a group knows of one user. A group has thousands, hence the short keys.
 type member struct {
 	ID string `json:"u"`
+	// Home is the system that owns the user, unless that is the domain in the ID.
+	Home string `json:"h,omitempty"`
 	// Matches says that the user meets the criteria.
 	Matches bool `json:"m,omitempty"`
 	// Told says that a partner's user may receive participants lists.
@@ -132,7 +134,7 @@ func (g *groupState) member(id string) *member {
 func (s *step) enrol(id string) *member {
 	i, found := s.find(id)
 	if !found {
-		s.Members = slices.Insert(s.Members, i, &member{ID: id})
+		s.Members = slices.Insert(s.Members, i, &member{ID: id, Home: s.env.homeOf(id)})
 	}
 	s.touch(s.Members[i])
 	return s.Members[i]

@@ -75,7 +75,7 @@ func (s *step) modifyCriteria(e Modify) *Refusal {
 	s.search(CriteriaChanged)
 	s.planLinks(true)
 	for _, m := range s.Members {
-		if !s.env.local(m.ID) && s.watching(systemOf(m.ID)) == nil {
+		if !s.env.local(m.ID) && s.watching(m.system()) == nil {
 			s.judge(m, false, CriteriaChanged) // C5
 		}
 	}
@@ -158,10 +158,10 @@ func (s *step) modifyParticipants(e Modify) *Refusal {
 		if m.seat(k).Attempt == 0 {
 			s.reopen(m, k)
 		}
-		if l := s.watching(systemOf(m.ID)); l != nil && l.extended() && m.listedButNotMatching() {
+		if l := s.watching(m.system()); l != nil && l.extended() && m.listedButNotMatching() {
 			l.askNow() // only their own system sees them move
 		}
-		if s.reaches(systemOf(m.ID), k) && s.hasRoom(m.ID) {
+		if s.reaches(m.system(), k) && s.hasRoom(m.ID) {
 			s.place(m)
 		}
 	}
@@ -182,7 +182,7 @@ func (s *step) mayExchange(k Kind, added, removed []listed) *Refusal {
 	for _, u := range removed {
 		leaving = append(leaving, u.ID)
 		if m := s.member(u.ID); m != nil && m.Placed && m.ID != s.Initiator && !s.needsPlace(m, k) {
-			count[systemOf(u.ID)]--
+			count[s.env.systemOf(u.ID)]--
 		}
 	}
 	var newcomers []string
@@ -191,7 +191,7 @@ func (s *step) mayExchange(k Kind, added, removed []listed) *Refusal {
 			return forbid(warnCombination, "%s is both added and removed; send one of the two", u.ID)
 		}
 		if m := s.member(u.ID); u.ID != s.Initiator && (m == nil || !m.Placed) {
-			count[systemOf(u.ID)]++
+			count[s.env.systemOf(u.ID)]++
 			newcomers = append(newcomers, u.ID)
 		}
 	}

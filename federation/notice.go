@@ -4,7 +4,7 @@ import "slices"
 
 // driveNotice brings a member into the alert or out of it (A4, A5), on each of their devices (R11).
 func (s *step) driveNotice(m *member) {
-	m.Barred = s.belongs(m, Alert) && !s.reaches(systemOf(m.ID), Alert)
+	m.Barred = s.belongs(m, Alert) && !s.reaches(m.system(), Alert)
 	wanted := s.belongs(m, Alert) && m.Placed && !m.Barred
 	switch {
 	case wanted && !m.inAlert():
@@ -85,7 +85,7 @@ func (s *step) giveUpCancel(m *member) {
 		// The user is no longer listed, but a device that is known by name gets the cancel whenever it returns.
 		s.setState(m, Alert, "")
 		m.Screens, m.GiveUp = slices.DeleteFunc(m.Screens, func(sc screen) bool { return sc.Device == "" }), end
-	case s.env.partner(systemOf(m.ID)) != nil && (status == 0 || systemDown(status)):
+	case s.env.partner(m.system()) != nil && (status == 0 || systemDown(status)):
 		// An outage does not count. Only a system that has heard the cancel can take it over.
 		m.GiveUp = min(s.env.after(s.env.Policy.Linger), end)
 	default:
@@ -118,12 +118,12 @@ func (s *step) delivered(e Delivered) {
 	}
 	s.touch(m)
 	m.Told = m.Told || e.Participants
-	if _, known := s.Keepers[systemOf(m.ID)]; e.Kept && !known && s.has(Alert) {
-		s.expectCheck(systemOf(m.ID))
+	if _, known := s.Keepers[m.system()]; e.Kept && !known && s.has(Alert) {
+		s.expectCheck(m.system())
 	}
 	current := m.Screens.answered(s.env, e, s.wanted(m))
 	if current {
-		s.heardFrom(systemOf(m.ID), e.Status)
+		s.heardFrom(m.system(), e.Status)
 	}
 	switch {
 	case !current:

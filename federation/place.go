@@ -12,7 +12,7 @@ const maxUnplaced = 100_000
 // needsPlace reports whether m is to be in the alert or in a communication, leaving one kind aside.
 func (s *step) needsPlace(m *member, aside Kind) bool {
 	for _, k := range kinds {
-		if k != aside && s.belongs(m, k) && !m.seat(k).spent() && s.reaches(systemOf(m.ID), k) {
+		if k != aside && s.belongs(m, k) && !m.seat(k).spent() && s.reaches(m.system(), k) {
 			return true
 		}
 	}
@@ -27,7 +27,7 @@ func (g *Group) count(m *member, delta int) {
 		g.tally.bySystem = map[string]int{}
 	}
 	g.tally.placed += delta
-	g.tally.bySystem[systemOf(m.ID)] += delta
+	g.tally.bySystem[m.system()] += delta
 }
 
 // hasRoom reports whether the limit and the agreement leave a place for a user (R10).
@@ -35,7 +35,7 @@ func (s *step) hasRoom(id string) bool {
 	if id == s.Initiator {
 		return true
 	}
-	p := s.env.partner(systemOf(id))
+	p := s.env.partner(s.env.systemOf(id))
 	return s.tally.placed < s.env.Policy.MaxParticipants && (p == nil || p.MaxOutbound == 0 || s.tally.bySystem[p.Domain] < p.MaxOutbound)
 }
 
@@ -51,7 +51,7 @@ func (s *step) place(m *member) {
 }
 
 func (s *step) unplace(m *member) {
-	if l := s.watching(systemOf(m.ID)); l != nil && l.Waiting > 0 && m.Matches {
+	if l := s.watching(m.system()); l != nil && l.Waiting > 0 && m.Matches {
 		l.IdleChanged = true
 	}
 	m.Placed, s.tally.vacancy = false, true

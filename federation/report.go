@@ -16,7 +16,7 @@ func (s *step) reported(e Reported) *Refusal {
 	}
 	ids := make([]string, len(e.Users))
 	for i, u := range e.Users {
-		if ids[i] = u.ID; systemOf(u.ID) != e.System {
+		if ids[i] = u.ID; s.env.systemOf(u.ID) != e.System {
 			return forbid(warnNotAuthorisedIn, "%s is not a user of %s", u.ID, e.System) // R9
 		}
 	}
@@ -132,7 +132,7 @@ func (s *step) applyList(l *link, users []Match, cause Cause) {
 		}
 	}
 	for _, m := range s.Members {
-		if m.Matches && !named[m.ID] && systemOf(m.ID) == l.System {
+		if m.Matches && !named[m.ID] && m.system() == l.System {
 			s.judge(m, false, cause)
 		}
 	}

@@ -91,7 +91,7 @@ func (s *step) answerRequests() {
 // grant returns the 200 for a request, with the group as it now is in some kinds.
 func (s *step) grant(request string, by Actor, among ...Kind) Reply {
 	s.countUnlocated()
-	leftOut := s.leftOutFor(systemOf(by.ID), among...)
+	leftOut := s.leftOutFor(s.env.systemOf(by.ID), among...)
 	return Reply{
 		Request: request, Status: 200, Criteria: s.criteriaText(), Results: s.results(among...), LeftOut: leftOut, Waiting: waitingIn(leftOut),
 		Alert: s.has(Alert), Emergency: s.inEmergency(),

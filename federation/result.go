@@ -97,7 +97,7 @@ func (g *Group) recount(m *member) (changed []Kind) {
 		if was == is {
 			continue
 		}
-		system := systemOf(m.ID)
+		system := m.system()
 		if g.tally.headway == nil {
 			g.tally.headway = map[string]*headway{}
 		}
@@ -134,7 +134,7 @@ func (g *Group) systems() []string {
 	for _, r := range g.state.NotAsked {
 		systems = append(systems, r.Domain)
 	}
-	return newIDSet(append(systems, systemOf(g.state.ID)))
+	return newIDSet(append(systems, domainOf(g.state.ID)))
 }
 
 // outcomesByGravity orders the outcomes, for a result that covers several kinds.
@@ -150,7 +150,7 @@ func (g *Group) results(among ...Kind) []Result {
 				gravest = r
 			}
 		}
-		if gravest.Outcome != "" && system != systemOf(g.state.ID) {
+		if gravest.Outcome != "" && system != domainOf(g.state.ID) {
 			gravest.Domain = system
 			results = append(results, gravest)
 		}
@@ -193,7 +193,7 @@ func (g *Group) result(system string, k Kind) Result {
 // triedAll reports whether each partner whose users are being invited has answered for one of them.
 func (g *Group) triedAll(k Kind) bool {
 	for system := range g.tally.headway {
-		if n := g.headwayOf(system, k); system != systemOf(g.state.ID) && n[beingTried] > 0 && n[wasReached]+n[isBusy] == 0 {
+		if n := g.headwayOf(system, k); system != domainOf(g.state.ID) && n[beingTried] > 0 && n[wasReached]+n[isBusy] == 0 {
 			return false
 		}
 	}
@@ -214,7 +214,7 @@ func (g *Group) leftOut(among ...Kind) []LeftOut {
 			limit = max(limit, n[waitsForPlace]+l.Waiting)
 			agreement = max(agreement, n[barredHere]+n[barredThere])
 			unreached = max(unreached, n[isBusy]+n[notReached]+n[refusedForGood])
-			if noPosition = l.Unlocated; system == systemOf(g.state.ID) {
+			if noPosition = l.Unlocated; system == domainOf(g.state.ID) {
 				noPosition = g.state.Unlocated
 			}
 		}

@@ -50,14 +50,14 @@ func (s *step) sendRosters() {
 func (s *step) sendRoster(k Kind, system string) {
 	var to []Actor
 	for _, m := range s.Members {
-		seat, home := m.seat(k), systemOf(m.ID)
+		seat, home := m.seat(k), m.system()
 		in := seat.State == Joined || seat.State == Alerted || seat.State == Unacknowledged
 		if in && (home == system || system == "" && !s.env.Hides(home)) && s.informs(m, k) && !s.env.away(m.ID) {
 			to = append(to, Actor{ID: m.ID, Alias: seat.Alias})
 		}
 	}
 	// The roster of a communication is also for subscribers, of whom the rules know nothing.
-	if len(to) == 0 && (k == Alert || system != "" && s.headwayOf(system, k) == [progressCount]int{} && systemOf(s.session(k).Details.Initiator.ID) != system) {
+	if len(to) == 0 && (k == Alert || system != "" && s.headwayOf(system, k) == [progressCount]int{} && s.env.systemOf(s.session(k).Details.Initiator.ID) != system) {
 		delete(s.Rosters, rosterKey(system, k))
 		return
 	}
@@ -98,7 +98,7 @@ func (g *Group) Participants(k Kind) []Participant {
 	for _, m := range s.Members {
 		seat := m.seat(k)
 		p := Participant{
-			ID: m.ID, System: systemOf(m.ID), Alias: seat.Alias, State: seat.State, Reason: cmp.Or(seat.Hold, ByCriteria),
+			ID: m.ID, System: m.system(), Alias: seat.Alias, State: seat.State, Reason: cmp.Or(seat.Hold, ByCriteria),
 			Status: seat.Status, Warning: seat.Warning,
 		}
 		switch {

@@ -121,13 +121,13 @@ func (s *step) startOnAlert(e Start) *Refusal {
 		return s.enter(e)
 	case s.env.Policy.InitiatorOnly && e.By.ID != s.Initiator:
 		return forbid(warnMayNotInitiate, "only %s, who raised the alert, may start a %s on it", s.Initiator, e.Kind.noun())
-	case !s.reaches(systemOf(e.By.ID), e.Kind):
-		return forbid(warnNotAuthorisedIn, "no agreement with %s allows %s", systemOf(e.By.ID), e.Kind)
+	case !s.reaches(s.env.systemOf(e.By.ID), e.Kind):
+		return forbid(warnNotAuthorisedIn, "no agreement with %s allows %s", s.env.systemOf(e.By.ID), e.Kind)
 	case !s.member(e.By.ID).Placed && !s.hasRoom(e.By.ID):
 		return s.full()
 	}
 	other := func(m *member) bool {
-		return m.ID != e.By.ID && m.Placed && s.belongs(m, Alert) && s.reaches(systemOf(m.ID), e.Kind)
+		return m.ID != e.By.ID && m.Placed && s.belongs(m, Alert) && s.reaches(m.system(), e.Kind)
 	}
 	// A partner whose agreement allows the communication, but not the alert, has yet to be asked.
 	unasked := func(p Partner) bool { return s.watching(p.Domain) == nil && s.concerns(&p, s.Criteria, e.Kind) }

@@ -109,7 +109,7 @@ func (s *step) whyNobody(k Kind, c *session) *Refusal {
 		case seat.State == Declined || seat.State == HungUp:
 			return refuse(480, warnDeclined, "no invitee accepted")
 		case refusal != nil && refusal.Status == 480:
-		case s.hidden(m.ID, systemOf(c.Details.Initiator.ID)):
+		case s.hidden(m.ID, s.env.systemOf(c.Details.Initiator.ID)):
 		case seat.State == Failed && seat.Status == 488:
 			refusal = refuse(488, seat.Warning, "%s cannot use the media that was offered; offer another codec", m.ID)
 		case byAgreement(seat.Warning):
@@ -142,7 +142,7 @@ func (s *step) failSetup(k Kind, r *Refusal) {
 	c := s.session(k)
 	reply := r.reply(c.Setup.Request)
 	s.countUnlocated()
-	reply.Results, reply.LeftOut = s.results(k), s.leftOutFor(systemOf(c.Details.Initiator.ID), k)
+	reply.Results, reply.LeftOut = s.results(k), s.leftOutFor(s.env.systemOf(c.Details.Initiator.ID), k)
 	reply.Missing, reply.Alert = slices.Clone(c.Missing), s.has(Alert)
 	s.emit(reply)
 	if m := s.member(c.Details.Initiator.ID); m != nil && m.seat(k).Attempt == c.Setup.Leg {

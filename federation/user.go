@@ -75,6 +75,3 @@ type Actor struct {
 	// Alias is the functional alias that the user presents, if any.
 	Alias string `json:"alias,omitempty"`
 }
-
-// systemOf returns the domain of an identity.
-func systemOf(id string) string { return id[strings.LastIndexByte(id, '@')+1:] }

@@ -145,7 +145,7 @@ func (s *watchStep) asked(e Asked) *Refusal {
 
 // admit checks that the sender may speak for this group (R9).
 func (s *watchStep) admit(e Asked) *Refusal {
-	home := systemOf(s.ID)
+	home := s.env.systemOf(s.ID)
 	switch {
 	case s.env.partner(e.System) == nil:
 		return forbid(warnNotAuthorisedIn, "%s is not a partner", e.System)

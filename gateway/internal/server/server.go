@@ -118,7 +118,7 @@ func (s *Server) Handle(x *sip.Exchange) {
 		s.groups.Handle(x)
 	case tag != "":
 		s.users.FromPartner(x, in)
-	case system.DomainOf(group) != primary && group != "", p.Kind != mc.KindOther && group == "":
+	case s.system.SystemOf(group) != primary && group != "", p.Kind != mc.KindOther && group == "":
 		x.Respond(s.system.Refusal(req, p.Service, system.Refuse(403, mc.WarnUnknownGroup, "the request names no group of %s or %s", primary, s.system.Domain)))
 	case in.Info.Type == mc.GetUserlist || in.Info.Type == mc.StopDetermining:
 		s.watches.Handle(group, x)

@@ -19,10 +19,14 @@ const (
 )
 
 // ID returns an identity in the form in which identities are compared: sip:NAME@DOMAIN,
-// with only what is not ASCII escaped (RFC 3261 19.1.4). What is no SIP URI stays as it is.
+// with only what is not ASCII escaped (RFC 3261 19.1.4). A number is as federation.TelID
+// gives it. Anything else stays as it is.
 func ID(text string) string {
 	if isNormal(text) {
 		return text
+	}
+	if number, ok := federation.TelID(strings.TrimSpace(text)); ok {
+		return number
 	}
 	u, err := sip.ParseURI(strings.TrimSpace(text))
 	if err != nil || !u.IsSIP() || u.User == "" {
@@ -61,7 +65,8 @@ func UserID(name, domain string) string {
 	return string(append(append(id, '@'), domain...))
 }
 
-// DomainOf returns the domain of a normalised identity, or "".
+// DomainOf returns the domain that is written in a normalised identity, or "". A system may have
+// several: System.SystemOf says whose the identity is.
 func DomainOf(id string) string {
 	if at := strings.LastIndexByte(id, '@'); at >= 0 {
 		return id[at+1:]

@@ -70,11 +70,15 @@ func (s *System) Env() *federation.Env {
 	settings := s.Settings()
 	return &federation.Env{
 		Now: time.Now(), Policy: &settings.Policy, Directory: s.Directory, Vocabulary: settings.Vocabulary, Partners: settings.partners,
+		Owners: settings.Owners,
 	}
 }
 
+// SystemOf returns the domain that names the system of a normalised identity.
+func (s *System) SystemOf(id string) string { return s.Settings().SystemOf(id) }
+
 // IsLocal reports whether a normalised identity is one of this system's.
-func (s *System) IsLocal(id string) bool { return DomainOf(id) == s.Domain }
+func (s *System) IsLocal(id string) bool { return s.SystemOf(id) == s.Domain }
 
 // Participating returns the PSI of this system's participating function.
 func (s *System) Participating(service mc.Service) string {

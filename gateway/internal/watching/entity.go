@@ -141,7 +141,7 @@ func (e *entity) post(f func(*owner.Turn)) {
 }
 
 func (e *entity) step(procedure string) telemetry.Step {
-	return telemetry.Step{Procedure: procedure, Role: telemetry.Partner, Group: e.key.Group, Partner: system.DomainOf(e.key.Group)}
+	return telemetry.Step{Procedure: procedure, Role: telemetry.Partner, Group: e.key.Group, Partner: e.System.SystemOf(e.key.Group)}
 }
 
 // react applies an event that no request caused. What follows from it is a new trace.

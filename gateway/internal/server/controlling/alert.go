@@ -77,7 +77,7 @@ func (t alerts) roster(roster federation.Roster) {
 
 // audienceOf returns the System of the rosters that are for a user (R17).
 func (t alerts) audienceOf(user string) string {
-	if domain := system.DomainOf(user); t.env.Hides(domain) {
+	if domain := t.System.SystemOf(user); t.env.Hides(domain) {
 		return domain
 	}
 	return ""

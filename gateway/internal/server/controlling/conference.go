@@ -26,7 +26,7 @@ func (g *group) spec(c *federation.Communication, offer []byte) media.Spec {
 		Data: c.Kind == federation.Data, Group: g.id, Initiator: c.Initiator.ID, Broadcast: c.Broadcast, Encrypted: c.Encrypted,
 		Urgency: c.Urgency, Offer: offer,
 		Hides: func(user, from string) bool {
-			return g.System.IsLocal(user) && user != c.Initiator.ID && !g.System.Env().Discloses(system.DomainOf(from), user)
+			return g.System.IsLocal(user) && user != c.Initiator.ID && !g.System.Env().Discloses(g.System.SystemOf(from), user)
 		},
 		OnLost: func(tag string) {
 			g.post(context.Background(), func(t *turn) {

@@ -14,16 +14,16 @@ const allowedMethods = "INVITE, ACK, CANCEL, BYE, UPDATE, INFO, OPTIONS"
 // inDialog takes a request on a leg or a subscription.
 func (t *turn) inDialog(r *incoming, tag string) *federation.Refusal {
 	req := r.x.Request
-	if s := t.Subscriptions[tag]; s != nil && r.belongsTo(&s.Dialog, s.User) {
+	if s := t.Subscriptions[tag]; s != nil && r.belongsTo(t.System, &s.Dialog, s.User) {
 		return t.subscribers.resubscribe(r, s)
 	}
-	if f := t.Farewells[tag]; f != nil && req.Method == "BYE" && r.belongsTo(&f.Dialog, f.User) {
+	if f := t.Farewells[tag]; f != nil && req.Method == "BYE" && r.belongsTo(t.System, &f.Dialog, f.User) {
 		delete(t.Farewells, tag) // the two BYEs have crossed
 		t.answer(r, sip.NewResponse(req, 200), nil)
 		return nil
 	}
 	l := t.Legs[tag]
-	if l == nil || !r.belongsTo(&l.Dialog, l.User) {
+	if l == nil || !r.belongsTo(t.System, &l.Dialog, l.User) {
 		return noSuchDialog
 	}
 	before := l.Dialog
@@ -48,9 +48,9 @@ func (t *turn) inDialog(r *incoming, tag string) *federation.Refusal {
 }
 
 // belongsTo reports whether the request is in a dialog and from its user, or from that user's system.
-func (r *incoming) belongsTo(d *sip.Dialog, user string) bool {
+func (r *incoming) belongsTo(s *system.System, d *sip.Dialog, user string) bool {
 	req := r.x.Request
-	if !d.Matches(req) || r.sender != system.DomainOf(user) {
+	if !d.Matches(req) || r.sender != s.SystemOf(user) {
 		return false
 	}
 	return r.fromPartner || req.Sender.User == user

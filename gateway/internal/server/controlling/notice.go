@@ -22,9 +22,9 @@ func (t alerts) sendNotices(all []federation.Notice) {
 	var alike [][]federation.Notice
 	var single []federation.Notice
 	for _, n := range all {
-		if n.Receipt || !t.Extended[system.DomainOf(n.To)] || t.missed[n.To] {
+		if n.Receipt || !t.Extended[t.System.SystemOf(n.To)] || t.missed[n.To] {
 			single = append(single, n)
-		} else if i := slices.IndexFunc(alike, func(others []federation.Notice) bool { return sameNotice(others[0], n) }); i >= 0 {
+		} else if i := slices.IndexFunc(alike, func(others []federation.Notice) bool { return t.sameNotice(others[0], n) }); i >= 0 {
 			alike[i] = append(alike[i], n)
 		} else {
 			alike = append(alike, []federation.Notice{n})
@@ -45,8 +45,8 @@ func (t alerts) sendNotices(all []federation.Notice) {
 }
 
 // sameNotice reports whether two notices say the same to users of one system.
-func sameNotice(a, b federation.Notice) bool {
-	sameSystem := system.DomainOf(a.To) == system.DomainOf(b.To)
+func (t alerts) sameNotice(a, b federation.Notice) bool {
+	sameSystem := t.System.SystemOf(a.To) == t.System.SystemOf(b.To)
 	a.To, a.Attempt = b.To, b.Attempt
 	return sameSystem && a == b
 }
@@ -76,7 +76,7 @@ func (t alerts) notice(n federation.Notice) {
 // noticeForMany sends one notice with its recipients in a list. The 200 lists those who
 // acknowledged it; the others get their retries one by one, each with its own answer.
 func (t alerts) noticeForMany(notices []federation.Notice) {
-	domain := system.DomainOf(notices[0].To)
+	domain := t.System.SystemOf(notices[0].To)
 	body, _ := noticeBody(notices[0])
 	body.Info.CallingGroup, body.Info.Ext.Recipients = t.id, true
 	for _, n := range notices {

@@ -52,6 +52,9 @@ func (g *group) Serve(ot *owner.Turn, x *sip.Exchange) {
 	r := &incoming{
 		id: strconv.FormatUint(g.counter, 36), x: x, body: in.Body, info: new(*in.Info), procedure: in.Procedure, sender: in.System, ctx: x.Context,
 	}
+	if in.User != "" {
+		r.sender = g.System.Domain // which need not be the domain in the user's ID
+	}
 	r.fromPartner = r.sender != g.System.Domain
 	r.by = federation.Actor{ID: system.ID(r.info.CallingUser), Alias: r.info.Alias}
 	if x.Request.Method != "ACK" {
@@ -92,7 +95,7 @@ func (t *turn) serve(r *incoming) *federation.Refusal {
 	}
 	makesGroup := system.MakesGroup(r.procedure, r.body) && !system.IsSession(req.URI)
 	switch {
-	case r.by.ID == "" || system.DomainOf(r.by.ID) != r.sender:
+	case r.by.ID == "" || t.System.SystemOf(r.by.ID) != r.sender:
 		return system.Refuse(403, mc.WarnNotAllowed, "user authorisation: the calling user must be one of %s", r.sender)
 	case len(info.AdditionalInfo) > maxAdditionalInfo:
 		return system.Refuse(413, 0, "the additional information is over %d bytes", maxAdditionalInfo)

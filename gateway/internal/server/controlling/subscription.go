@@ -142,7 +142,7 @@ func (t subscribers) notification(s *subscription) *sip.Message {
 	case t.Rules.MaySubscribe(t.env, s.Kind, federation.Actor{ID: s.User}) != nil:
 		state, left = "terminated;reason=rejected", 0
 	default:
-		roster = t.Rules.Roster(t.env, s.Kind, system.DomainOf(s.User))
+		roster = t.Rules.Roster(t.env, s.Kind, t.System.SystemOf(s.User))
 		describe(doc, roster)
 	}
 	if left <= 0 {

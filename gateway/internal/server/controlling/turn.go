@@ -177,7 +177,7 @@ func (t *turn) toParticipating(method, domain string, body *mc.Body) *sip.Messag
 // toMember returns a request for a user, which always goes through the user's own server (D10).
 func (t *turn) toMember(method, user string, body *mc.Body) *sip.Message {
 	body.Info.RequestURI, body.Info.CallingGroup = user, t.id
-	return t.toParticipating(method, system.DomainOf(user), body)
+	return t.toParticipating(method, t.System.SystemOf(user), body)
 }
 
 // within returns the next request of a dialog.

@@ -116,7 +116,7 @@ func (r *submission) route() *federation.Refusal {
 	if refusal := r.checkServed(); refusal != nil {
 		return refusal
 	}
-	if domain := system.DomainOf(r.procedure.Group); domain != "" && domain != r.System.Domain && !system.MakesGroup(r.procedure, r.body) {
+	if domain := r.System.SystemOf(system.ID(r.procedure.Group)); domain != "" && domain != r.System.Domain && !system.MakesGroup(r.procedure, r.body) {
 		req.URI = r.procedure.Service.ControllingPSI(domain)
 		return r.toPartner()
 	}
