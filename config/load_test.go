@@ -254,7 +254,7 @@ func TestBadSettings(t *testing.T) {
 		{"data_dir: data", "psi: {mcptt_pf: ptt}", `psi.mcptt_pf: "ptt" is not a SIP URI`},
 		{"  areas: areas.geojson", "  areas: areas.geojson\nserver_name: a", "server_name: unknown key here; it belongs under local"},
 		{"  users: users.csv", "  users: people.csv", "people.csv does not exist"},
-		{"  users: users.csv", "  users: users.csv\n  server: tcp://127.0.0.1:5070", "local.server: is set as well as users"},
+		{"  users: users.csv", "  users: users.csv\n  server: [tcp://127.0.0.1:5070, tcp://mc.example]", "local.server[1]: without TLS"},
 		{"  users: users.csv", "  server: tcp://127.0.0.1:5060", "this node itself listens"},
 		{"  users: users.csv", "  server: tls://mc.example", "local.ca: is missing"},
 		{"  users: users.csv", "  users: users.csv\n  oidc: {issuer: id.example}", "local.oidc.issuer … not a URL"},

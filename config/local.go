@@ -5,7 +5,6 @@ import (
 	"crypto/x509"
 	"net/netip"
 	"net/url"
-	"slices"
 	"time"
 )
 
@@ -17,11 +16,16 @@ type Local struct {
 	Advertise netip.Addr `mapstructure:"advertise"`
 	// ProxyProtocol lists the load balancers whose PROXY header gives the source of a connection.
 	ProxyProtocol []netip.Prefix `mapstructure:"proxy_protocol"`
-	// Users is the CSV file of the built-in server's users. Either it or Server is set.
+	// Users is the CSV file of the built-in server's users. With Server, they are reached through that server.
 	Users string `mapstructure:"users"`
 	// Server is the operator's own MC server, known by its address or, over TLS, by its certificate.
-	Server Address `mapstructure:"server"`
-	// ServerName is the name in Server's certificate; by default its host.
+	// It is the first of Servers.
+	Server Address `mapstructure:"-"`
+	// Servers are the addresses of that server, as the file gives them. Read them with ServerAddresses.
+	Servers []Address `mapstructure:"server"`
+	// Core is the SIP or IMS core that registers the users on their behalf, and asserts who they are.
+	Core []CoreAddress `mapstructure:"core"`
+	// ServerName is the name in the certificate of Server or Core; by default its host.
 	ServerName string `mapstructure:"server_name"`
 	// Forms says how requests are written for Server.
 	Forms Forms `mapstructure:"forms"`
@@ -30,7 +34,7 @@ type Local struct {
 	// Cert and Key are the PEM files of a TLS listener; by default those of the interconnect.
 	Cert string `mapstructure:"cert"`
 	Key  string `mapstructure:"key"`
-	// CA is the PEM file of the authorities that Server's certificate must come from.
+	// CA is the PEM file of the authorities that the certificate of Server or Core must come from.
 	CA string `mapstructure:"ca"`
 	// SPK lists the files of the keys that are shared with Server, as a partner's does.
 	SPK []string `mapstructure:"spk"`
@@ -66,8 +70,14 @@ type OIDC struct {
 	Claim string `mapstructure:"claim"`
 }
 
-// BuiltIn reports whether the node runs its own MC server.
+// BuiltIn reports whether the node's own MC server is the only one: there is no local.server.
 func (l *Local) BuiltIn() bool { return l.Server.IsZero() }
+
+// HasUsers reports whether the node matches users and controls groups, by itself or beside local.server.
+func (l *Local) HasUsers() bool { return l.BuiltIn() || l.Users != "" }
+
+// BehindServer reports whether the users in the users file are reached through local.server.
+func (l *Local) BehindServer() bool { return !l.BuiltIn() && l.Users != "" }
 
 func (l *Local) defaults() {
 	l.OIDC.Claim = "mcptt_id"
@@ -82,14 +92,15 @@ func (l *Local) check(c checker) {
 	}
 	c.listen(l.Listen, l.Advertise)
 	l.checkBalancers(c.at("proxy_protocol"))
+	if len(l.Servers) > 0 {
+		l.Server = l.Servers[0]
+		l.checkServers(c)
+	}
+	l.checkCore(c)
 	switch {
-	case l.Users != "" && !l.BuiltIn():
-		c.at("server").errorf("is set as well as users; keep users for the built-in MC server, or server for your own")
 	case l.Users != "":
 		c.config.Users = c.at("users").users(&l.Users)
-	case !l.BuiltIn():
-		l.checkServer(c)
-	case !c.source.unreadable[c.at("server").key]:
+	case len(l.Servers) == 0 && !c.source.unreadable[c.at("server").key]:
 		c.at("users").errorf("is missing; name a users file for the built-in MC server, or set local.server to front your own")
 	}
 	if l.Areas != "" {
@@ -107,22 +118,6 @@ func (l *Local) check(c checker) {
 	c.at("max_registration").atLeast(l.MaxRegistration, time.Second)
 	c.at("max_devices").between(l.MaxDevices, 1, 100)
 	c.at("session_expires").atLeast(l.SessionExpires, time.Second)
-}
-
-func (l *Local) checkServer(c checker) {
-	c.at("server").destination(l.Server)
-	if l.ServerName == "" {
-		l.ServerName = l.Server.Host
-	}
-	if slices.ContainsFunc(l.Listen, l.Server.collides) && slices.ContainsFunc(l.Listen, func(a Address) bool { return a.Host == l.Server.Host }) {
-		c.at("server").errorf("%s is where this node itself listens; give the address of your MC server", l.Server)
-	}
-	switch {
-	case usesTLS(l.Server) && l.CA == "":
-		c.at("ca").errorf("is missing; name the authority that signed the certificate of %s", l.Server)
-	case !usesTLS(l.Server) && !l.Server.IP().IsValid():
-		c.at("server").errorf("without TLS the server is known by its source address; give an IP address instead of %s", l.Server.Host)
-	}
 }
 
 func (o *OIDC) check(c checker) {

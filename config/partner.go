@@ -99,7 +99,7 @@ func (p *Partner) check(c checker) {
 	p.DiscloseCriteria = c.at("disclose").criteria(p.Disclose, nil)
 	for i, label := range p.SharedLabels {
 		p.SharedLabels[i] = strings.ToLower(tidyName(label))
-		if _, ok := c.config.Labels[p.SharedLabels[i]]; !ok && c.config.Local.BuiltIn() {
+		if _, ok := c.config.Labels[p.SharedLabels[i]]; !ok && c.config.Local.HasUsers() {
 			c.at("shared_labels").item(i).errorf("%q is not a label; define under labels what it means in this system", label)
 		}
 	}

@@ -16,11 +16,12 @@ import (
 const headerWithin = 50
 
 var (
-	userColumns = []string{"id", "password", "ha1", "client", "org", "roles", "aliases", "permissions", "lat", "lon", "max_priority", "on_missing"}
+	userColumns = []string{"id", "password", "ha1", "client", "org", "roles", "aliases", "permissions", "lat", "lon", "max_priority", "on_missing", "public_id"}
 	// otherHeadings stand for a column that is not there under its own name.
 	otherHeadings = map[string]string{
 		"user_id": "id", "mc_id": "id", "organisation": "org", "organization": "org",
 		"role": "roles", "alias": "aliases", "permission": "permissions", "maxpriority": "max_priority", "onmissing": "on_missing",
+		"public_ids": "public_id", "public_identity": "public_id", "public_identities": "public_id", "impu": "public_id",
 		"latitude": "lat", "longitude": "lon", "long": "lon", "lng": "lon",
 	}
 )
@@ -32,8 +33,10 @@ type layout struct {
 }
 
 var (
-	usersLayout     = layout{[]string{"password", "ha1"}, "id and password", "no credential column; add password or ha1"}
-	positionsLayout = layout{[]string{"lat", "lon"}, "id, lat and lon", "no position columns; add lat and lon"}
+	usersLayout = layout{[]string{"password", "ha1"}, "id and password", "no credential column; add password or ha1"}
+	// assertedUsersLayout is for users whom a core or server vouches for, and who need no credential.
+	assertedUsersLayout = layout{least: "id and one more"}
+	positionsLayout     = layout{[]string{"lat", "lon"}, "id, lat and lon", "no position columns; add lat and lon"}
 )
 
 // sheet reads a file with a row for each user, as spreadsheets export it.
@@ -103,7 +106,7 @@ func (s *sheet) mapColumns() bool {
 			s.extraColumn(line, s.header[i], headings)
 		}
 	}
-	if !slices.ContainsFunc(s.oneOf, s.has) && len(s.report.problems) == before {
+	if len(s.oneOf) > 0 && !slices.ContainsFunc(s.oneOf, s.has) && len(s.report.problems) == before {
 		s.report.fail(s.file, line, "%s", s.missing)
 	}
 	if s.has("lat") != s.has("lon") {

@@ -15,7 +15,9 @@ type User struct {
 	ID string `json:"id"`
 	// Name is the ID's user part without escapes, and the user name for digest.
 	Name string `json:"name"`
-	// Password or HA1 is set. HA1 is the lower-case hex digest of NAME:DOMAIN:PASSWORD: 32 digits for MD5, 64 for SHA-256.
+	// PublicIDs are the identities by which a core or server knows the user besides ID, as PublicID returns them.
+	PublicIDs []string `json:"public_ids,omitempty"`
+	// Password or HA1 is set, unless a core or server vouches for the user. HA1 is the lower-case hex digest of NAME:DOMAIN:PASSWORD: 32 digits for MD5, 64 for SHA-256.
 	Password, HA1 string `json:"-"`
 	// Softphone is set for a client without MC support.
 	Softphone bool `json:"softphone"`
@@ -73,6 +75,7 @@ func (u User) String() string {
 			words = append(words, column+"="+value)
 		}
 	}
+	add("public_id", u.PublicIDs...)
 	add("org", u.Org)
 	add("roles", u.Roles...)
 	add("aliases", u.Aliases...)

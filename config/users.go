@@ -34,12 +34,16 @@ func (c checker) users(path *string) []User {
 	if !ok {
 		return nil
 	}
-	sheet, ok := openSheet(c.report, file, text, usersLayout)
+	layout := usersLayout
+	if local := &c.config.Local; len(local.Servers)+len(local.Core) > 0 {
+		layout = assertedUsersLayout
+	}
+	sheet, ok := openSheet(c.report, file, text, layout)
 	if !ok {
 		return nil
 	}
 	var users []User
-	lines := map[string]int{}
+	lines, claimed := map[string]int{}, map[string]int{}
 	identities := c.config.PSI.List()
 	for r := range sheet.rows() {
 		user, ok := r.user(c.config.Domain)
@@ -51,6 +55,9 @@ func (c checker) users(path *string) []User {
 			r.fail("the id %q is that of the server itself; choose another", user.Name)
 		default:
 			lines[user.ID] = r.line
+			if sheet.has("public_id") {
+				r.claimIdentities(user, claimed)
+			}
 			users = append(users, user)
 		}
 	}
@@ -79,6 +86,7 @@ func (r row) user(domain string) (User, bool) {
 		MaxPriority: r.maxPriority(),
 		OnMissing:   r.onMissing(),
 		Position:    r.position(),
+		PublicIDs:   r.publicIDs(),
 	}
 	for i, alias := range user.Aliases {
 		user.Aliases[i], _ = r.userPart("alias", alias, domain)
@@ -136,7 +144,7 @@ func escapeNonASCII(name string) string {
 func (r row) credential() (password, ha1 string) {
 	password, ha1 = r.cell("password"), strings.ToLower(r.cell("ha1"))
 	switch digest, err := hex.DecodeString(ha1); {
-	case password == "" && ha1 == "":
+	case password == "" && ha1 == "" && len(r.sheet.oneOf) > 0:
 		r.fail("no credential; fill in password or ha1")
 	case password != "" && ha1 != "":
 		r.fail("both password and ha1 are set; keep one")

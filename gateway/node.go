@@ -48,7 +48,7 @@ type Node struct {
 	cluster   *cluster.Cluster
 	runtime   *owner.Runtime
 	border    *border.Border
-	server    *server.Server // nil with local.server
+	server    *server.Server // nil without local.users
 	admin     *admin.Server
 
 	reloading sync.Mutex
@@ -113,7 +113,7 @@ func (n *Node) start(ctx context.Context, cfg *config.Config) (err error) {
 	return err
 }
 
-// assemble makes the border and, unless the operator has their own, the server behind it.
+// assemble makes the border and, if there are users, the built-in server behind it.
 func (n *Node) assemble(cfg *config.Config) (err error) {
 	o := border.Options{
 		Config: n.config, Runtime: n.runtime, Ports: ports.New(cfg.Media), Telemetry: n.telemetry, Secret: n.store.Secret(),
@@ -121,22 +121,29 @@ func (n *Node) assemble(cfg *config.Config) (err error) {
 	}
 	n.telemetry.Gauge("media_sockets", "Media sockets in use.", func(report telemetry.Report) { report(float64(o.Ports.InUse())) })
 	var outbound sip.Handler
-	if cfg.Local.BuiltIn() {
+	if cfg.Local.HasUsers() {
 		n.server = server.New(server.Options{
 			Config: n.config, Store: n.store, Cluster: n.cluster, Runtime: n.runtime, Ports: o.Ports, Telemetry: n.telemetry, Tap: n.options.LocalTap,
 			Border: sip.HandlerFunc(func(x *sip.Exchange) { outbound.Handle(x) }),
 		})
 		o.Local = n.server
 	}
-	if n.border, err = border.New(o); err == nil {
-		outbound = leg.FollowRedirects(n.border.Outbound(), cfg.Domain)
+	if cfg.Local.BehindServer() {
+		o.FromServer = n.server.FromServer
 	}
-	return err
+	if n.border, err = border.New(o); err != nil {
+		return err
+	}
+	outbound = leg.FollowRedirects(n.border.Outbound(), cfg.Domain)
+	if cfg.Local.BehindServer() {
+		n.server.ReachUsersThrough(n.border)
+	}
+	return nil
 }
 
 // LocalAddrs returns the addresses at which clients, or the operator's own server, reach the node.
 func (n *Node) LocalAddrs() []sip.Addr {
-	if n.server != nil {
+	if n.config.Load().Local.BuiltIn() {
 		return n.server.Addrs()
 	}
 	return n.border.LocalAddrs()

@@ -35,6 +35,7 @@ func checkFixed(old, cfg *config.Config) error {
 		{"local.listen", func(c *config.Config) any { return c.Local.Listen }},
 		{"local.advertise", func(c *config.Config) any { return c.Local.Advertise }},
 		{"local.server", func(c *config.Config) any { return c.Local.BuiltIn() }},
+		{"local.users", func(c *config.Config) any { return c.Local.HasUsers() }},
 		{"interconnect.listen", func(c *config.Config) any { return c.Interconnect.Listen }},
 		{"interconnect.advertise", func(c *config.Config) any { return c.Interconnect.Advertise }},
 		{"admin.listen", func(c *config.Config) any { return c.Admin.Listen }},

@@ -35,8 +35,11 @@ func newCheckCommand() *cobra.Command {
 			return errors.New(plural(len(cfg.Warnings), "warning"))
 		}
 		local := plural(len(cfg.Users), "user")
-		if !cfg.Local.BuiltIn() {
-			local = "the MC server at " + cfg.Local.Server.String()
+		switch server := "the MC server at " + cfg.Local.Server.String(); {
+		case cfg.Local.BehindServer():
+			local += " behind " + server
+		case !cfg.Local.BuiltIn():
+			local = server
 		}
 		_, err = fmt.Fprintf(cmd.OutOrStdout(), "%s: ok: %s with %s, %s, %s and %s\n", *path, cfg.Domain, local,
 			plural(len(cfg.Vocabulary.Areas()), "area"), plural(len(cfg.Labels), "label"), plural(len(cfg.Partners), "partner"))

@@ -29,7 +29,7 @@ func newUsersCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		if !cfg.Local.BuiltIn() {
+		if !cfg.Local.HasUsers() {
 			return fmt.Errorf("%s: local.server is set, so the users are those of %s; list them there", *path, cfg.Local.Server)
 		}
 		var wanted *criteria.Criteria

@@ -37,8 +37,11 @@ import (
 // Options configures a Border.
 type Options struct {
 	Config *reload.Source
-	// Local is the built-in server. It is not used with local.server.
+	// Local is the built-in server, if there are users.
 	Local sip.Handler
+	// FromServer is set if they are behind local.server. It is offered each request of that server,
+	// with whether the border would route it to a partner, and reports whether it has taken it.
+	FromServer func(x *sip.Exchange, forPartner bool) bool
 	// Runtime keeps the dialogs.
 	Runtime *owner.Runtime
 	// Ports lends the sockets on which media is anchored.

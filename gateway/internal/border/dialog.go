@@ -65,7 +65,7 @@ func (b *Border) dispatch(key string, x *sip.Exchange, candidates []*config.Part
 		domains[i] = p.Domain
 	}
 	req := x.Request.Clone()
-	req.Sender = sip.Sender{Partners: domains}
+	req.Sender.Partners = domains
 	b.dialogs.Dispatch(key, x.Relay(x.Context, req, nil))
 }
 
@@ -295,11 +295,11 @@ func (d *dialog) forward(t *owner.Turn, c *crossing, onward *sip.Message, on *si
 }
 
 func (d *dialog) send(t *owner.Turn, s *settings, direction agreement.Direction, on *sip.Dialog, x *sip.Exchange) {
-	b, p := d.border, d.partner
+	b, p, builtIn := d.border, d.partner, d.BuiltIn
 	if on != nil {
 		on = new(*on) // as it is now, not as later turns leave it
 	}
-	t.After(func() { b.send(s, direction, p, on, x) })
+	t.After(func() { b.send(s, direction, p, builtIn, on, x) })
 }
 
 // watchInvite passes on a CANCEL, and ends the dialog if a 2xx is never acknowledged.

@@ -162,7 +162,7 @@ func hideSDP(s *settings, from anchor.Side, m *sip.Message) func(string) string 
 
 // insideInterface returns where the local system reaches the anchor. caller is the flow of a client that made the call.
 func (d *dialog) insideInterface(s *settings, caller sip.Flow) anchor.Interface {
-	if s.server != nil {
+	if s.server != nil && (!d.BuiltIn || d.Primary != s.Domain) {
 		return mediaInterface(d.border.contactHost(s, inbound, d.partner, nil), s.Local.Listen)
 	}
 	ip := s.Local.Listen[0].IP()

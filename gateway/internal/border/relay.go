@@ -36,7 +36,9 @@ func (b *Border) fromServer(x *sip.Exchange) {
 		b.turnAway(s, x, outbound, nil, r)
 		return
 	}
-	b.receive(s, x, outbound, nil)
+	if !b.takenByBuiltIn(s, x) {
+		b.receive(s, x, outbound, nil)
+	}
 }
 
 // receive takes a request from the local system, or from one of the candidates.
@@ -102,7 +104,7 @@ func (c *crossing) relay() {
 	}
 	onward := c.NewRequest(sip.Token()[:16])
 	c.complete(onward)
-	c.border.send(c.settings, c.Direction, c.partner, nil, c.exchange(onward, c.relayResponse))
+	c.border.send(c.settings, c.Direction, c.partner, c.BuiltIn(), nil, c.exchange(onward, c.relayResponse))
 }
 
 func (c *crossing) relayResponse(res *sip.Message) {
@@ -117,16 +119,16 @@ func (c *crossing) relayResponse(res *sip.Message) {
 	c.x.Respond(back)
 }
 
-// send hands a request to the side that lies in direction d.
-func (b *Border) send(s *settings, d agreement.Direction, p *partner, leg *sip.Dialog, x *sip.Exchange) {
+// send hands a request to the side that lies in direction d. builtIn says which server has the inside.
+func (b *Border) send(s *settings, d agreement.Direction, p *partner, builtIn bool, leg *sip.Dialog, x *sip.Exchange) {
 	if leg == nil && strings.Count(x.Request.URI, ":") > 1 {
 		leg = &sip.Dialog{Target: x.Request.URI} // a URI with a port may name one of the peer's addresses, as after a redirection
 	}
 	switch {
 	case d == outbound:
 		p.protection.Send(b.outside, x, p.target(leg))
-	case s.server != nil:
-		s.server.protection.Send(b.inside, x, s.server.target(leg))
+	case s.server != nil && !builtIn:
+		b.toServer(s, leg, x)
 	default:
 		x.Request.Sender = sip.Sender{Partners: []string{p.Domain}}
 		b.local.Handle(x)

@@ -43,7 +43,7 @@ func (d *dialog) Resume(t *owner.Turn, moved bool) {
 	}
 	// A new offer makes a peer open its MSRP connection again (RFC 4975 8.4). The built-in server has
 	// restarted too, and makes one itself in the sessions that it controls.
-	reconnect := d.anchor != nil && d.anchor.HasConnections() && (s.server != nil || d.Primary != s.Domain)
+	reconnect := d.anchor != nil && d.anchor.HasConnections() && (s.server != nil && !d.BuiltIn || d.Primary != s.Domain)
 	for side := range agreement.Direction(len(d.Legs)) {
 		if l := &d.Legs[side]; moved || relocated {
 			l.Contact = rehosted(l.Contact, d.border.contactHost(s, side, p, &l.Dialog))

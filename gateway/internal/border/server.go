@@ -5,6 +5,7 @@ import (
 	"context"
 	"net"
 	"net/netip"
+	"slices"
 	"time"
 
 	"github.com/mcfed/mcfed/sip"
@@ -14,23 +15,26 @@ import (
 const serverLookup = 10 * time.Second
 
 // findServer learns the addresses by which the operator's own server is known.
-// If the look-up fails, the last ones stay.
+// If a look-up fails, the last ones stay.
 func (b *Border) findServer(ctx context.Context) {
 	ctx, cancel := context.WithTimeout(ctx, serverLookup/2)
 	defer cancel()
-	server := b.settings.Load().Local.Server
-	found, err := sip.Resolve(ctx, cmp.Or(b.options.Resolver, net.DefaultResolver), server.String())
-	if err != nil {
-		if len(*b.serverAddresses.Load()) == 0 {
+	last := *b.serverAddresses.Load()
+	var addresses []netip.Addr
+	for _, server := range b.settings.Load().Local.ServerAddresses() {
+		found, err := sip.Resolve(ctx, cmp.Or(b.options.Resolver, net.DefaultResolver), server.String())
+		if err != nil && len(last) == 0 {
 			b.telemetry.Logger().Warn("local.server cannot be looked up; its requests are refused until it can", "error", err)
 		}
-		return
+		if err != nil {
+			addresses = append(addresses, last...)
+		}
+		for _, a := range found {
+			addresses = append(addresses, a.AddrPort.Addr())
+		}
 	}
-	addresses := make([]netip.Addr, len(found))
-	for i, a := range found {
-		addresses[i] = a.AddrPort.Addr()
-	}
-	b.serverAddresses.Store(&addresses)
+	slices.SortFunc(addresses, netip.Addr.Compare)
+	b.serverAddresses.Store(new(slices.Compact(addresses)))
 }
 
 func (b *Border) followServer(ctx context.Context) {

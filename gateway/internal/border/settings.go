@@ -50,7 +50,7 @@ func (b *Border) newSettings(cfg *config.Config, old *settings) *settings {
 		Settings: screen.NewSettings(cfg, b.options.Secret, old.Settings), peers: trust.New(cfg), policy: cfg.Groups.Policy(), partners: map[string]*partner{},
 	}
 	if !cfg.Local.BuiltIn() {
-		s.server = new(newHop([]config.Address{cfg.Local.Server}, trust.ServerTLS(&cfg.Local)))
+		s.server = new(newHop(cfg.Local.ServerAddresses(), trust.ServerTLS(&cfg.Local)))
 		s.server.protection = serverProtection(cfg)
 		if old.server != nil {
 			s.server.keepConnections(old.server)

@@ -20,6 +20,11 @@ type Device struct {
 	Flow  sip.Flow `json:"flow"`
 	Node  string   `json:"node"`
 	Proxy *Proxy   `json:"proxy,omitempty"`
+	// Core is where the core that has registered a relayed device takes requests. Contact is then the
+	// public identity, and Node is empty.
+	Core string `json:"core,omitempty"`
+	// Clients are the registrations behind a relayed device, as far as they have been passed on.
+	Clients []Client `json:"clients,omitempty"`
 	// Service is empty for a device that has MCPTT or names no service, and else the one that it names.
 	Service mc.Service `json:"service,omitempty"`
 	// Boot is a digest of the REGISTER's Call-ID, which a device keeps until it restarts (RFC 3261 10.2).
@@ -130,6 +135,7 @@ func (rec *record) supersede(d *Device) {
 	if i := IndexOf(rec.Devices, d.ID); i >= 0 {
 		old := rec.Devices[i]
 		rec.Devices, d.Since = slices.Delete(rec.Devices, i, i+1), old.Since
+		d.keepClients(old)
 		if old.Boot == d.Boot {
 			d.LoggedOff = old.LoggedOff
 			return

@@ -138,10 +138,13 @@ func (r *Registry) ConfigureAuthorised(id, device string) {
 	})
 }
 
+// isPrompted leaves out softphones, which report no position, and the clients of local.server, which configures them.
+func (r *Registry) isPrompted(u *user) bool { return !u.Softphone && !r.behindServer }
+
 func (r *Registry) configure(id string, wanted func(Device) bool) {
 	var sends []func()
 	r.mu.Lock()
-	if u := r.users[id]; u != nil && !u.Softphone {
+	if u := r.users[id]; u != nil && r.isPrompted(u) {
 		for _, d := range loggedOn(u.record.Devices) {
 			if wanted(d) {
 				r.shards[shardOf(id)].reset(&d.prompts.configuration, never)
@@ -218,7 +221,7 @@ func (r *Registry) due(s *shard, room int) (sends []func()) {
 	}
 	s.promptsDue = never
 	for _, u := range s.users {
-		if u.Softphone {
+		if !r.isPrompted(u) {
 			continue
 		}
 		for _, d := range loggedOn(u.record.Devices) {

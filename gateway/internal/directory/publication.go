@@ -142,5 +142,6 @@ func (rec *record) authorise(p Publication) {
 			authorised = true
 		}
 	}
-	d.LoggedOff = d.LoggedOff || authorised
+	// One of several clients behind a relayed device does not speak for the others.
+	d.LoggedOff = d.LoggedOff || authorised && len(d.Clients) < 2
 }

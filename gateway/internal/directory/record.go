@@ -153,6 +153,7 @@ func (r *Registry) update(id string, change func(*user) []federation.Poke) {
 // adopt brings the directory in line with a user's new record, which nobody else may hold. It needs r.mu.
 func (r *Registry) adopt(u *user, rec record) (pokes []federation.Poke) {
 	old, id := u.record, u.ID
+	rec = r.withServerDevice(rec)
 	r.countConnections(u, old.Devices, rec.Devices)
 	r.planPrompts(u, old.Devices, rec.Devices)
 	u.record = rec

@@ -51,6 +51,10 @@ type Registry struct {
 	users    map[string]*user
 	shards   [shardCount]shard
 	location config.Location
+	// byPublicID has the users' IDs by their public identities.
+	byPublicID map[string]string
+	// behindServer says that the users are reached through local.server. It never changes.
+	behindServer bool
 	// connections has the TCP and TLS connections that devices have registered on, by Flow.ID.
 	connections map[uint64]connection
 	// oldBefore is the time before which the directory has last been told that fixes are old.
@@ -105,6 +109,7 @@ func (r *Registry) unknownUser(id string) *unknownUser {
 // New returns a registry of the users, none of whom is registered until Start.
 func New(o Options, cfg *config.Config) *Registry {
 	r := &Registry{Options: o, connections: map[uint64]connection{}, moved: make(chan struct{}, 1), stop: func() {}}
+	r.behindServer = cfg.Local.BehindServer()
 	r.Reload(cfg)
 	return r
 }
@@ -177,7 +182,7 @@ func (r *Registry) Reload(cfg *config.Config) {
 			r.countConnections(u, u.record.Devices, nil)
 		}
 	}
-	r.users = next
+	r.users, r.byPublicID = next, indexPublicIDs(cfg.Users)
 	pokes := r.Directory.SetUsers(profiles)
 	// The directory activates a new alias, but one who has published theirs has only those.
 	for _, u := range withNewAliases {
@@ -185,6 +190,7 @@ func (r *Registry) Reload(cfg *config.Config) {
 	}
 	r.setLocation(cfg.Local.Location)
 	pokes = append(pokes, r.admitKnown()...)
+	pokes = append(pokes, r.admitBehindServer()...)
 	r.mu.Unlock()
 	r.Poke(changeProfile, pokes)
 	r.Telemetry.Changed(telemetry.TopicUser, "")

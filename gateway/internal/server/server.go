@@ -4,6 +4,7 @@
 package server
 
 import (
+	"context"
 	"strings"
 
 	"github.com/mcfed/mcfed/config"
@@ -61,13 +62,13 @@ func New(o Options) *Server {
 		Prompt: func(p directory.Prompt, done func(bool)) { s.users.Prompt(p, done) },
 	}, o.Config.Load())
 	s.users = participating.New(participating.Options{
-		System: s.system, Registry: s.registry, Cluster: o.Cluster, ToPartner: o.Border, Tap: o.Tap,
+		System: s.system, Registry: s.registry, Cluster: o.Cluster, ToPartner: o.Border, Tap: o.Tap, Secret: o.Store.Secret(),
 		ToControlling: func(x *sip.Exchange) { s.groups.Handle(x) },
 	})
 	s.media = media.New(media.Options{Config: o.Config, Ports: o.Ports, Logger: t.Logger(), Telemetry: t})
 	s.groups = controlling.New(controlling.Options{
 		System: s.system, Runtime: o.Runtime, Media: s.media, ToUser: s.users.ToUser, ToDevice: s.users.ToDevice,
-		ToPartner: o.Border, FlowOf: s.flowOf,
+		ToPartner: o.Border, FlowOf: s.users.FlowOf,
 	})
 	s.watches = watching.New(watching.Options{System: s.system, Runtime: o.Runtime, ToPartner: o.Border, ToDevice: s.users.ToDevice})
 	s.phones = softphone.New(softphone.Options{
@@ -139,11 +140,18 @@ func (s *Server) poke(change string, pokes []federation.Poke) {
 	}
 }
 
-func (s *Server) flowOf(user string) sip.Flow {
-	if _, devices := s.registry.User(user); len(devices) > 0 {
-		return devices[len(devices)-1].Flow
-	}
-	return sip.Flow{}
+// ReachUsersThrough has the users reached through the operator's own server. Call it before Start.
+func (s *Server) ReachUsersThrough(own participating.OwnServer) { s.users.Server = own }
+
+// FromServer takes a request from the operator's own server, and reports false if it is the border's.
+// forPartner says whether the border would route it to a partner.
+func (s *Server) FromServer(x *sip.Exchange, forPartner bool) bool {
+	return s.users.FromServer(x, forPartner)
+}
+
+// SetReachable stores whether a user can be reached through the operator's own server.
+func (s *Server) SetReachable(ctx context.Context, user string, reachable bool) error {
+	return s.registry.SetReachable(ctx, user, reachable)
 }
 
 // Close closes the local side and the media. Stop the runtime first.

@@ -171,7 +171,7 @@ func (c *Crossing) NewRequest(tag string) *sip.Message {
 		to = u.AOR() // a session identity, whose parameters are for routing
 	}
 	req := sip.NewRequest(c.Request.Method, c.uri, "<"+c.from+">;tag="+tag, to)
-	if c.Direction == outbound || !c.settings.Local.BuiltIn() {
+	if c.Direction == outbound || !c.BuiltIn() {
 		req.Headers.Add(pathHeader, strings.Join(c.path, ", "))
 	}
 	return req

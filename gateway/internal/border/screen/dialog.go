@@ -13,6 +13,9 @@ type Dialog struct {
 	// Direction is that of the request that made the dialog.
 	Direction agreement.Direction `json:"direction,omitempty"`
 
+	// BuiltIn is as Crossing.BuiltIn. It counts only where there are both kinds of server.
+	BuiltIn bool `json:"built_in,omitempty"`
+
 	Service   mc.Service `json:"service,omitempty"`
 	AdHoc     bool       `json:"ad_hoc,omitempty"`
 	Emergency bool       `json:"emergency,omitempty"`
@@ -32,6 +35,7 @@ func (c *Crossing) NewDialog() Dialog {
 		Direction: c.Direction, Service: c.Procedure.Service, AdHoc: c.Procedure.Kind != mc.KindOther, Emergency: c.Procedure.Emergency,
 		Group: strings.Clone(c.Procedure.Group), Primary: strings.Clone(c.GroupDomain), Criteria: digest(c.Info.Criteria),
 	}
+	d.BuiltIn = c.settings.Local.BehindServer() && c.BuiltIn()
 	if c.toControlling {
 		d.Primary = c.Receiver()
 	}

@@ -159,7 +159,9 @@ func (v *veil) insideHosts() []string {
 			v.hosts = append(v.hosts, host)
 		}
 	}
-	add(v.settings.Local.Server.Host)
+	for _, a := range v.settings.Local.ServerAddresses() {
+		add(a.Host)
+	}
 	add(v.settings.Local.ServerName)
 	for _, psi := range v.settings.psi.inside {
 		add(DomainOf(psi))

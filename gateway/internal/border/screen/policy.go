@@ -149,7 +149,7 @@ func (c *Crossing) checkParticipants() *agreement.Refusal {
 	if c.senderIsPrimary() {
 		return c.takePlaces(rules)
 	}
-	if c.settings.Local.BuiltIn() && IsWatchReport(c.Info.Type) {
+	if c.BuiltIn() && IsWatchReport(c.Info.Type) {
 		return nil // the built-in server keeps to the limit by itself, and removes nobody when that is lowered
 	}
 	return rules.CheckParticipants(len(c.body.List))
@@ -212,7 +212,7 @@ func (c *Crossing) mayCarryLocation() bool {
 // be disclosed, and the partner from seeing that rule in the echo. The built-in
 // server does both by itself.
 func (c *Crossing) narrowCriteria() *Refusal {
-	if c.settings.Local.BuiltIn() || c.Partner.Disclose == "" || c.Info.Criteria == "" {
+	if c.BuiltIn() || c.Partner.Disclose == "" || c.Info.Criteria == "" {
 		return nil
 	}
 	narrowed := c.widened(c.Info.Criteria)

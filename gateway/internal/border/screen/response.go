@@ -24,7 +24,7 @@ func (c *Crossing) ReadResponse(res *sip.Message) (Content, *mc.Body) {
 	if content.drop(content.holdsPosition) {
 		c.changed("location removed from the response")
 	}
-	if i := body.Info; i != nil && c.Direction == inbound && !c.settings.Local.BuiltIn() && c.widened(i.Criteria) != i.Criteria {
+	if i := body.Info; i != nil && c.Direction == inbound && !c.BuiltIn() && c.widened(i.Criteria) != i.Criteria {
 		if content.setCriteria(c.widened(i.Criteria)) != nil {
 			content.drop(mc.Part.IsInfo)
 		}

@@ -20,13 +20,13 @@ import (
 const allowedMethods = "REGISTER, PUBLISH, MESSAGE, INVITE, ACK, CANCEL, BYE, UPDATE, INFO, SUBSCRIBE, NOTIFY, OPTIONS"
 
 // serversOnly are the headers that count only if a server wrote them.
-var serversOnly = []string{"P-Asserted-Identity", "P-Preferred-Identity", "P-Asserted-Service", "traceparent", "tracestate", "Mcfed-Path"}
+var serversOnly = []string{"P-Asserted-Identity", "P-Preferred-Identity", "P-Asserted-Service", "traceparent", "tracestate", pathHeader}
 
 // fromClient receives the requests of the local side.
 func (f *Function) fromClient(x *sip.Exchange) {
 	req := x.Request
 	switch {
-	case f.endpoint.Load() == nil:
+	case !f.started.Load():
 		f.refuse(x, "", system.Refuse(503, 0, "the server is starting"))
 		return
 	case f.Cluster.Replaced():
@@ -38,6 +38,8 @@ func (f *Function) fromClient(x *sip.Exchange) {
 		res := cmp.Or(request.Unsupported(req), sip.NewResponse(req, 200))
 		res.Headers.Add("Allow", allowedMethods)
 		x.Respond(res)
+		return
+	case f.fromCore(x):
 		return
 	}
 	user, devices := f.authenticate(x)
@@ -55,23 +57,37 @@ func (f *Function) fromClient(x *sip.Exchange) {
 	}
 	sender := f.senderOf(req, devices)
 	if isLoggedOff(sender, devices) && req.ToTag() == "" && !isAuthorisation(req) {
-		f.refuse(x, "", system.Refuse(404, mc.WarnUnknownUser, "this device of %s has logged off; publish poc-settings to log on", user.ID))
+		f.refuse(x, "", loggedOff(user.ID))
 		return
 	}
 	inward := req.Clone()
-	for _, name := range append([]string{"Authorization", "Proxy-Authorization", "Route"}, serversOnly...) {
-		inward.Headers.Del(name)
-	}
+	removeClaims(inward)
 	f.standIn(inward, user.ID, sender, f.Cluster.Name())
 	next := x.Relay(sentBy(x.Context, sender, devices), inward, func(res *sip.Message) {
 		f.localise(res, sip.Target{Flow: req.Source})
 		x.Respond(res)
 	})
-	if user.Softphone && req.Method != "PUBLISH" {
-		f.Phones.FromPhone(user.ID, next)
+	f.fromUser(user, next)
+}
+
+// fromUser hands an authenticated request to whatever reads the user's kind of client.
+func (f *Function) fromUser(user *config.User, x *sip.Exchange) {
+	if user.Softphone && x.Request.Method != "PUBLISH" {
+		f.Phones.FromPhone(user.ID, x)
 	} else {
-		f.Submit(user.ID, next)
+		f.Submit(user.ID, x)
 	}
+}
+
+// removeClaims takes out of an authenticated request what has served its purpose, or is not its sender's to say.
+func removeClaims(req *sip.Message) {
+	for _, name := range append([]string{"Authorization", "Proxy-Authorization", "Route"}, serversOnly...) {
+		req.Headers.Del(name)
+	}
+}
+
+func loggedOff(user string) *federation.Refusal {
+	return system.Refuse(404, mc.WarnUnknownUser, "this device of %s has logged off; publish poc-settings to log on", user)
 }
 
 // authenticate returns the user who sent a request, and their devices. If there is
@@ -144,7 +160,7 @@ func (f *Function) claim(address string) string {
 
 func (f *Function) secret(name string) (digest.Secret, bool) {
 	u, _ := f.Registry.User(system.UserID(name, f.System.Domain))
-	if u == nil {
+	if u == nil || u.Password+u.HA1 == "" { // only a core may speak for one who has no credential
 		return digest.Secret{}, false
 	}
 	return digest.Secret{Password: u.Password, HA1: u.HA1, MD5Only: u.Softphone}, true

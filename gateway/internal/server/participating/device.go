@@ -70,6 +70,12 @@ func (f *Function) behind(user string, req *sip.Message) (d directory.Device, ok
 	if err != nil || len(contact) == 0 {
 		return d, false
 	}
+	var own link
+	data, err := paramCoding.DecodeString(u.Params.Get(linkParam))
+	hasLink := err == nil && json.Unmarshal(data, &own) == nil
+	if relayed := (directory.Device{ID: u.Params.Get(deviceParam), Contact: string(contact)}); relayed.IsRelayed() {
+		return f.relayedBehind(user, relayed, own), true
+	}
 	_, devices := f.Registry.Bindings(user)
 	if registered := deviceWith(devices, u.Params.Get(deviceParam)); registered != nil {
 		if d = *registered; proxyMark(d) != u.Params.Get(proxyParam) {
@@ -81,8 +87,7 @@ func (f *Function) behind(user string, req *sip.Message) (d directory.Device, ok
 	if req.Headers.Has("Route") {
 		d.Proxy = nil
 	}
-	var own link
-	if data, err := paramCoding.DecodeString(u.Params.Get(linkParam)); err == nil && json.Unmarshal(data, &own) == nil && f.usable(own) {
+	if hasLink && f.usable(own) {
 		d.Flow, d.Node = own.Flow, own.Node
 	}
 	d.Contact = string(contact)
@@ -109,6 +114,10 @@ func (f *Function) usable(l link) bool {
 // send takes a request, which nobody else holds, to a device: from the node that it registered at
 // while that lives.
 func (f *Function) send(d directory.Device, x *sip.Exchange) {
+	if d.IsRelayed() {
+		f.sendRelayed(d, x)
+		return
+	}
 	if d.Proxy != nil || x.Request.ToTag() == "" {
 		x.Request.Headers.Del("Route")
 	}
@@ -155,14 +164,17 @@ func (f *Function) transmit(flow sip.Flow, x *sip.Exchange) {
 
 // localise gives the Contact of a message for a client the address of this node.
 func (f *Function) localise(m *sip.Message, to sip.Target) {
-	if m.Status >= 300 || !m.Headers.Has("Contact") {
-		return
+	if m.Status < 300 && m.Headers.Has("Contact") {
+		setContactHost(m, f.endpoint.Load().ContactHost(to))
 	}
+}
+
+func setContactHost(m *sip.Message, host string) {
 	if contact, err := m.Address("Contact"); err == nil {
 		name := system.NameOf(contact.URI.AOR())
 		if name != "" {
 			name += "@"
 		}
-		m.Headers.Set("Contact", "<sip:"+name+f.endpoint.Load().ContactHost(to)+">"+string(contact.Params))
+		m.Headers.Set("Contact", "<sip:"+name+host+">"+string(contact.Params))
 	}
 }

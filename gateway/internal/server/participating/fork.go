@@ -72,7 +72,11 @@ func (k *fork) answered(d directory.Device, req, res *sip.Message) {
 		if !k.Cluster.Alive(node) {
 			node = k.Cluster.Name()
 		}
-		k.standIn(res, k.user, deviceWith(k.devices, d.ID), node)
+		device := deviceWith(k.devices, d.ID)
+		if d.IsRelayed() {
+			device = &d
+		}
+		k.standIn(res, k.user, device, node)
 	}
 	if res.Status < 200 {
 		k.x.Respond(res)

@@ -38,6 +38,8 @@ type Options struct {
 	// ToPartner takes a request for another system's group.
 	ToPartner sip.Handler
 	Tap       func(sent bool, flow sip.Flow, m *sip.Message)
+	// Secret signs what a dialog through a core or server carries. It must be the same on every node.
+	Secret []byte
 }
 
 // Function is the participating function of one node.
@@ -45,8 +47,12 @@ type Function struct {
 	Options
 	// Phones must be set before Listen.
 	Phones Phones
+	// Server must be set before Listen if the users are behind local.server. The function then has no endpoint.
+	Server OwnServer
 
 	endpoint atomic.Pointer[sip.Endpoint]
+	started  atomic.Bool
+	dialling atomic.Pointer[dialling]
 	digest   *digest.Server
 	tokens   tokenVerifier
 	presence presence
@@ -79,8 +85,12 @@ func New(o Options) *Function {
 	return f
 }
 
-// Listen opens the local side.
+// Listen opens the local side, unless the border has that.
 func (f *Function) Listen() error {
+	if f.Server != nil {
+		f.started.Store(true)
+		return nil
+	}
 	s := f.System.Settings()
 	o := sip.Options{
 		Logger: f.System.Telemetry.Logger(), Tap: f.Tap, Timers: sip.Timers{Ring: s.Limits.Ring}, Outdated: f.Cluster.Outdated,
@@ -100,6 +110,7 @@ func (f *Function) Listen() error {
 		return fmt.Errorf("local.listen: %w", err)
 	}
 	f.endpoint.Store(e)
+	f.started.Store(true)
 	return nil
 }
 
@@ -117,6 +128,7 @@ func (f *Function) Addrs() []sip.Addr { return f.endpoint.Load().Addrs() }
 
 // Close closes the local side. Registrations stay.
 func (f *Function) Close() (err error) {
+	f.started.Store(false)
 	f.end()
 	if e := f.endpoint.Load(); e != nil {
 		err = e.Close()
