@@ -112,7 +112,14 @@ type newFile struct {
 
 // files returns what Init writes, the configuration first.
 func (s Setup) files(authority *certificate.Authority, public Address) ([]newFile, error) {
-	pair, err := authority.Issue(s.Domain)
+	// Phones such as Linphone look in the certificate for the address that they connect to.
+	names := []string{s.Domain}
+	for _, host := range []string{s.Local.Addr().Unmap().WithZone("").String(), public.Host} {
+		if !slices.Contains(names, host) {
+			names = append(names, host)
+		}
+	}
+	pair, err := authority.Issue(names...)
 	if err != nil {
 		return nil, err
 	}

@@ -63,6 +63,20 @@ func TestPartnersTrustEachOtherAfterInitAddAndRenew(t *testing.T) {
 	}
 }
 
+func TestTheCertificateHasTheAddressesThatPhonesConnectTo(t *testing.T) {
+	f, _ := initialise(t, "north.example")
+	cfg := succeed(config.Load(f.path(config.DefaultFile)))
+	if err := cfg.Interconnect.Certificate.Leaf.VerifyHostname(cfg.Local.Listen[0].IP().String()); err != nil {
+		t.Error(err)
+	}
+	f.put(config.DefaultFile, strings.Replace(f.get(config.DefaultFile), `listen: ["udp:`, `listen: ["tls://127.0.0.8:5063", "tcp://127.0.0.9:5060", "udp:`, 1))
+	succeed(succeed(config.Load(f.path(config.DefaultFile))).Renew())
+	renewed := succeed(config.Load(f.path(config.DefaultFile))).Interconnect.Certificate.Leaf
+	if renewed.VerifyHostname("127.0.0.8") != nil || renewed.VerifyHostname("127.0.0.9") == nil {
+		t.Errorf("the renewed certificate has %v", renewed.IPAddresses)
+	}
+}
+
 func TestInitBehindNAT(t *testing.T) {
 	f := folder{t, t.TempDir()}
 	setup := setupOf("north.example", f.dir)

@@ -4,7 +4,10 @@ import (
 	"crypto/x509"
 	"errors"
 	"fmt"
+	"net"
+	"net/netip"
 	"os"
+	"slices"
 	"time"
 
 	"github.com/mcfed/mcfed/config/certificate"
@@ -27,7 +30,7 @@ func (cfg *Config) Renew() (time.Time, error) {
 	if err != nil {
 		return time.Time{}, fmt.Errorf("%s: %w; restore it and its key from a backup", cfg.resolve(authorityCertFile), err)
 	}
-	renewed, err := authority.Renew(current.Leaf)
+	renewed, err := authority.Renew(cfg.withClientAddresses(*current.Leaf))
 	if err != nil {
 		return time.Time{}, fmt.Errorf("%s: %w; renew it with the authority that issued it", cfg.Interconnect.Cert, err)
 	}
@@ -36,4 +39,20 @@ func (cfg *Config) Renew() (time.Time, error) {
 		return time.Time{}, fmt.Errorf("%s also holds the key, which would be lost; keep the two in separate files", cfg.Interconnect.Cert)
 	}
 	return renewed.NotAfter, replaceFile(cfg.Interconnect.Cert, content)
+}
+
+// withClientAddresses adds the IP addresses at which clients are shown the interconnect's certificate.
+func (cfg *Config) withClientAddresses(cert x509.Certificate) *x509.Certificate {
+	cert.IPAddresses = slices.Clone(cert.IPAddresses)
+	for _, listener := range cfg.Local.Listen {
+		if cfg.Local.Cert != "" || !usesTLS(listener) {
+			continue
+		}
+		for _, addr := range []netip.Addr{listener.IP(), cfg.Local.Advertise} {
+			if ip := net.IP(addr.AsSlice()); addr.IsValid() && !addr.IsUnspecified() && !slices.ContainsFunc(cert.IPAddresses, ip.Equal) {
+				cert.IPAddresses = append(cert.IPAddresses, ip)
+			}
+		}
+	}
+	return &cert
 }

@@ -6,7 +6,7 @@ data_dir: data  # durable state and the audit log
 
 # The side that faces your own radios and softphones.
 local:
-  listen: ["udp://{{.Setup.Local}}", "tcp://{{.Setup.Local}}"]
+  listen: ["udp://{{.Setup.Local}}", "tcp://{{.Setup.Local}}"]  # for TLS, add tls:// on another port
   users: users.csv  # for the built-in MC server. To front your own, write instead:
   # server: tcp://192.0.2.7:5060
   # areas: areas.geojson  # named areas, for criteria such as area:tunnel
