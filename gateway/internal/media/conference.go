@@ -9,6 +9,7 @@ import (
 
 	"github.com/mcfed/mcfed/config"
 	"github.com/mcfed/mcfed/federation"
+	"github.com/mcfed/mcfed/gateway/internal/codec"
 	"github.com/mcfed/mcfed/gateway/internal/media/arbiter"
 	"github.com/mcfed/mcfed/gateway/internal/media/endpoint"
 	"github.com/mcfed/mcfed/sip/floor"
@@ -21,12 +22,15 @@ type Spec struct {
 	Group, Initiator     string
 	Broadcast, Encrypted bool
 	Urgency              federation.Urgency
-	// Offer is the initiator's. It fixes the codec and holds any keys. Without one, the first
-	// configured codec is used. Restore does not need it.
+	// Private is a call between two. If its offer has no floor control, it is full duplex.
+	Private bool
+	// Offer is the initiator's. It fixes the call's own codec and holds any keys. Without one, the first
+	// configured codec is used, or the one of SuitCodec. Restore does not need it.
 	Offer []byte
 	// Hides, if set, reports whether a user's notifications must be kept from another user. It must not block.
 	Hides func(user, from string) bool
-	// OnLost reports a leg whose MSRP connection is gone for good, or was cut off for being slow.
+	// OnLost reports a leg whose MSRP connection is gone for good, or was cut off for being slow, or whose
+	// codec can no longer be transcoded.
 	// OnInactive reports that nobody has talked for media.floor.inactivity. Each may be nil, and is
 	// called on a goroutine of its own.
 	OnLost     func(leg string)
@@ -72,13 +76,18 @@ type Conference struct {
 	early  []earlyRequest
 	stream stream
 
+	can          codec.Abilities // of the codec program
+	choosesCodec bool            // the call began with no offer
+	transcoder   *transcoder     // nil until it is needed
+	sound        []int16         // room for a packet of G.711
+
 	authors authors
 }
 
 // Open starts a conference. It takes ports as it gains legs.
 func (e *Engine) Open(spec Spec) (*Conference, error) {
 	settings := &e.config.Load().Media
-	f, err := chooseFormat(spec, settings.Codecs)
+	f, err := chooseFormat(spec, settings.Codecs, e.program.Abilities())
 	if err != nil {
 		return nil, err
 	}
@@ -86,10 +95,10 @@ func (e *Engine) Open(spec Spec) (*Conference, error) {
 }
 
 func (e *Engine) open(spec Spec, settings *config.Media, f format) (*Conference, error) {
-	spec.Offer = nil
 	c := &Conference{engine: e, spec: spec, settings: settings, format: f, byName: map[string]*leg{}}
+	c.can, c.choosesCodec, c.spec.Offer = e.program.Abilities(), !spec.Data && len(spec.Offer) == 0, nil
 	c.legChanged.L = &c.mu
-	c.stream = stream{ssrc: newSSRC(), timestamp: rand.Uint32()}
+	c.stream = stream{ssrc: newSSRC(), tracks: map[trackKey]*track{}}
 	o := arbiter.Options{Settings: settings.Floor, Broadcast: spec.Broadcast, Send: c.sendFloor, Inactive: func() {
 		if spec.OnInactive != nil {
 			go spec.OnInactive()
@@ -97,6 +106,9 @@ func (e *Engine) open(spec Spec, settings *config.Media, f format) (*Conference,
 	}}
 	if !f.Encrypted {
 		o.SSRC = c.stream.ssrc
+	}
+	if f.Duplex { // whose floor is always idle
+		o.Settings.Inactivity = 0
 	}
 	c.floor = arbiter.New(o)
 	c.SetUrgency(spec.Urgency)
@@ -134,6 +146,7 @@ func (c *Conference) join(l *leg) {
 	l.implicit = false
 	c.replayEarly(l, now)
 	c.settle(now)
+	c.prepareFor(l)
 }
 
 // Forked says that the INVITE which a leg has just answered reached other devices too.
@@ -224,7 +237,10 @@ func (c *Conference) Close() {
 	for _, lane := range c.lanes {
 		lane.close()
 	}
-	c.legs, c.lanes, c.byName = nil, nil, nil
+	if c.transcoder != nil {
+		close(c.transcoder.queue)
+	}
+	c.legs, c.lanes, c.byName, c.transcoder = nil, nil, nil, nil
 	c.mu.Unlock()
 
 	c.engine.mu.Lock()

@@ -18,7 +18,7 @@ const (
 )
 
 func (c *Conference) usualStreams() []string {
-	if c.spec.Data {
+	if c.spec.Data || c.format.Duplex {
 		return []string{mainStream}
 	}
 	return []string{mainStream, floorStream}
@@ -30,7 +30,7 @@ func (c *Conference) streamsOf(offer *sdp.Session, main *sdp.Media) []string {
 		switch {
 		case m == main:
 			streams = append(streams, mainStream)
-		case m == offer.Floor() && !c.spec.Data:
+		case m == offer.Floor() && !c.spec.Data && !c.format.Duplex:
 			streams = append(streams, floorStream)
 		default:
 			streams = append(streams, m.Kind+" "+m.Proto+" "+m.Formats[0])
@@ -76,29 +76,11 @@ func addKeys(lines *sdp.Lines, keys []string) {
 	}
 }
 
-// keyFormats returns the DTMF formats in this side's SDP: those that the leg offered or, if it
-// offered none, one at 8 kHz and one at the codec's rate.
-func (c *Conference) keyFormats(t *terms) [][2]int {
-	if t.Keys != nil {
-		return t.Keys
-	}
-	first := 101
-	if t.In == 101 || t.In == 102 {
-		first = 103
-	}
-	return slices.CompactFunc([][2]int{{first, c.format.Codec.Rate}, {first + 1, 8000}}, func(a, b [2]int) bool { return a[1] == b[1] })
-}
-
 func (c *Conference) describeAudio(t *terms, lane *lane, offer *sdp.Session) *sdp.Media {
-	codecs, direction, proto := []sdp.Codec{c.format.Codec}, sdp.SendRecv, c.format.Proto
-	codecs[0].Type = t.In
+	codecs, direction, proto := c.describedCodecs(t), sdp.SendRecv, c.format.Proto
 	if offer != nil {
 		offered := offer.Audio()
 		direction, proto = offer.Direction(offered).Reverse(), offered.Proto
-		// An AMR answer may not widen the offer's mode-set (RFC 4867 8.3.1).
-		if all := offered.Codecs(); all[slices.IndexFunc(all, codecs[0].Same)].Param("mode-set") != "" {
-			codecs[0] = all[slices.IndexFunc(all, codecs[0].Same)]
-		}
 	}
 	if offer == nil || t.Keys != nil {
 		for _, k := range c.keyFormats(t) {

@@ -1,5 +1,5 @@
 // Package media is the media plane of the controlling function. A conference negotiates each leg's
-// SDP, forwards the talker's voice, serves floor control and relays short data over MSRP. It must
+// SDP, forwards or transcodes the talker's voice, serves floor control and relays short data over MSRP. It must
 // not know SIP, nor why anybody is in a group.
 package media
 
@@ -12,6 +12,7 @@ import (
 	"sync"
 	"sync/atomic"
 
+	"github.com/mcfed/mcfed/gateway/internal/codec"
 	"github.com/mcfed/mcfed/gateway/internal/media/endpoint"
 	"github.com/mcfed/mcfed/gateway/internal/ports"
 	"github.com/mcfed/mcfed/gateway/internal/reload"
@@ -29,6 +30,8 @@ type Options struct {
 	Ports     *ports.Pool
 	Logger    *slog.Logger         // nil logs nothing
 	Telemetry *telemetry.Telemetry // nil counts nothing
+	// CodecProgram is the path of mcfed-codec, if it is not in its usual place.
+	CodecProgram string
 }
 
 // Engine holds the conferences of a node.
@@ -37,10 +40,12 @@ type Engine struct {
 	ports     *ports.Pool
 	log       *slog.Logger
 	telemetry *telemetry.Telemetry
+	program   *codec.Program
 
 	voiceSent, dataSent atomic.Uint64
+	transcoded          atomic.Uint64
 	dropped, floorEvent func(labels ...string)
-	cutOff              func(labels ...string)
+	cutOff, codecFailed func(labels ...string)
 
 	ctx     context.Context
 	cancel  context.CancelFunc
@@ -60,11 +65,15 @@ func New(o Options) *Engine {
 	}
 	t := o.Telemetry
 	e := &Engine{ports: o.Ports, log: o.Logger, telemetry: t, conferences: map[*Conference]struct{}{}}
-	e.config = o.Config
+	e.config, e.program = o.Config, codec.NewProgram(o.CodecProgram)
 	e.ctx, e.cancel = context.WithCancel(context.Background())
 	e.dropped = t.Counter("conference_dropped", "Packets and MSRP frames that a conference dropped, by protocol and reason.")
 	e.floorEvent = t.Counter("floor_decisions", "Floor Granted, Deny and Revoke messages sent, repeats included.")
 	e.cutOff = t.Counter("msrp_lost", "Participants of data sessions who were given up, by reason.")
+	e.codecFailed = t.Counter("codec_failures", "Times that a call's codec program crashed, hung or could not start.")
+	t.Total("transcoded", "Frames of voice that were transcoded, counted once for each payload format.", func(report telemetry.Report) {
+		report(float64(e.transcoded.Load()))
+	})
 	t.Total("conference_sent", "Voice packets and short data messages sent to participants.", func(report telemetry.Report) {
 		report(float64(e.voiceSent.Load()), "protocol", protocolRTP)
 		report(float64(e.dataSent.Load()), "protocol", protocolMSRP)
@@ -74,6 +83,7 @@ func New(o Options) *Engine {
 		defer e.mu.Unlock()
 		report(float64(len(e.conferences)))
 	})
+	e.running.Go(e.watchLibraries)
 	return e
 }
 
@@ -87,6 +97,8 @@ const (
 	stranger  = "stranger" // not from a participant's address, or not for a known session
 	refused   = "refused"  // a participant's, who may not send it
 	unsent    = "unsent"
+	// untranscoded voice found the codec program down, or too far behind.
+	untranscoded = "untranscoded"
 )
 
 func (e *Engine) drop(protocol, reason string) { e.dropped("protocol", protocol, "reason", reason) }

@@ -4,14 +4,19 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/mcfed/mcfed/gateway/internal/codec"
 	"github.com/mcfed/mcfed/gateway/internal/media/endpoint"
 	"github.com/mcfed/mcfed/sip/sdp"
 )
 
 // format is what the initiator's offer fixes for every leg.
 type format struct {
-	Codec sdp.Codec `json:"codec,omitzero"`
-	Proto string    `json:"proto,omitempty"`
+	// Codec is the call's own, which every invitee is offered first. A leg may have one of Others instead.
+	Codec  sdp.Codec   `json:"codec,omitzero"`
+	Others []sdp.Codec `json:"others,omitempty"`
+	Proto  string      `json:"proto,omitempty"`
+	// Duplex is a private call with no floor, in which each of the two always hears the other.
+	Duplex bool `json:"duplex,omitempty"`
 	// Encrypted voice is forwarded as it comes, header and all.
 	Encrypted bool `json:"encrypted,omitempty"`
 	// OneWay is a data session for the initiator's messages alone (TS 24.282 9.2.3).
@@ -21,25 +26,19 @@ type format struct {
 	StreamKeys  []string `json:"stream_keys,omitempty"`
 }
 
-// defaultCodec returns how a configured codec is offered when the initiator has offered none.
-func defaultCodec(name string) sdp.Codec {
-	return map[string]sdp.Codec{
-		"amr-wb": {Type: 97, Name: "AMR-WB", Rate: 16000},
-		"amr":    {Type: 98, Name: "AMR", Rate: 8000},
-		"opus":   {Type: 96, Name: "opus", Rate: 48000, Channels: 2},
-		"pcma":   {Type: 8, Name: "PCMA", Rate: 8000},
-		"pcmu":   {Type: 0, Name: "PCMU", Rate: 8000},
-		"g722":   {Type: 9, Name: "G722", Rate: 8000},
-	}[name]
+func chooseFormat(spec Spec, allowed []string, can codec.Abilities) (format, error) {
+	f, err := readFormat(spec, allowed, can)
+	if err == nil && !spec.Data && !f.Encrypted {
+		f.Others = otherCodecs(f.Codec, allowed, can)
+	}
+	return f, err
 }
 
-func isG711(c sdp.Codec) bool { return c.Is("PCMA") || c.Is("PCMU") }
-
-func chooseFormat(spec Spec, allowed []string) (format, error) {
+func readFormat(spec Spec, allowed []string, can codec.Abilities) (format, error) {
 	f := format{Encrypted: spec.Encrypted}
 	if len(spec.Offer) == 0 {
 		if !spec.Data {
-			f.Codec, f.Proto = defaultCodec(allowed[0]), "RTP/AVP"
+			f.Codec, f.Proto = firstCodec(defaultCodecs(allowed), can), "RTP/AVP"
 		}
 		return f, nil
 	}
@@ -61,8 +60,8 @@ func chooseFormat(spec Spec, allowed []string) (format, error) {
 	if len(codecs) == 0 {
 		return f, endpoint.Unusable("no codec of this system; offer one of %s", strings.Join(allowed, ", "))
 	}
-	f.Codec, f.Proto = codecs[0], "RTP/AVP"
-	// A caller with no floor control can take the floor by speaking only in G.711.
+	f.Codec, f.Proto, f.Duplex = firstCodec(codecs, can), "RTP/AVP", spec.Private && s.Floor() == nil
+	// A caller with no floor control is listened to for speech all the time, which in G.711 needs no library.
 	if i := slices.IndexFunc(codecs, isG711); i >= 0 && s.Floor() == nil {
 		f.Codec = codecs[i]
 	}

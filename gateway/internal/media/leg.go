@@ -8,9 +8,11 @@ import (
 	"time"
 
 	"github.com/mcfed/mcfed/federation"
+	"github.com/mcfed/mcfed/gateway/internal/codec"
 	"github.com/mcfed/mcfed/gateway/internal/media/arbiter"
 	"github.com/mcfed/mcfed/gateway/internal/media/endpoint"
 	"github.com/mcfed/mcfed/sip/msrp"
+	"github.com/mcfed/mcfed/sip/sdp"
 )
 
 // leg is one participant's media.
@@ -25,7 +27,9 @@ type leg struct {
 	implicit       bool // the floor is asked for as soon as the leg joins
 	member         arbiter.Member
 	out            listener
-	lastKey        uint64 // SSRC and timestamp of the last DTMF key
+	encoding       codec.Encoding // of the voice that it is sent
+	unserved       bool           // that can no longer be made, and OnLost has been told
+	lastKey        uint64         // SSRC and timestamp of the last DTMF key
 	data           mailbox
 }
 
@@ -52,7 +56,11 @@ type terms struct {
 	Voice endpoint.Place `json:"voice,omitzero"`
 	// SDES has the keys of the leg's own SRTP, which ends at this server.
 	SDES endpoint.SDES `json:"sdes,omitzero"`
-	// In is the payload type in this side's SDP, and Out the one in the leg's.
+	// Codec is the leg's, if that is not the call's own. HasChoice is set if this side's SDP lists all the
+	// call's codecs, as it does until the leg makes an offer.
+	Codec     sdp.Codec `json:"codec,omitzero"`
+	HasChoice bool      `json:"choice,omitempty"`
+	// In is the codec's payload type in this side's SDP, and Out the one in the leg's.
 	In  uint8 `json:"in,omitempty"`
 	Out uint8 `json:"out,omitempty"`
 	// Keys holds the payload type and clock rate of each DTMF format that the leg offered.
@@ -74,7 +82,7 @@ type terms struct {
 
 // draft returns a copy of the party's terms to change, which are new ones for an unknown leg.
 func (c *Conference) draft(p Party) terms {
-	t := terms{Name: p.Leg, SSRC: newSSRC(), In: c.format.Codec.Type}
+	t := terms{Name: p.Leg, SSRC: newSSRC(), In: c.format.Codec.Type, HasChoice: len(c.format.Others) > 0}
 	if l := c.byName[p.Leg]; l != nil {
 		t, _ = l.latest()
 	} else if c.spec.Data {
@@ -137,6 +145,7 @@ func (c *Conference) adopt(l *leg, t terms, unasked bool) {
 	if c.spec.Data {
 		l.lane.sessions[t.Session] = l
 	} else if t.Agreed {
+		l.encoding = c.encodingOf(c.codecOf(&t))
 		peer := endpoint.Peer{Offered: t.Voice.Offered, Device: cmp.Or(t.Device, t.Peer), User: t.User, GivenSSRC: t.SSRC, SSRCIsShared: c.format.Encrypted}
 		bind, now := l.lane.Bind, time.Now()
 		peer.Barred = func(ip netip.Addr) bool { return ip != t.Peer && !reachable(bind, netip.AddrPortFrom(ip, 1)).IsValid() }

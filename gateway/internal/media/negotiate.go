@@ -3,8 +3,6 @@ package media
 import (
 	"fmt"
 	"net/netip"
-	"slices"
-	"strings"
 	"time"
 
 	"github.com/mcfed/mcfed/gateway/internal/media/endpoint"
@@ -105,6 +103,7 @@ func (c *Conference) agree(l *leg, t terms, unasked bool) {
 		}
 		l.implicit = false
 		c.settle(now)
+		c.prepareFor(l)
 	}
 }
 
@@ -132,18 +131,14 @@ func (c *Conference) read(t *terms, bind netip.Addr, text []byte, isOffer bool) 
 
 func (c *Conference) readVoice(t *terms, bind netip.Addr, s *sdp.Session, m *sdp.Media, isOffer bool) error {
 	f, codecs := c.format, m.Codecs()
-	i := slices.IndexFunc(codecs, f.Codec.Same)
-	switch {
-	case i < 0:
-		return endpoint.Unusable("the call's codec is missing; use %s", strings.TrimSpace(f.Codec.String()+" "+f.Codec.Params))
-	case f.Encrypted && endpoint.IsSecure(m.Proto) != endpoint.IsSecure(f.Proto):
+	if f.Encrypted && endpoint.IsSecure(m.Proto) != endpoint.IsSecure(f.Proto) {
 		return endpoint.Unusable("the call's audio is %s; use that profile", f.Proto)
-	case f.Encrypted && codecs[i].Type != f.Codec.Type:
-		return endpoint.Unusable("the payload type of encrypted voice cannot be changed; use %d", f.Codec.Type)
 	}
-	t.Out = codecs[i].Type
+	if err := c.chooseCodec(t, codecs, isOffer); err != nil {
+		return err
+	}
 	if isOffer {
-		t.In, t.Keys = t.Out, nil
+		t.Keys = nil
 		for _, codec := range codecs {
 			if codec.Is(sdp.TelephoneEvent) {
 				t.Keys = append(t.Keys, [2]int{int(codec.Type), codec.Rate})
@@ -158,6 +153,9 @@ func (c *Conference) readVoice(t *terms, bind netip.Addr, s *sdp.Session, m *sdp
 	t.Voice = t.Voice.Offering(reachable(bind, s.Addr(m)))
 
 	control := s.Floor()
+	if f.Duplex {
+		control = nil
+	}
 	t.Floor = t.Floor.Offering(reachable(bind, s.Addr(control)))
 	t.Plain, t.Queueing, t.MaxPriority, t.FloorSSRC = control == nil, false, t.Priority, 0
 	if control != nil {

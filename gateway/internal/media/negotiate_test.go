@@ -22,7 +22,7 @@ func TestUnusableOffersChangeNothing(t *testing.T) {
 		"v=0\nc=IN IP4 127.0.0.1\nm=video 4 RTP/AVP 31":         "add m=audio",
 		"v=0\nc=IN IP4 127.0.0.1\nm=audio 0 RTP/AVP 0":          "add m=audio",
 		"v=0\nm=audio 4 RTP/AVP 0":                              "add a c= line",
-		"v=0\nc=IN IP4 127.0.0.1\nm=audio 4 RTP/AVP 8":          "use PCMU/8000",
+		"v=0\nc=IN IP4 127.0.0.1\nm=audio 4 RTP/AVP 18":         "use PCMU/8000 or PCMA/8000",
 		"v=0\nc=IN IP4 127.0.0.1\nm=audio 4 RTP/SAVP 0":         "no a=crypto",
 		"v=0\nc=IN IP4 127.0.0.1\nm=audio 4 UDP/TLS/RTP/SAVP 0": "DTLS",
 	} {

@@ -5,6 +5,7 @@ import (
 	"net"
 	"net/http/httptest"
 	"net/netip"
+	"os"
 	"regexp"
 	"testing"
 	"time"
@@ -13,6 +14,7 @@ import (
 	"go.uber.org/goleak"
 
 	"github.com/mcfed/mcfed/config"
+	"github.com/mcfed/mcfed/gateway/internal/codec"
 	"github.com/mcfed/mcfed/gateway/internal/media/endpoint"
 	"github.com/mcfed/mcfed/gateway/internal/ports"
 	"github.com/mcfed/mcfed/gateway/internal/reload"
@@ -21,7 +23,12 @@ import (
 	"github.com/mcfed/mcfed/sip/sdp"
 )
 
-func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
+func TestMain(m *testing.M) {
+	if os.Args[0] == codec.ProgramName {
+		serveToyCodecs()
+	}
+	goleak.VerifyTestMain(m)
+}
 
 const patience = 20 * time.Second
 
@@ -38,13 +45,16 @@ type rig struct {
 	*Engine
 }
 
-func newRig(t *testing.T, change ...func(*config.Media)) *rig {
+// newRig returns a rig with no codec program.
+func newRig(t *testing.T, change ...func(*config.Media)) *rig { return newRigWith(t, "", change...) }
+
+func newRigWith(t *testing.T, codecProgram string, change ...func(*config.Media)) *rig {
 	cfg := config.Default()
 	cfg.Media.Floor.EndOfMedia, cfg.Media.Floor.TalkLimit = time.Hour, time.Hour
 	for _, f := range change {
 		f(&cfg.Media)
 	}
-	r := &rig{t, New(Options{Config: reload.New(cfg), Ports: ports.New(cfg.Media), Telemetry: telemetry.Discard()})}
+	r := &rig{t, New(Options{Config: reload.New(cfg), Ports: ports.New(cfg.Media), Telemetry: telemetry.Discard(), CodecProgram: codecProgram})}
 	t.Cleanup(func() {
 		if r.Close(); r.ports.InUse() != 0 {
 			t.Errorf("%d ports are still in use", r.ports.InUse())

@@ -107,6 +107,8 @@ func (c *Conference) restore(s state, moved bool) (relocated bool, err error) {
 			c.join(l)
 		}
 	}
+	c.choosesCodec = false
+	c.reviewCodecs()
 	return relocated, nil
 }
 

@@ -2,91 +2,84 @@ package media
 
 import (
 	"encoding/binary"
-	"net"
 	"net/netip"
 	"slices"
 	"time"
 
 	"github.com/pion/rtp"
 
+	"github.com/mcfed/mcfed/gateway/internal/codec"
 	"github.com/mcfed/mcfed/gateway/internal/media/endpoint"
 )
 
+// rtpHeader is the size of a header with no CSRC and no extension.
 const rtpHeader = 12
 
-// stream is the voice that listeners get: one SSRC and one clock, whoever talks.
-type stream struct {
-	ssrc uint32
-	// run counts the stretches in which input maps to output by fixed offsets.
-	run    uint64
-	burst  uint64
-	source uint32 // the talker's SSRC
-	last   uint16 // the talker's highest sequence number
-	shift  uint32 // from the talker's timestamps to the stream's
-
-	timestamp uint32 // of the newest packet
-	step      uint32 // between the newest two
-	at        time.Time
-}
-
-// listener is a leg's own numbering of the stream, which has no gap where the leg itself talked.
-type listener struct {
-	to       *net.UDPAddr   // nil if the leg is sent no voice
-	srtp     *endpoint.SRTP // nil if the leg's voice is plain
-	run      uint64
-	span     int // how many numbers the run has used
-	shift    uint16
-	sequence uint16 // the highest sent
+// outbox is the memory with which one goroutine sends voice.
+type outbox struct {
+	deliveries []delivery
+	packet     []byte
+	courier    courier
 }
 
 func (c *Conference) readVoicePort(n *lane) {
 	var p rtp.Packet
-	var deliveries []delivery
-	var out courier
+	var out outbox
 	n.voice.Serve(func(packet []byte, from netip.AddrPort) {
 		if endpoint.IsKeepAlive(packet) || endpoint.IsRTCP(packet) {
 			return
 		}
-		start, ok := parseRTP(&p, packet, true) // it may have the SRTP of its leg
-		if !ok {
+		if !parseRTP(&p, packet, true) { // it may have the SRTP of its leg
 			c.engine.drop(protocolRTP, malformed)
 			return
 		}
 		// Sending takes far longer than deciding, so it is done without the lock.
-		if deliveries = c.receiveVoice(n, packet, from, &p, deliveries[:0]); len(deliveries) == 0 {
-			return
+		out.deliveries = c.receiveVoice(n, packet, from, &p, out.deliveries[:0])
+		if !c.format.Encrypted {
+			packet = nil
 		}
-		if !c.format.Encrypted { // a bare header takes the place of the talker's
-			packet = packet[start-rtpHeader : start+len(p.Payload)]
-			packet[0] = 2 << 6
-			binary.BigEndian.PutUint32(packet[4:], p.Timestamp)
-			binary.BigEndian.PutUint32(packet[8:], p.SSRC)
-		}
-		sent := out.deliver(packet, deliveries, c.format.Encrypted)
-		c.engine.voiceSent.Add(uint64(sent))
-		for range len(deliveries) - sent {
-			c.engine.drop(protocolRTP, unsent)
-		}
+		c.sendVoice(&out, &p, packet)
 	})
 }
 
-// parseRTP returns where the payload starts. The padding of an encrypted packet cannot be read.
-func parseRTP(p *rtp.Packet, packet []byte, encrypted bool) (start int, ok bool) {
+// sendVoice makes the deliveries in out. Each gets verbatim or, if that is nil, p with a bare header.
+func (c *Conference) sendVoice(out *outbox, p *rtp.Packet, verbatim []byte) {
+	if len(out.deliveries) == 0 {
+		return
+	}
+	packet := verbatim
+	if verbatim == nil {
+		packet = slices.Grow(out.packet[:0], rtpHeader+len(p.Payload))
+		packet = append(packet, 2<<6, 0, 0, 0) // each delivery fills in its own payload type and number
+		packet = binary.BigEndian.AppendUint32(packet, p.Timestamp)
+		packet = binary.BigEndian.AppendUint32(packet, p.SSRC)
+		packet = append(packet, p.Payload...)
+		out.packet = packet
+	}
+	sent := out.courier.deliver(packet, out.deliveries, verbatim != nil)
+	c.engine.voiceSent.Add(uint64(sent))
+	for range len(out.deliveries) - sent {
+		c.engine.drop(protocolRTP, unsent)
+	}
+}
+
+// parseRTP reports whether a packet is well formed. The padding of an encrypted packet cannot be read.
+func parseRTP(p *rtp.Packet, packet []byte, encrypted bool) bool {
 	start, err := p.Header.Unmarshal(packet)
 	if err != nil || p.Version != 2 || len(packet) == endpoint.MaxDatagram {
-		return 0, false
+		return false
 	}
 	end := len(packet)
 	if p.Padding && !encrypted {
 		if end -= int(packet[end-1]); end < start || end == len(packet) {
-			return 0, false
+			return false
 		}
 	}
 	p.Payload = packet[start:end]
-	return start, true
+	return true
 }
 
-// receiveVoice appends a delivery for each leg that is to hear p, and gives p the stream's SSRC and time.
+// receiveVoice appends a delivery for each leg that is to hear p as it is, and gives p the stream's SSRC and time.
 func (c *Conference) receiveVoice(n *lane, packet []byte, from netip.AddrPort, p *rtp.Packet, deliveries []delivery) []delivery {
 	c.mu.Lock()
 	defer c.mu.Unlock()
@@ -99,25 +92,93 @@ func (c *Conference) receiveVoice(n *lane, packet []byte, from netip.AddrPort, p
 		c.engine.drop(protocolRTP, stranger)
 		return deliveries
 	}
-	if _, ok := parseRTP(p, packet, c.format.Encrypted); !ok {
+	if !parseRTP(p, packet, c.format.Encrypted) {
 		c.engine.drop(protocolRTP, malformed)
 		return deliveries
 	}
-	if !talker.joined || len(p.Payload) == 0 || !c.isVoice(talker, p, now) {
+	if !talker.joined || len(p.Payload) == 0 {
 		return deliveries
 	}
-	burst, heard := c.floor.Voice(&talker.member, now)
-	if !heard && !talker.Plain { // a phone sends all the time
+	encoding, ok := c.voiceEncoding(talker, p, now)
+	if !ok {
+		return deliveries
+	}
+	return c.forward(deliveries, talker, encoding, p, now)
+}
+
+// voiceEncoding returns the encoding of p, if it is voice. For a leg with no floor control it acts on
+// keys. Keys and comfort noise are not passed on.
+func (c *Conference) voiceEncoding(l *leg, p *rtp.Packet, now time.Time) (e codec.Encoding, isVoice bool) {
+	switch {
+	case p.PayloadType == l.In:
+		return l.encoding, true
+	case slices.ContainsFunc(c.keyFormats(&l.terms), func(k [2]int) bool { return k[0] == int(p.PayloadType) }):
+		// Every packet of one press has the same timestamp (RFC 4733 2.5.1.2).
+		if key := uint64(p.SSRC)<<32 | uint64(p.Timestamp); l.Plain && !c.format.Duplex && key != l.lastKey {
+			l.lastKey = key
+			c.floor.Key(&l.member, now)
+			c.settle(now)
+		}
+		return e, false
+	case p.PayloadType == l.Out: // some phones send with the payload type of their own SDP
+		return l.encoding, true
+	}
+	// A leg that has answered with several codecs may send in any of them (RFC 3264 6.1).
+	for _, described := range c.describedCodecs(&l.terms) {
+		if described.Type == p.PayloadType {
+			return c.encodingOf(described), true
+		}
+	}
+	return e, false
+}
+
+// forward appends the deliveries of a talker's voice to the legs that have its encoding. It leaves the
+// other legs to the transcoder.
+func (c *Conference) forward(deliveries []delivery, talker *leg, encoding codec.Encoding, p *rtp.Packet, now time.Time) []delivery {
+	s := spoken{talker: talker, encoding: encoding, packet: *p, burst: 1}
+	if c.mayTakeFloorBySpeech(talker) {
+		if encoding.Kind.IsG711() {
+			c.sound = codec.AppendG711Sound(c.sound[:0], encoding.Kind, p.Payload)
+			c.noteSound(talker, c.sound, now)
+		} else {
+			s.listen = c.can.Codes(encoding.Kind)
+		}
+	}
+	heard, unlike := true, false
+	if !c.format.Duplex {
+		s.burst, heard = c.floor.Voice(&talker.member, now)
+	}
+	if heard {
+		deliveries, unlike = c.address(deliveries, talker, s.burst, encoding, p, now)
+	} else if !talker.Plain { // a phone sends all the time
 		c.engine.drop(protocolRTP, refused)
 	}
-	if !heard || !c.format.Encrypted && !c.stream.place(p, burst, c.format.Codec.Rate, now) {
-		return deliveries
+	if unlike || s.listen {
+		c.transcode(s)
+	}
+	return deliveries
+}
+
+// address appends a delivery of p for each listener who has its encoding, and gives p the stream's SSRC
+// and time. unlike reports whether there are listeners with another encoding.
+func (c *Conference) address(deliveries []delivery, talker *leg, burst uint64, encoding codec.Encoding, p *rtp.Packet, now time.Time) (_ []delivery, unlike bool) {
+	key, run, placed := trackKey{encoding: encoding}, uint64(0), true
+	if c.format.Duplex {
+		key.talker = talker
+	}
+	if !c.format.Encrypted {
+		run, placed = c.stream.place(key, p, burst, now)
+	}
+	if !placed {
+		return deliveries, false
 	}
 	for _, l := range c.legs {
-		if l == talker || !l.joined || l.out.to == nil {
+		if !l.hears(talker) {
 			continue
 		}
-		if sequence, marker, ok := l.out.number(c.stream.run, p.SequenceNumber); ok || c.format.Encrypted {
+		if l.encoding != encoding {
+			unlike = true
+		} else if sequence, marker, ok := l.out.number(run, p.SequenceNumber); ok || c.format.Encrypted {
 			d := delivery{l.lane.batches, l.out.to, l.out.srtp, l.Out, sequence}
 			if marker || p.Marker {
 				d.kind |= 0x80
@@ -125,69 +186,7 @@ func (c *Conference) receiveVoice(n *lane, packet []byte, from netip.AddrPort, p
 			deliveries = append(deliveries, d)
 		}
 	}
-	return deliveries
+	return deliveries, unlike
 }
 
-// isVoice reports whether p is in the call's codec. For a leg with no floor control it also acts on
-// speech and keys. Keys and comfort noise are not passed on.
-func (c *Conference) isVoice(l *leg, p *rtp.Packet, now time.Time) bool {
-	switch {
-	case p.PayloadType == l.In:
-	case slices.ContainsFunc(c.keyFormats(&l.terms), func(k [2]int) bool { return k[0] == int(p.PayloadType) }):
-		// Every packet of one press has the same timestamp (RFC 4733 2.5.1.2).
-		if key := uint64(p.SSRC)<<32 | uint64(p.Timestamp); l.Plain && key != l.lastKey {
-			l.lastKey = key
-			c.floor.Key(&l.member, now)
-			c.settle(now)
-		}
-		return false
-	case p.PayloadType != l.Out: // some phones send with the payload type of their own SDP
-		return false
-	}
-	if l.Plain && !c.format.Encrypted && isSpeech(c.format.Codec, p.Payload, c.settings.Floor.SpeechLevel) {
-		c.floor.Speech(&l.member, now)
-		c.settle(now)
-	}
-	return true
-}
-
-// place moves p onto the stream's SSRC and clock. Within a run the talker's gaps and order are kept,
-// so that listeners can conceal loss. It reports false for a repeat of the newest packet.
-func (s *stream) place(p *rtp.Packet, burst uint64, rate int, now time.Time) bool {
-	const maxDropout, maxMisorder = 3000, 100 // RFC 3550 A.1
-	ahead := int16(p.SequenceNumber - s.last)
-	switch {
-	case burst != s.burst || p.SSRC != s.source || ahead > maxDropout || ahead < -maxMisorder:
-		next := s.timestamp
-		if !s.at.IsZero() { // the pause is as long as it really was, in whole frames
-			frame := int64(rate / 50)
-			next += max(uint32(int64(now.Sub(s.at)/(20*time.Millisecond))*frame), s.step, uint32(frame))
-		}
-		s.run++
-		s.burst, s.source, s.shift = burst, p.SSRC, next-p.Timestamp
-		s.last, s.timestamp, s.step, s.at = p.SequenceNumber, next, 0, now
-	case ahead > 0:
-		if step := p.Timestamp + s.shift - s.timestamp; ahead == 1 && step <= uint32(rate/5) {
-			s.step = step
-		}
-		s.last, s.timestamp, s.at = p.SequenceNumber, p.Timestamp+s.shift, now
-	case ahead == 0:
-		return false
-	}
-	p.SSRC, p.Timestamp = s.ssrc, p.Timestamp+s.shift
-	return true
-}
-
-// number returns the sequence number for a packet that the talker numbered in, and whether it is the
-// first that the leg hears of the run. ok is false if it is older than that.
-func (l *listener) number(run uint64, in uint16) (out uint16, first, ok bool) {
-	if first = l.run != run; first {
-		l.run, l.shift, l.span = run, l.sequence+1-in, 0
-	}
-	out = in + l.shift
-	ahead := int(int16(out - l.sequence))
-	if ahead > 0 {
-		l.sequence, l.span = out, l.span+ahead
-	}
-	return out, first, ahead > -l.span
-}
+func (l *leg) hears(talker *leg) bool { return l != talker && l.joined && l.out.to != nil }

@@ -228,13 +228,6 @@ func TestMusicOnHoldDoesNotTakeTheFloor(t *testing.T) {
 	}
 }
 
-func TestG711Expansion(t *testing.T) {
-	got := [...]int{expandALaw(0xd5), expandALaw(0x2a), expandALaw(0xaa), expandMuLaw(0xff), expandMuLaw(0x00), expandMuLaw(0x80)}
-	if got != [...]int{8, -32256, 32256, 0, -32124, 32124} {
-		t.Errorf("silence and the extremes are %v", got)
-	}
-}
-
 func TestEncryptedVoicePassesUnread(t *testing.T) {
 	const key = "1 AES_CM_128_HMAC_SHA1_80 inline:a2V5"
 	r := newRig(t)
