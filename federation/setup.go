@@ -95,6 +95,14 @@ func (s *step) completeSetup(k Kind, c *session) {
 	s.tellMissing(k, c)
 }
 
+// Missing returns the required users who have not joined a communication (D5).
+func (g *Group) Missing(k Kind) []string {
+	if c := g.state.session(k); c != nil {
+		return slices.Clone(c.Missing)
+	}
+	return nil
+}
+
 // tellMissing is step 8 of TS 23.282 7.17.3.1.1.
 func (s *step) tellMissing(k Kind, c *session) {
 	s.emit(Missing{Kind: k, To: c.Details.Initiator.ID, Users: slices.Clone(c.Missing)})

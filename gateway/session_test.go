@@ -48,10 +48,13 @@ func TestAnInviteeWhoLacksTheCodecIsReported(t *testing.T) {
 	ana, ben, cleo := r.registered("ana"), r.registered("ben"), r.registered("cleo")
 	invite := ana.call("role:medic", voice)
 	final := ana.begin(invite)
-	ben.accept(strings.Replace(voice, "AVP 0", "AVP 8", 1), nil)
+	ben.accept(strings.Replace(voice, "AVP 0", "AVP 18", 1), nil)
 	ben.gets("leave request")
 	cleo.accept(voice, nil)
-	dialog, _ := ana.confirm(invite, final, "")
+	dialog, res := ana.confirm(invite, final, "")
+	if told := warnings(res); !strings.Contains(told, "codec or encryption: "+ben.id) {
+		t.Errorf("the caller was told %s", told)
+	}
 	subscribe := ana.request("SUBSCRIBE", &mc.Body{})
 	subscribe.URI = dialog.Target
 	subscribe.Headers.Add("Event", "conference")
@@ -130,7 +133,7 @@ func TestARefusedModificationLeavesTheCallAsItWas(t *testing.T) {
 		t.Errorf("the modify response is %+v", refused)
 	}
 	ana.expect(modify(&anas, "rolle:driver", voice), 403, mc.WarnNoParticipants)
-	ana.expect(modify(&anas, "role:driver", strings.Replace(voice, "AVP 0", "AVP 8", 1)), 488, 0)
+	ana.expect(modify(&anas, "role:driver", strings.Replace(voice, "AVP 0", "AVP 18", 1)), 488, 0)
 	// A refresh that repeats the body as it was established needs no permission.
 	ben.expect(modify(&bens, "role:medic", voice), 200, 0)
 }

@@ -131,7 +131,7 @@ func TestOnlyTheInitiatorTalksInABroadcast(t *testing.T) {
 
 func TestInviteeWithoutTheCodecIsReported(t *testing.T) {
 	b := start(t, "")
-	b.device("cleo", func(o *radio.Options) { o.Codecs = []sdp.Codec{{Type: 8, Name: "PCMA", Rate: 8000}} })
+	b.device("cleo", func(o *radio.Options) { o.Codecs = []sdp.Codec{{Type: 18, Name: "G729", Rate: 8000}} })
 	s := b.call("ana", radio.Request{List: b.users("ben", "cleo")})
 	b.ok(s.Subscribe(b.ctx))
 	b.until(s, func(state radio.SessionState) bool {

@@ -2,11 +2,12 @@ package softphone
 
 import (
 	"slices"
+	"strings"
 
 	"github.com/mcfed/mcfed/sip/sdp"
 )
 
-// codecWish returns the SDP that fixes the codec of a call started by text, when the phone has made
+// codecWish returns the SDP that names the first codec of a call started by text, when the phone has made
 // no offer. It names G.711, which every phone has, or is nil if the system allows neither law.
 func (a *Adapter) codecWish() []byte {
 	for _, codec := range []sdp.Codec{{Type: 0, Name: "PCMU", Rate: 8000}, {Type: 8, Name: "PCMA", Rate: 8000}} {
@@ -19,11 +20,20 @@ func (a *Adapter) codecWish() []byte {
 	return nil
 }
 
-// codecOf returns a clause that names the codec of an offer, or "".
+// codecOf returns a clause that names the codecs of an offer, or "".
 func codecOf(offer []byte) string {
 	s, err := sdp.Parse(offer)
-	if err != nil || s.Audio() == nil || len(s.Audio().Codecs()) == 0 {
+	if err != nil || s.Audio() == nil {
 		return ""
 	}
-	return ", which needs the codec " + brief(s.Audio().Codecs()[0].Name, 40)
+	var names []string
+	for _, codec := range s.Audio().Codecs() {
+		if !codec.Is(sdp.TelephoneEvent) && !slices.ContainsFunc(names, codec.Is) {
+			names = append(names, codec.Name)
+		}
+	}
+	if names == nil {
+		return ""
+	}
+	return ", which needs the codec " + brief(strings.Join(names, " or "), 80)
 }

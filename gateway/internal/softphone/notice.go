@@ -66,7 +66,7 @@ func (a *Adapter) notice(user string, x *sip.Exchange, body *mc.Body) {
 func (a *Adapter) report(user string, x *sip.Exchange, body *mc.Body) {
 	x.Reply(200)
 	if len(body.Info.Missing) > 0 {
-		a.tell(x.Context, user, "Not acknowledged: "+names(body.Info.Missing))
+		a.tell(x.Context, user, "Not acknowledged: "+names(body.Info.Missing)+missing(x.Request))
 	}
 	c := body.Conference
 	if c == nil || c.Partial {

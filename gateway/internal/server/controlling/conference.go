@@ -77,6 +77,7 @@ func (t mediaPlane) open(c *federation.Communication, offer []byte) *federation.
 	conference, err := t.Media.Open(t.spec(c, offer))
 	if err == nil {
 		t.conferences[c.Kind] = conference
+		t.suitCodec(c)
 	}
 	return mediaRefusal(err)
 }
@@ -85,6 +86,7 @@ func (t mediaPlane) begun(b federation.Begun) {
 	if refusal := t.open(b.Communication, nil); refusal != nil {
 		t.giveUp(b.Communication.Kind, refusal.Text)
 	}
+	t.suitCodec(b.Communication) // now that the invitees are known
 }
 
 func (t mediaPlane) giveUp(kind federation.Kind, cause string) {

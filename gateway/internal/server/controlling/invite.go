@@ -109,6 +109,7 @@ func (i *invitation) answered(t *turn, req, res *sip.Message) {
 				t.mediaPlane.forked(l)
 			}
 			t.mediaPlane.join(l)
+			t.mediaPlane.reportRefusals(i, e.Status)
 			t.apply(e)
 			return
 		}
@@ -118,6 +119,7 @@ func (i *invitation) answered(t *turn, req, res *sip.Message) {
 		u.bye(cmp.Or(i.withdrawn, "the media cannot be used"))
 	}
 	if t.mediaPlane.remove(kind, i.tag); i.withdrawn == "" {
+		t.mediaPlane.reportRefusals(i, e.Status)
 		t.apply(e)
 	}
 }
@@ -134,13 +136,14 @@ func (t *turn) dismiss(d federation.Dismiss) {
 	}
 }
 
-// missing tells the initiator which required users have not acknowledged (D5).
-func (t *turn) missing(m federation.Missing) {
+// missing tells the initiator which required users have not acknowledged (D5), and who has refused the media.
+func (t *turn) missing(m federation.Missing, refusedMedia ...string) {
 	service := serviceOf(m.Kind)
 	for _, l := range t.Legs {
 		if l.User == m.To && l.Kind == m.Kind {
 			req := t.within(&l.Dialog, "INFO", l.Kind)
 			req.Headers.Add("Info-Package", service.InfoPackage())
+			t.mediaPlane.warnOfRefusals(req, refusedMedia)
 			(&mc.Body{Info: &mc.Info{Service: service, CallingGroup: t.id, Missing: m.Users}}).Attach(req)
 			t.send(outgoing{to: l.User, procedure: "missing acknowledgements", service: service, req: req})
 		}

@@ -182,6 +182,7 @@ func (t *turn) acceptance(r *incoming, reply federation.Reply, shape func(*mc.Bo
 		mc.AddWarning(res, t.System.Domain, r.service(), reply.Warning, reply.Text)
 	}
 	t.System.WarnOfMissing(res, r.service(), reply.Results, reply.LeftOut)
+	t.mediaPlane.warnOfMedia(res, r)
 	body := &mc.Body{Info: &mc.Info{
 		Service: r.service(), CallingGroup: t.id, Criteria: reply.Criteria, Missing: reply.Missing,
 		Ext: mc.Ext{Results: system.Results(reply.Results), LeftOut: system.LeftOut(reply.LeftOut)},
