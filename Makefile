@@ -8,8 +8,9 @@ CONSOLE := .ci/tools/console
 
 .PHONY: build demo test lint apidiff interop bench dist jaeger clean
 
+# With the tag, mcfed is static and leaves the codec libraries to mcfed-codec.
 build:
-	CGO_ENABLED=0 go build -o bin/mcfed ./cmd/mcfed
+	CGO_ENABLED=0 go build -tags static -o bin/ ./cmd/mcfed ./cmd/mcfed-codec
 
 demo: build
 	bin/mcfed demo

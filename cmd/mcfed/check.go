@@ -9,6 +9,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/mcfed/mcfed/config"
+	"github.com/mcfed/mcfed/gateway"
 )
 
 func init() { commands = append(commands, newCheckCommand) }
@@ -18,7 +19,8 @@ func newCheckCommand() *cobra.Command {
 		Use:   "check",
 		Short: "Report every problem in the configuration and the files that it names",
 		Long: "Check reads the configuration, the MCFED_* variables, the users, the areas and the certificates as serve would,\n" +
-			"and reports every problem with its place and cure. It opens no port and changes nothing.",
+			"and reports every problem with its place and cure, and any codec library that is missing.\n" +
+			"It opens no port and changes nothing.",
 		Args:              noArguments,
 		ValidArgsFunction: cobra.NoFileCompletions,
 	}
@@ -30,6 +32,10 @@ func newCheckCommand() *cobra.Command {
 			return fmt.Errorf("%w\n%s", err, plural(len(problems), "problem"))
 		} else if err != nil {
 			return err
+		}
+		for _, warning := range gateway.MissingCodecs(cfg) {
+			cmd.PrintErrln("warning:", warning)
+			cfg.Warnings = append(cfg.Warnings, warning)
 		}
 		if *strict && len(cfg.Warnings) > 0 {
 			return errors.New(plural(len(cfg.Warnings), "warning"))

@@ -11,6 +11,7 @@ import (
 // TestSetUpCommands plays one shell session. Each line's output, with its error, must match the pattern.
 func TestSetUpCommands(t *testing.T) {
 	t.Chdir(t.TempDir())
+	t.Setenv("MCFED_MEDIA_CODECS", "pcmu") // so that check is content on a machine without the libraries
 	if err := os.WriteFile("bad.yaml", []byte("domian: x\nlocal: {users: none.csv, listen: udp://127.0.0.1}\n"), 0o600); err != nil {
 		t.Fatal(err)
 	}

@@ -18,13 +18,14 @@ var (
 	built   = map[string]string{}
 )
 
-// Binary returns the path of the mcfed binary, built from this checkout as a release is. If
-// $MCFED_LAB_BINARY is set, it names the binary to run instead.
+// Binary returns the path of the mcfed binary, built from this checkout as a release is, with its
+// codec program beside it. If $MCFED_LAB_BINARY is set, it names the binary to run instead.
 func Binary(t T) string {
 	t.Helper()
 	if binary := os.Getenv("MCFED_LAB_BINARY"); binary != "" {
 		return binary
 	}
+	Build(t, "github.com/mcfed/mcfed/cmd/mcfed-codec")
 	return Build(t, "github.com/mcfed/mcfed/cmd/mcfed")
 }
 
@@ -98,7 +99,7 @@ func buildInCache(name string, build func(root, binary string) error) (string, e
 }
 
 func compile(root, pkg, binary string) error {
-	return run(root, "go", "build", "-buildvcs=false", "-o", binary, pkg)
+	return run(root, "go", "build", "-buildvcs=false", "-tags", "static", "-o", binary, pkg)
 }
 
 func run(dir, program string, args ...string) error {

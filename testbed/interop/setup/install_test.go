@@ -61,6 +61,32 @@ func TestTheDemoRunsFromTheUnpackedPackage(t *testing.T) {
 		t.Errorf("the version is %q", version)
 	}
 	demoRuns(t, binary)
+
+	if report := checked(t, binary, nil); strings.Contains(report, "warning") {
+		t.Errorf("with the package's codec program, check says:\n%s", report)
+	}
+	// A file that is no library, found first, stands for one that is not installed.
+	damaged := t.TempDir()
+	check(t, os.WriteFile(filepath.Join(damaged, "libvo-amrwbenc.so.0"), nil, 0o600))
+	if report := checked(t, binary, []string{"LD_LIBRARY_PATH=" + damaged}); !strings.Contains(report, "install libvo-amrwbenc0") || strings.Contains(report, "Opus") {
+		t.Errorf("without the AMR-WB encoder, check says:\n%s", report)
+	}
+	check(t, os.Remove(binary+"-codec"))
+	if report := checked(t, binary, nil); !strings.Contains(report, "mcfed-codec is missing") {
+		t.Errorf("without the codec program, check says:\n%s", report)
+	}
+}
+
+// checked returns what mcfed says of the settings that it makes for a new system.
+func checked(t *testing.T, binary string, env []string) string {
+	t.Helper()
+	l := lab.New(t)
+	check(t, l.Start("init", binary, "init", "north.example").Wait())
+	cmd := exec.Command(binary, "check")
+	cmd.Env = env
+	p := l.StartCommand("check", cmd)
+	check(t, p.Wait())
+	return p.Output()
 }
 
 func TestTheDemoRunsFromGoInstallInAFreshClone(t *testing.T) {
@@ -69,6 +95,9 @@ func TestTheDemoRunsFromGoInstallInAFreshClone(t *testing.T) {
 	build(t, clone, []string{"GOBIN=" + bin}, "go", "install", "./cmd/mcfed")
 	check(t, os.RemoveAll(clone))
 	demoRuns(t, filepath.Join(bin, "mcfed"))
+	if report := checked(t, filepath.Join(bin, "mcfed"), nil); strings.Contains(report, "warning") {
+		t.Errorf("the one file does not transcode:\n%s", report)
+	}
 }
 
 // demoRuns relies on the demo to check its own outcome.
