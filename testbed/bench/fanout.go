@@ -64,10 +64,14 @@ func threeSystems(r *run, l *lab.Lab, t *tally) []*lab.System {
 	return systems
 }
 
-func startRadio(r *run, s *lab.System, name string, media bool) *radio.Radio {
-	device, err := radio.Start(r.context(), radio.Options{
+func startRadio(r *run, s *lab.System, name string, media bool, changes ...func(*radio.Options)) *radio.Radio {
+	o := radio.Options{
 		ID: "sip:" + name + "@" + s.Domain, Password: lab.Password, Servers: []string{"tcp://" + s.Local.String()}, Media: media,
-	})
+	}
+	for _, change := range changes {
+		change(&o)
+	}
+	device, err := radio.Start(r.context(), o)
 	r.must(err)
 	r.Cleanup(device.Close)
 	return device

@@ -31,6 +31,7 @@ var benchmarks = []benchmark{
 	{"position", "one position update in the core, beside testing every group", position},
 	{"users", "memory for each registered, located user", userMemory},
 	{"voice", "CPU to forward one speaker to 500 listeners, beside a bare send loop", voice},
+	{"transcode", "the delay and CPU that transcoding adds to a call", transcode},
 	{"floor", "floor request to grant across two systems", floorAccess},
 }
 

@@ -69,8 +69,10 @@ type Options struct {
 	Tap       func(sent bool, flow sip.Flow, m *sip.Message) // as in sip.Options
 	// MediaTap sees each floor.Message, *sds.Message and Burst. It must not block.
 	MediaTap func(sent bool, what any)
-	Timers   sip.Timers
-	Logger   *slog.Logger
+	// OnVoice sees the payload of each voice packet in the agreed codec. It must not block, nor keep it.
+	OnVoice func(payload []byte)
+	Timers  sip.Timers
+	Logger  *slog.Logger
 }
 
 // Behaviour is how a radio's user reacts. The zero value accepts everything at once.

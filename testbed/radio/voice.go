@@ -173,6 +173,9 @@ func (v *voice) hear(datagram []byte, _ netip.AddrPort) {
 		if p.PayloadType != v.codec.Type || v.codec.Name == "" {
 			return
 		}
+		if onVoice := v.session.radio.opts.OnVoice; onVoice != nil {
+			onVoice(p.Payload)
+		}
 		if speaker == "" {
 			speaker = state.Talker
 		}
@@ -197,15 +200,20 @@ func (s *Session) voice() (*voice, error) {
 // Speak sends voice frames of 20 ms in real time, whether or not it has the floor.
 // They hold a G.711 tone, whatever the codec.
 func (s *Session) Speak(ctx context.Context, frames int) error {
+	return s.Play(ctx, slices.Repeat([][]byte{toneOf(s.radio.ID())}, max(frames, 0)))
+}
+
+// Play is Speak with given RTP payloads, each 20 ms of voice in the session's codec.
+func (s *Session) Play(ctx context.Context, payloads [][]byte) error {
 	v, err := s.voice()
 	if err != nil {
 		return err
 	}
-	r, payload := s.radio, toneOf(s.radio.ID())
+	r := s.radio
 	first := uint32(time.Since(v.began) / FrameTime)
 	tick := time.NewTicker(FrameTime)
 	defer tick.Stop()
-	for i := range frames {
+	for i, payload := range payloads {
 		r.mu.Lock()
 		v.sequence++
 		p := rtp.Packet{Payload: payload, Header: rtp.Header{
@@ -227,7 +235,7 @@ func (s *Session) Speak(ctx context.Context, frames int) error {
 			return context.Cause(ctx)
 		}
 	}
-	r.tapMedia(true, Burst{frames})
+	r.tapMedia(true, Burst{len(payloads)})
 	return nil
 }
 
