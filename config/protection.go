@@ -57,6 +57,8 @@ func (p *Partner) checkProtection(c checker) {
 		c.at("spk").errorf("is not used with protection: %s; remove one of the two", p.Protection)
 	case p.Protection == ProtectionPass && len(c.config.Local.SPK) > 0:
 		c.at("protection").errorf("pass cannot go with local.spk, since the border then opens all that your server sends; give the partner an spk too")
+	case len(p.SPK)+len(c.config.Local.SPK) > 0 && !c.config.Media.Anchor:
+		c.at("spk").warnf("with media.anchor off, floor control does not cross the border, so it cannot be given each hop's key; turn that on")
 	case p.Protection == ProtectionPass:
 		p.warnOfPass(c.at("protection"))
 	}

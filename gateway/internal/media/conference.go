@@ -5,6 +5,7 @@ import (
 	"net/netip"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/mcfed/mcfed/config"
@@ -60,6 +61,8 @@ type Conference struct {
 	spec     Spec
 	settings *config.Media
 	format   format
+
+	protectsFloor atomic.Bool // some leg has floorKeys
 
 	mu     sync.Mutex
 	closed bool

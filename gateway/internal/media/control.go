@@ -30,6 +30,10 @@ func (c *Conference) readFloorPort(n *lane) {
 		if endpoint.IsKeepAlive(packet) {
 			return
 		}
+		if c.protectsFloor.Load() {
+			c.receiveProtectedFloor(n, packet, from)
+			return
+		}
 		messages, err := floor.Parse(packet)
 		if err != nil {
 			c.engine.drop(protocolFloor, malformed)

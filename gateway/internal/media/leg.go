@@ -23,6 +23,7 @@ type leg struct {
 
 	lane           *lane
 	voice, control *endpoint.Latch // on the lane's ports; nil in a data session
+	floorKeys      endpoint.Layer  // nil without local.spk
 	joined         bool
 	implicit       bool // the floor is asked for as soon as the leg joins
 	member         arbiter.Member
@@ -130,7 +131,7 @@ func (c *Conference) legFor(t terms, bind netip.Addr) (*leg, *lane, error) {
 func (c *Conference) addLeg(t terms) *leg {
 	// A low start keeps the first SRTP rollover away from the first packets (RFC 3711 3.3.1).
 	l := &leg{terms: t, out: listener{sequence: uint16(rand.Uint32N(1 << 14))}}
-	l.member.Context = l
+	l.member.Context, l.floorKeys = l, c.floorProtection()
 	c.legs, c.byName[t.Name] = append(c.legs, l), l
 	c.floor.Invited = len(c.legs)
 	return l
@@ -155,6 +156,7 @@ func (c *Conference) adopt(l *leg, t terms, unasked bool) {
 		if peer.Offered = t.Floor.Offered; t.Plain {
 			peer = endpoint.Peer{}
 		}
+		l.control.Protect(l.floorKeys)
 		l.control.Expect(peer, unasked, now)
 		l.followLatches()
 	}
