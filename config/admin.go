@@ -5,6 +5,7 @@ import (
 	"net/netip"
 	"os"
 	"strings"
+	"time"
 )
 
 // shortestToken keeps a token out of reach of guessing.
@@ -23,12 +24,15 @@ type Admin struct {
 	// Cert and Key are PEM files. With them the listener speaks HTTPS only.
 	Cert string `mapstructure:"cert"`
 	Key  string `mapstructure:"key"`
+	// SessionLifetime is how long a dispatcher stays signed in to the console.
+	SessionLifetime time.Duration `mapstructure:"session_lifetime"`
+	Map             BaseMap       `mapstructure:"map"`
 
 	// Certificate is the content of Cert and Key, or nil.
 	Certificate *tls.Certificate `mapstructure:"-"`
 }
 
-func (a *Admin) defaults() {}
+func (a *Admin) defaults() { a.SessionLifetime, a.Map.MaxZoom = 12*time.Hour, 18 }
 
 func (a *Admin) check(c checker) {
 	if a.Listen != "" {
@@ -40,9 +44,11 @@ func (a *Admin) check(c checker) {
 		c.at("read_token").errorf("is the same as the operator's token; give each role its own")
 	}
 	a.Certificate = c.keyPair(&a.Cert, &a.Key)
+	c.at("session_lifetime").atLeast(a.SessionLifetime, time.Second)
+	a.Map.check(c.at("map"), a.Cert != "")
 	address, err := netip.ParseAddrPort(a.Listen)
-	if err == nil && !address.Addr().IsLoopback() && a.Cert == "" && a.Token+a.ReadToken != "" {
-		c.at("listen").warnf("tokens and positions would cross the network unencrypted; set admin.cert and admin.key, or listen on 127.0.0.1")
+	if err == nil && !address.Addr().IsLoopback() && a.Cert == "" && (a.Token+a.ReadToken != "" || len(c.config.Users) > 0) {
+		c.at("listen").warnf("tokens, passwords and positions would cross the network unencrypted; set admin.cert and admin.key, or listen on 127.0.0.1")
 	}
 }
 

@@ -68,7 +68,7 @@ func (s *step) cancel(e Cancel) *Refusal {
 	if !s.Exists() {
 		return s.noAlert()
 	}
-	if !s.takesPart(e.By.ID) {
+	if !s.takesPart(e.By.ID) && !s.env.dispatches(e.By) {
 		return s.noParticipant(e.By)
 	}
 	denied := s.mayCancel(e)
@@ -107,7 +107,7 @@ func (s *step) mayCancel(e Cancel) *Refusal {
 		return s.noAlert()
 	}
 	initiator := s.Alert.Details.Initiator.ID
-	if e.By.ID != initiator {
+	if e.By.ID != initiator && !s.env.dispatches(e.By) {
 		if r := s.env.authorise(e.By, MayCancelAny); r != nil {
 			return r
 		}
@@ -130,7 +130,8 @@ func (s *step) cancelAlert(e Cancel, emergencyEnded bool, denied *Refusal) {
 		s.touch(m)
 	}
 	// The client waits for its receipt, even if it was never alerted.
-	if m := s.member(e.By.ID); !s.env.away(m.ID) {
+	if !s.env.away(e.By.ID) {
+		m := s.enrol(e.By.ID)
 		s.beginLeaving(m)
 		s.followDevices(m)
 		m.Screens.oweAll()

@@ -108,12 +108,13 @@ func (s *step) mayStart(e Start) *Refusal {
 }
 
 func (s *step) startOnAlert(e Start) *Refusal {
+	caller := s.member(e.By.ID) // nil for a dispatcher who takes no part
 	switch {
 	case len(e.List) > 0:
 		return forbid(warnNoParticipants, "a %s on an alert has the alert's participants; leave out the list", e.Kind.noun())
 	case !s.has(Alert) && !s.has(e.Kind):
 		return s.noAlert()
-	case !s.takesPart(e.By.ID):
+	case !s.takesPart(e.By.ID) && !s.env.dispatches(e.By):
 		return s.noParticipant(e.By)
 	case strings.TrimSpace(e.Criteria) != "" && !s.repeats(e.Criteria):
 		return forbid(warnNoParticipants, "a %s on an alert has the alert's criteria; leave them out, or modify them first", e.Kind.noun())
@@ -123,7 +124,7 @@ func (s *step) startOnAlert(e Start) *Refusal {
 		return forbid(warnMayNotInitiate, "only %s, who raised the alert, may start a %s on it", s.Initiator, e.Kind.noun())
 	case !s.reaches(s.env.systemOf(e.By.ID), e.Kind):
 		return forbid(warnNotAuthorisedIn, "no agreement with %s allows %s", s.env.systemOf(e.By.ID), e.Kind)
-	case !s.member(e.By.ID).Placed && !s.hasRoom(e.By.ID):
+	case (caller == nil || !caller.Placed) && !s.hasRoom(e.By.ID):
 		return s.full()
 	}
 	other := func(m *member) bool {
@@ -190,7 +191,7 @@ func (s *step) release(e Release) *Refusal {
 	if c == nil {
 		return s.noSession(k)
 	}
-	if e.By.ID != "" && e.By.ID != c.Details.Initiator.ID {
+	if e.By.ID != "" && e.By.ID != c.Details.Initiator.ID && !s.env.dispatches(e.By) {
 		if r := s.env.authorise(e.By, MayModify); r != nil {
 			return r
 		}

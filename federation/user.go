@@ -36,9 +36,10 @@ const (
 	MayParticipants                         // be told who takes part
 	MayEmergency                            // start or end an emergency or imminent peril
 	MayShareLocation                        // have their location passed to invitees
+	MayDispatch                             // sign in to the console; end this system's groups, and call on its alerts, without taking part
 )
 
-var permissionWords = []string{"alert", "cancel-any", "call", "data", "modify", "participants", "emergency", "share-location"}
+var permissionWords = []string{"alert", "cancel-any", "call", "data", "modify", "participants", "emergency", "share-location", "dispatch"}
 
 // Permissions returns the set that words of the users file name. A word that names none adds nothing.
 func Permissions(words ...string) Permission {
@@ -75,3 +76,6 @@ type Actor struct {
 	// Alias is the functional alias that the user presents, if any.
 	Alias string `json:"alias,omitempty"`
 }
+
+// dispatches reports whether an actor is a dispatcher of this system, who need not take part in a group to act on it.
+func (e *Env) dispatches(by Actor) bool { return e.local(by.ID) && e.permits(by.ID, MayDispatch) }

@@ -3,6 +3,7 @@ package main
 import (
 	"context"
 	"fmt"
+	"strconv"
 
 	"github.com/spf13/cobra"
 
@@ -88,8 +89,19 @@ func newGroupModifyCommand() *cobra.Command {
 	cmd := modifyCommand(&cobra.Command{Use: "modify GROUP", Short: "Change the criteria or the participants of a group"}, q)
 	cmd.Flags().StringSliceVar(&q.Add, "add", nil, "`users` to bring in")
 	cmd.Flags().StringSliceVar(&q.Remove, "remove", nil, "`users` to take out")
+	optionalBool(cmd, &q.StayIn, "stay-in", "criteria never remove those added; the default in a call")
+	optionalBool(cmd, &q.ManuallyRemove, "manually-remove", "criteria never bring back those removed; the default in a call")
 	cmd.Flags().StringVar((*string)(&q.Kind), "kind", "", "call or data, if the group has both")
 	return cmd
+}
+
+// optionalBool adds a flag that leaves *value nil unless it is given.
+func optionalBool(cmd *cobra.Command, value **bool, name, usage string) {
+	cmd.Flags().BoolFunc(name, usage, func(text string) error {
+		given, err := strconv.ParseBool(text)
+		*value = &given
+		return err
+	})
 }
 
 func newGroupEndCommand() *cobra.Command {

@@ -309,6 +309,8 @@ func TestDescriptions(t *testing.T) {
 			{Term: "Rescue", Detail: "org: Rail"},
 			{Term: "!area:Lake", Holds: true, Detail: "outside Lake"},
 		}},
+		{c.Matched(s), []string{"near:2km", "!area:Lake"}},
+		{parse(t, "org:Fire|org:Rail|near:1km, !role:x", nil).Matched(s), []string{"org:Rail", "near:1km", "!role:x"}},
 		{c.Equal(parse(t, "NEAR:2000, RESCUE, !area:lake", vocabulary(t))), true},
 		{c.Equal(parse(t, "near:2001, rescue, !area:lake", vocabulary(t))), false},
 	} {

@@ -29,6 +29,24 @@ func (c *Criteria) Explain(s Subject) []Reason {
 	return reasons
 }
 
+// Matched names the terms that hold for s, shortened if they are long. Of alternatives, it names those that hold.
+func (c *Criteria) Matched(s Subject) (terms []string) {
+	if c == nil {
+		return nil
+	}
+	p := newProbe(&s)
+	c.root.walk(func(n *node) bool {
+		if n.op == opAll || n.op == opAny {
+			return true
+		}
+		if n.holds(&p, 0) {
+			terms = append(terms, shorten(n.String()))
+		}
+		return false
+	})
+	return terms
+}
+
 // facts adds what is known about the subject, for the parts of n that decide its verdict.
 func (n *node) facts(p *probe, facts []string) []string {
 	if n.children == nil || n.kind == KindArea {

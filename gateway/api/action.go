@@ -28,6 +28,10 @@ type Modify struct {
 	Criteria string          `json:"criteria,omitempty"`
 	Add      []string        `json:"add,omitempty"`
 	Remove   []string        `json:"remove,omitempty"`
+	// StayIn says that criteria never remove those added, and ManuallyRemove that criteria never bring
+	// back those removed. If nil, each is true in a call and false in a data session.
+	StayIn         *bool `json:"stay_in,omitempty"`
+	ManuallyRemove *bool `json:"manually_remove,omitempty"`
 	// Info replaces the text of the alert, with its criteria or alone. All who have the alert get it.
 	Info string `json:"info,omitempty"`
 }

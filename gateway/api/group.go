@@ -75,6 +75,8 @@ const Matched federation.State = "matched"
 type Participant struct {
 	Kind federation.Kind `json:"kind"`
 	federation.Participant
+	// Terms names the terms of the criteria that a local user meets now, such as "area:tunnel, role:medic".
+	Terms string `json:"terms,omitempty"`
 }
 
 // Ladder is the messages of a group that entered or left this system, in order of time.

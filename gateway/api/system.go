@@ -2,16 +2,18 @@ package api
 
 import "time"
 
-// Role is what a token allows.
+// Role is what a token or a session allows.
 type Role string
 
 // The roles.
 const (
 	Reader   Role = "read-only"
 	Operator Role = "operator"
+	// Dispatcher is a user who has signed in. They read everything, and act on groups as themselves.
+	Dispatcher Role = "dispatcher"
 )
 
-// System describes the system, the node that answers, and the caller's token.
+// System describes the system, the node that answers, and the caller.
 type System struct {
 	Domain  string `json:"domain"`
 	Node    string `json:"node"`
@@ -23,6 +25,30 @@ type System struct {
 	Registered int               `json:"registered"`
 	Labels     map[string]string `json:"labels"`
 	JaegerURL  string            `json:"jaeger_url,omitempty"`
+	// Session is set when the caller has signed in as a dispatcher.
+	Session *Session `json:"session,omitempty"`
+	// Map is set when the console has a base map.
+	Map *BaseMap `json:"map,omitempty"`
+}
+
+// SignIn is a dispatcher's name and password.
+type SignIn struct {
+	User     string `json:"user"`
+	Password string `json:"password"`
+}
+
+// Session says who has signed in, and until when.
+type Session struct {
+	User    string    `json:"user"`
+	Expires time.Time `json:"expires"`
+}
+
+// BaseMap is the tile server from which a browser loads the console's base map.
+type BaseMap struct {
+	// Tiles is a URL with {z}, {x} and {y} in it.
+	Tiles       string `json:"tiles"`
+	Attribution string `json:"attribution,omitempty"`
+	MaxZoom     int    `json:"max_zoom"`
 }
 
 // Node is one process of the system.

@@ -26,7 +26,7 @@ const (
 
 // act sends the MC server a MESSAGE in a user's name, and waits for its verdict.
 func (s *Server) act(r *http.Request, user string, body *mc.Body) (out api.Outcome, err error) {
-	u, err := s.localUser("user", user)
+	u, err := s.actor(r, "user", user)
 	if err != nil {
 		return out, err
 	}
@@ -75,7 +75,7 @@ func (s *Server) act(r *http.Request, user string, body *mc.Body) (out api.Outco
 	span.SetGroup(out.Group)
 	span.EndWith(res)
 	s.log.InfoContext(ctx, "the API acted for a user", "procedure", procedure.Name, "user", u.ID, "group", out.Group,
-		"status", res.Status, "caller", r.RemoteAddr)
+		"status", res.Status, "caller", r.RemoteAddr, "role", callerOf(r).role)
 	if !res.IsSuccess() {
 		return out, refusal(procedure.Name, u.ID, res, out.Warnings)
 	}

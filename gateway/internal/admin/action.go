@@ -73,7 +73,7 @@ func (s *Server) modify(r *http.Request, q api.Modify) (out api.Outcome, err err
 	}
 	add, addErr := s.entries("add", q.Add, "INVITE")
 	remove, removeErr := s.entries("remove", q.Remove, "BYE")
-	if err := cmp.Or(checkKind(q.Kind), addErr, removeErr); err != nil {
+	if err := cmp.Or(checkKind(q.Kind), addErr, removeErr, markEntries(q, add, remove)); err != nil {
 		return out, err
 	}
 	g, err := s.subjectOf(r, q.Kind)
@@ -99,6 +99,20 @@ func (s *Server) modify(r *http.Request, q api.Modify) (out api.Outcome, err err
 		info.Ext.Command = mc.CommandModify
 	}
 	return s.act(r, q.User, &mc.Body{Info: info, List: append(add, remove...)})
+}
+
+// markEntries says on each entry whether criteria may undo the change.
+func markEntries(q api.Modify, add, remove []mc.Entry) error {
+	if q.StayIn != nil && len(add) == 0 || q.ManuallyRemove != nil && len(remove) == 0 {
+		return invalid("stay_in is for users to add, and manually_remove for users to remove; name them, or leave it out")
+	}
+	for i := range add {
+		add[i].StayIn = optionalFlag(q.StayIn)
+	}
+	for i := range remove {
+		remove[i].ManuallyRemove = optionalFlag(q.ManuallyRemove)
+	}
+	return nil
 }
 
 func (s *Server) end(r *http.Request, q api.End) (out api.Outcome, err error) {
@@ -188,6 +202,13 @@ func flag(set bool) mc.Flag {
 		return mc.True
 	}
 	return mc.Absent
+}
+
+func optionalFlag(value *bool) mc.Flag {
+	if value == nil {
+		return mc.Absent
+	}
+	return mc.FlagOf(*value)
 }
 
 func checkKind(kind federation.Kind) error {

@@ -53,6 +53,11 @@ func TestActionsBecomeTheRequestsOfARadio(t *testing.T) {
 			mc.Info{Service: mc.PTT, RequestURI: fire, Ext: mc.Ext{Command: mc.CommandModify}}, []mc.Entry{{URI: zoe, Method: "INVITE"}, {URI: ben, Method: "BYE"}},
 		},
 		{
+			sent(n.client.Modify(n.ctx, fire, api.Modify{User: "ana", Add: []string{"zoë"}, Remove: []string{"ben"}, StayIn: new(false), ManuallyRemove: new(true)})),
+			mc.Info{Service: mc.PTT, RequestURI: fire, Ext: mc.Ext{Command: mc.CommandModify}},
+			[]mc.Entry{{URI: zoe, Method: "INVITE", StayIn: mc.False}, {URI: ben, Method: "BYE", ManuallyRemove: mc.True}},
+		},
+		{
 			sent(n.client.End(n.ctx, fire, api.End{User: "ben", Kind: "alert"})),
 			mc.Info{Service: mc.Data, RequestURI: fire, Alert: mc.False, OriginatedBy: ana}, nil,
 		},

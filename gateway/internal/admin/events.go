@@ -98,7 +98,7 @@ func pause(ctx context.Context) bool {
 	}
 }
 
-// events serves server-sent events until the reader goes or a reload withdraws its token.
+// events serves server-sent events until the reader goes, its session ends or a reload withdraws its token.
 func (s *Server) events(w http.ResponseWriter, r *http.Request) {
 	sub := s.options.Telemetry.Subscribe()
 	defer sub.Close()
@@ -116,7 +116,7 @@ func (s *Server) events(w http.ResponseWriter, r *http.Request) {
 	ticker := time.NewTicker(heartbeat)
 	defer ticker.Stop()
 	alive := []telemetry.Change{{Topic: "alive"}}
-	for changes := alive; s.role(r) != "" && send(w, control, changes) == nil && pause(r.Context()); {
+	for changes := alive; s.identify(r).role != "" && send(w, control, changes) == nil && pause(r.Context()); {
 		select {
 		case <-sub.Ready():
 			changes = sub.Take()

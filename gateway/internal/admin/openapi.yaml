@@ -3,14 +3,15 @@ info:
   title: mcfed admin API
   version: "1"
   description: |
-    Any node answers for the whole system. Every operation needs a token. Those that change
-    something need the operator's. NAME stands for sip:NAME@DOMAIN wherever a request names a user
+    Any node answers for the whole system. Every operation but signing in needs a token or a session.
+    Those that change something need the operator's token; a dispatcher may act on groups as themselves. NAME stands for sip:NAME@DOMAIN wherever a request names a user
     or a group of this system. An unknown field or parameter is refused.
   license: {name: Apache-2.0, url: "https://www.apache.org/licenses/LICENSE-2.0"}
 servers:
   - url: /api/v1
 security:
   - token: []
+  - session: []
 paths:
   /openapi.yaml:
     get:
@@ -19,10 +20,25 @@ paths:
       responses:
         "200": {description: This file, content: {application/yaml: {schema: {type: string}}}}
         default: {$ref: "#/components/responses/Error"}
+  /session:
+    post:
+      operationId: signIn
+      summary: Sign in as a user who has the dispatch permission
+      security: []
+      requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/SignIn"}}}}
+      responses:
+        "200": {description: The session is in a cookie, content: {application/json: {schema: {$ref: "#/components/schemas/Session"}}}}
+        default: {$ref: "#/components/responses/Error"}
+    delete:
+      operationId: signOut
+      summary: End the caller's session, on every node
+      responses:
+        "204": {description: It has ended}
+        default: {$ref: "#/components/responses/Error"}
   /system:
     get:
       operationId: getSystem
-      summary: The system, the node that answers, and the token's role
+      summary: The system, the node that answers, and the caller's role
       responses:
         "200": {description: The system, content: {application/json: {schema: {$ref: "#/components/schemas/System"}}}}
         default: {$ref: "#/components/responses/Error"}
@@ -110,7 +126,7 @@ paths:
         default: {$ref: "#/components/responses/Error"}
     post:
       operationId: startGroup
-      summary: Raise an alert, or start a call or a data session, for a user (operator)
+      summary: Raise an alert, or start a call or a data session, for a user (operator or dispatcher)
       requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/Start"}}}}
       responses:
         "200": {$ref: "#/components/responses/Outcome"}
@@ -125,7 +141,7 @@ paths:
         default: {$ref: "#/components/responses/Error"}
     patch:
       operationId: modifyGroup
-      summary: Change criteria or participants, for a user (operator)
+      summary: Change criteria or participants, for a user (operator or dispatcher)
       requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/Modify"}}}}
       responses:
         "200": {$ref: "#/components/responses/Outcome"}
@@ -134,7 +150,7 @@ paths:
     parameters: [{$ref: "#/components/parameters/ID"}]
     post:
       operationId: endGroup
-      summary: Cancel the alert, or release the call or the data session, for a user (operator)
+      summary: Cancel the alert, or release the call or the data session, for a user (operator or dispatcher)
       requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/End"}}}}
       responses:
         "200": {$ref: "#/components/responses/Outcome"}
@@ -150,15 +166,16 @@ paths:
 components:
   securitySchemes:
     token: {type: http, scheme: bearer}
+    session: {type: apiKey, in: cookie, name: mcfed-DOMAIN}
   parameters:
     ID: {name: id, in: path, required: true, description: "NAME or sip:NAME@DOMAIN, URL-encoded", schema: {type: string}}
   responses:
     Outcome: {description: The MC server accepted it, content: {application/json: {schema: {$ref: "#/components/schemas/Outcome"}}}}
     Error:
       description: |
-        400 bad request; 401 no valid token; 403 read-only token; 404 not found; 409 the kind is
+        400 bad request; 401 no valid token or session; 403 not for this role or from this site; 404 not found; 409 the kind is
         unclear, or the node has no built-in server; 413 over 16 MiB; 422 the MC server refused;
-        503 try again; 504 no answer, and the action may yet take effect.
+        429 too many failed sign-ins; 503 try again; 504 no answer, and the action may yet take effect.
       content: {application/json: {schema: {$ref: "#/components/schemas/Error"}}}
   schemas:
     Kind: {type: string, enum: [alert, call, data]}
@@ -184,11 +201,32 @@ components:
         node: {type: string}
         version: {type: string}
         built_in: {type: boolean}
-        role: {type: string, enum: [read-only, operator]}
+        role: {type: string, enum: [read-only, operator, dispatcher]}
         users: {type: integer}
         registered: {type: integer}
         labels: {type: object, additionalProperties: {type: string}}
         jaeger_url: {type: string}
+        session: {$ref: "#/components/schemas/Session"}
+        map: {$ref: "#/components/schemas/BaseMap"}
+    SignIn:
+      type: object
+      required: [user, password]
+      properties:
+        user: {type: string}
+        password: {type: string, format: password}
+    Session:
+      type: object
+      required: [user, expires]
+      properties:
+        user: {type: string}
+        expires: {$ref: "#/components/schemas/Time"}
+    BaseMap:
+      type: object
+      required: [tiles, max_zoom]
+      properties:
+        tiles: {type: string, description: "A URL with {z}, {x} and {y} in it"}
+        attribution: {type: string}
+        max_zoom: {type: integer}
     Node:
       type: object
       required: [name, ready, groups]
@@ -415,6 +453,7 @@ components:
         system: {type: string}
         alias: {type: string}
         state: {type: string, enum: [waiting, alerted, unacknowledged, leaving, invited, joined, declined, left, removed, unanswered, failed, unreached, matched]}
+        terms: {type: string, description: The terms of the criteria that a local user meets now}
         reason: {type: string, enum: [criteria, initiator, listed, stay-in, in-communication, manually-removed]}
         status: {type: integer}
         warning: {type: integer}
@@ -461,6 +500,8 @@ components:
         criteria: {type: string}
         add: {$ref: "#/components/schemas/Names"}
         remove: {$ref: "#/components/schemas/Names"}
+        stay_in: {type: boolean, description: "Criteria never remove those added. By default true in a call, false in a data session"}
+        manually_remove: {type: boolean, description: "Criteria never bring back those removed. By default true in a call, false in a data session"}
         info: {type: string}
     End:
       type: object

@@ -19,6 +19,7 @@ import (
 	"github.com/mcfed/mcfed/federation/criteria"
 	"github.com/mcfed/mcfed/gateway/api"
 	"github.com/mcfed/mcfed/gateway/internal/reload"
+	"github.com/mcfed/mcfed/gateway/internal/store"
 	"github.com/mcfed/mcfed/gateway/internal/telemetry"
 	"github.com/mcfed/mcfed/sip"
 	"github.com/mcfed/mcfed/sip/mc"
@@ -60,7 +61,7 @@ type fleet struct {
 func testConfig() *config.Config {
 	cfg := config.Default()
 	cfg.Domain, cfg.PSI = "north.example", config.DefaultPSI("north.example")
-	cfg.Admin = config.Admin{Listen: "127.0.0.1:0", Token: operatorToken, ReadToken: readToken}
+	cfg.Admin.Listen, cfg.Admin.Token, cfg.Admin.ReadToken = "127.0.0.1:0", operatorToken, readToken
 	cfg.Users = []config.User{
 		{ID: zoe, Name: "zoë", Password: "hidden-word", Roles: []string{"medic"}, Position: &criteria.Point{Lat: 46.521, Lon: 8.61}},
 		{ID: ana, Name: "ana", Password: "hidden-word", Org: "Rail", Position: &criteria.Point{Lat: 46.52, Lon: 8.61}},
@@ -77,14 +78,15 @@ func startFleet(t *testing.T, names []string, changes ...func(*Options)) []*node
 	t.Parallel()
 	ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
 	t.Cleanup(cancel)
-	f := new(fleet)
+	f, shared := new(fleet), must(store.Open(ctx, store.Options{DataDir: t.TempDir()}))(t)
+	t.Cleanup(func() { shared.Close() })
 	for _, name := range names {
 		f.nodes = append(f.nodes, &node{
 			t: t, ctx: ctx, name: name, fleet: f, directory: federation.NewDirectory("north.example"), handlers: map[string]func([]byte) []byte{},
 		})
 	}
 	for _, n := range f.nodes {
-		o := Options{Config: reload.New(testConfig()), Version: "1.2", Telemetry: telemetry.Discard(), Backend: n, Cluster: n, Local: n}
+		o := Options{Config: reload.New(testConfig()), Version: "1.2", Telemetry: telemetry.Discard(), Backend: n, Cluster: n, Local: n, Store: shared}
 		for _, change := range changes {
 			change(&o)
 		}

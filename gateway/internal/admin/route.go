@@ -1,8 +1,6 @@
 package admin
 
 import (
-	"crypto/sha256"
-	"crypto/subtle"
 	_ "embed"
 	"net/http"
 	"net/http/pprof"
@@ -26,6 +24,8 @@ type route struct {
 func (s *Server) operations() []route {
 	return []route{
 		{"GET", "/openapi.yaml", api.Reader, serveOpenAPI},
+		{"POST", "/session", anyone, s.signIn},
+		{"DELETE", "/session", api.Reader, s.signOut},
 		{"GET", "/system", api.Reader, answer(s.system)},
 		{"GET", "/nodes", api.Reader, answer(s.nodes)},
 		{"GET", "/partners", api.Reader, answer(s.partners)},
@@ -37,10 +37,10 @@ func (s *Server) operations() []route {
 		{"POST", "/positions", api.Operator, s.builtIn(accept(s.move))},
 		{"POST", "/preview", api.Reader, s.builtIn(accept(s.preview))},
 		{"GET", "/groups", api.Reader, answer(s.groups)},
-		{"POST", "/groups", api.Operator, s.builtIn(accept(s.start))},
+		{"POST", "/groups", api.Dispatcher, s.builtIn(accept(s.start))},
 		{"GET", "/groups/{id}", api.Reader, answer(s.group)},
-		{"PATCH", "/groups/{id}", api.Operator, s.builtIn(accept(s.modify))},
-		{"POST", "/groups/{id}/end", api.Operator, s.builtIn(accept(s.end))},
+		{"PATCH", "/groups/{id}", api.Dispatcher, s.builtIn(accept(s.modify))},
+		{"POST", "/groups/{id}/end", api.Dispatcher, s.builtIn(accept(s.end))},
 		{"GET", "/groups/{id}/ladder", api.Reader, answer(s.ladder)},
 	}
 }
@@ -50,73 +50,18 @@ func (s *Server) api() http.Handler {
 	methods := map[string][]string{}
 	for _, op := range s.operations() {
 		methods[op.path] = append(methods[op.path], op.method)
-		if op.needs == api.Operator {
-			op.serve = s.operatorOnly(op.serve)
-		}
-		mux.HandleFunc(op.method+" "+apiRoot+op.path, op.serve)
+		mux.HandleFunc(op.method+" "+apiRoot+op.path, s.admit(op.needs, op.serve))
 	}
 	for path, allowed := range methods {
-		mux.HandleFunc(apiRoot+path, func(w http.ResponseWriter, r *http.Request) {
+		mux.HandleFunc(apiRoot+path, s.admit(api.Reader, func(w http.ResponseWriter, r *http.Request) {
 			w.Header().Set("Allow", strings.Join(allowed, ", "))
 			fail(w, refuse(http.StatusMethodNotAllowed, "%s takes %s, not %s", apiRoot+path, strings.Join(allowed, " or "), r.Method))
-		})
+		}))
 	}
-	mux.HandleFunc("/", func(w http.ResponseWriter, r *http.Request) {
+	mux.HandleFunc("/", s.admit(api.Reader, func(w http.ResponseWriter, r *http.Request) {
 		fail(w, refuse(http.StatusNotFound, "%.200q is no part of the API; see %s/openapi.yaml", r.URL.Path, apiRoot))
-	})
+	}))
 	return mux
-}
-
-func (s *Server) authenticated(next http.Handler) http.Handler {
-	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		w.Header().Set("Cache-Control", "no-store")
-		if s.role(r) == "" {
-			w.Header().Set("WWW-Authenticate", `Bearer realm="mcfed"`)
-			fail(w, s.unauthorised(r))
-			return
-		}
-		next.ServeHTTP(w, r)
-	})
-}
-
-func (s *Server) operatorOnly(serve http.HandlerFunc) http.HandlerFunc {
-	return func(w http.ResponseWriter, r *http.Request) {
-		if s.role(r) != api.Operator {
-			fail(w, refuse(http.StatusForbidden, "this token is read-only; use the operator's, from admin.token or admin.token_file"))
-			return
-		}
-		serve(w, r)
-	}
-}
-
-// role returns what the request's token allows, or "". A token is never taken from a cookie or a
-// URL, so no other site can make a browser use it.
-func (s *Server) role(r *http.Request) api.Role {
-	scheme, token, _ := strings.Cut(r.Header.Get("Authorization"), " ")
-	switch admin := &s.settings.Load().Admin; {
-	case !strings.EqualFold(scheme, "Bearer"):
-	case sameToken(token, admin.Token):
-		return api.Operator
-	case sameToken(token, admin.ReadToken):
-		return api.Reader
-	}
-	return ""
-}
-
-// sameToken compares digests, so that the time taken gives away not even the length.
-func sameToken(given, wanted string) bool {
-	a, b := sha256.Sum256([]byte(strings.TrimSpace(given))), sha256.Sum256([]byte(wanted))
-	return subtle.ConstantTimeCompare(a[:], b[:]) == 1 && wanted != ""
-}
-
-func (s *Server) unauthorised(r *http.Request) error {
-	switch admin := &s.settings.Load().Admin; {
-	case admin.Token == "" && admin.ReadToken == "":
-		return refuse(http.StatusUnauthorized, "the API is closed, since this node has no token; set admin.token_file")
-	case r.Header.Get("Authorization") == "":
-		return refuse(http.StatusUnauthorized, "the API needs a token; send the header Authorization: Bearer TOKEN")
-	}
-	return refuse(http.StatusUnauthorized, "the token is not accepted; use that of admin.token_file or admin.read_token_file")
 }
 
 // builtIn guards what only the built-in MC server can do.

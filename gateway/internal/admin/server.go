@@ -18,7 +18,9 @@ import (
 	"golang.org/x/net/netutil"
 
 	"github.com/mcfed/mcfed/config"
+	"github.com/mcfed/mcfed/gateway/api"
 	"github.com/mcfed/mcfed/gateway/internal/reload"
+	"github.com/mcfed/mcfed/gateway/internal/store"
 	"github.com/mcfed/mcfed/gateway/internal/telemetry"
 )
 
@@ -40,6 +42,8 @@ type Options struct {
 	Local Local
 	// Backup is that of the store. It is nil when the state is in NATS.
 	Backup func(begin func(size int64) io.Writer) error
+	// Store has the secret that signs sessions, and keeps those that were signed out.
+	Store *store.Store
 	// Console serves every path that nothing else does. It may be nil.
 	Console http.Handler
 }
@@ -51,6 +55,7 @@ type Server struct {
 	started  time.Time
 	settings atomic.Pointer[settings]
 	streams  streams
+	sessions *sessions
 
 	address string
 	http    *http.Server
@@ -84,7 +89,10 @@ func Start(o Options) (*Server, error) {
 	return s, nil
 }
 
-func (s *Server) listen(admin config.Admin) error {
+func (s *Server) listen(admin config.Admin) (err error) {
+	if s.sessions, err = newSessions(s.ctx, s.options.Store, s.settings.Load().Config); err != nil {
+		return err
+	}
 	listener, err := new(net.ListenConfig).Listen(s.ctx, "tcp", admin.Listen)
 	if err != nil {
 		return fmt.Errorf("admin.listen: %w", err)
@@ -127,8 +135,8 @@ func (s *Server) routes() http.Handler {
 		_, _ = io.WriteString(w, "ready\n")
 	})
 	mux.Handle("GET /metrics", s.options.Telemetry.Metrics())
-	mux.Handle("/api/", s.authenticated(s.api()))
-	mux.Handle("GET /debug/pprof/", s.authenticated(s.operatorOnly(serveProfile)))
+	mux.Handle("/api/", s.api())
+	mux.Handle("GET /debug/pprof/", s.admit(api.Operator, serveProfile))
 	if s.options.Console != nil {
 		mux.Handle("/", s.options.Console)
 	}

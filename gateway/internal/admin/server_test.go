@@ -30,6 +30,9 @@ func TestHealthAndMetricsNeedNoToken(t *testing.T) {
 func TestEveryOperationNeedsAToken(t *testing.T) {
 	n := startNode(t)
 	for _, op := range n.operations() {
+		if op.needs == anyone {
+			continue
+		}
 		path := apiRoot + strings.Replace(op.path, "{id}", "fire", 1)
 		for _, token := range []string{"", " ", "wrong", operatorToken + "x"} {
 			if status, _ := n.raw(op.method, path, token, "{}"); status != 401 {
@@ -39,7 +42,7 @@ func TestEveryOperationNeedsAToken(t *testing.T) {
 		if op.path == "/events" {
 			continue
 		}
-		operatorOnly := op.method != "GET" && op.path != "/preview" || op.path == "/backup"
+		operatorOnly := op.method != "GET" && op.path != "/preview" && op.path != "/session" || op.path == "/backup"
 		if status, _ := n.raw(op.method, path, readToken, "{}"); (status == 403) != operatorOnly || status == 401 {
 			t.Errorf("%s %s with the read-only token: %d", op.method, path, status)
 		}

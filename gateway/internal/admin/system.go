@@ -11,8 +11,14 @@ import (
 func (s *Server) system(r *http.Request) (api.System, error) {
 	cfg := s.settings.Load()
 	system := api.System{
-		Domain: cfg.Domain, Node: s.options.Cluster.Name(), Version: s.options.Version, Role: s.role(r),
+		Domain: cfg.Domain, Node: s.options.Cluster.Name(), Version: s.options.Version, Role: callerOf(r).role,
 		BuiltIn: s.options.Local != nil, Labels: cfg.Vocabulary.Labels(), JaegerURL: cfg.Telemetry.JaegerURL,
+	}
+	if caller := callerOf(r); caller.role == api.Dispatcher {
+		system.Session = &caller.session.Session
+	}
+	if m := cfg.Admin.Map; m.Tiles != "" {
+		system.Map = &api.BaseMap{Tiles: m.Tiles, Attribution: m.Attribution, MaxZoom: m.MaxZoom}
 	}
 	if system.Labels == nil {
 		system.Labels = map[string]string{}

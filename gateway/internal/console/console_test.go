@@ -10,7 +10,7 @@ import (
 
 func get(path string) *httptest.ResponseRecorder {
 	w := httptest.NewRecorder()
-	Handler().ServeHTTP(w, httptest.NewRequest("GET", path, nil))
+	Handler(func() string { return "" }).ServeHTTP(w, httptest.NewRequest("GET", path, nil))
 	return w
 }
 
@@ -43,5 +43,19 @@ func TestTheRootIsThePage(t *testing.T) {
 	}
 	if page := get("/console.go"); page.Code != 404 {
 		t.Errorf("a file that is no part of it gives %d", page.Code)
+	}
+}
+
+func TestOnlyImagesMayComeFromTheTileServer(t *testing.T) {
+	w := httptest.NewRecorder()
+	Handler(func() string { return "https://tiles.example:8443" }).ServeHTTP(w, httptest.NewRequest("GET", "/", nil))
+	var naming []string
+	for directive := range strings.SplitSeq(w.Header().Get("Content-Security-Policy"), "; ") {
+		if strings.Contains(directive, "tiles.example") {
+			naming = append(naming, directive)
+		}
+	}
+	if len(naming) != 1 || naming[0] != "img-src 'self' https://tiles.example:8443" {
+		t.Errorf("the tile server is named in %q", naming)
 	}
 }
