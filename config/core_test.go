@@ -51,7 +51,7 @@ func TestPublicIdentities(t *testing.T) {
 		"<SIP:Ana@IMS.example:5060;user=phone>": "sip:Ana@ims.example",
 		"j%C3%BCrg@ims.example":                 "sip:j%C3%BCrg@ims.example",
 		"sip:jürg@ims.example":                  "sip:j%C3%BCrg@ims.example",
-		"tel:+41-79-123;ext=1":                  "tel:+4179123",
+		"tel:+41-79-123;npdi":                   "tel:+4179123",
 		"+41 79 123":                            "tel:+4179123",
 		"079 123":                               "",
 		"sip:ims.example":                       "",

@@ -5,17 +5,15 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+
+	"github.com/mcfed/mcfed/federation"
 )
 
-var (
-	publicSIP = regexp.MustCompile(`^(?i:sips?:)?([^\s<>"@:;?]+)(?:;[^\s<>"@]*)?@([A-Za-z0-9.-]+|\[[0-9A-Fa-f:.]+\])(?::\d+)?(?:;[^\s<>"]*)?$`)
-	publicTel = regexp.MustCompile(`^(?i:tel:)?(\+\d+)(?:;[^\s<>"]*)?$`)
-	// telSeparators only make a number easier to read (RFC 3966 5.1.1).
-	telSeparators = strings.NewReplacer("-", "", ".", "", "(", "", ")", "", " ", "")
-)
+var publicSIP = regexp.MustCompile(`^(?i:sips?:)?([^\s<>"@:;?]+)(?:;[^\s<>"@]*)?@([A-Za-z0-9.-]+|\[[0-9A-Fa-f:.]+\])(?::\d+)?(?:;[^\s<>"]*)?$`)
 
-// PublicID returns a SIP URI or a global telephone number in the form in which public identities are
-// compared: sip:USER@HOST or tel:+DIGITS, without a port or parameters. It returns "" for anything else.
+// PublicID returns a SIP URI or a telephone number in the form in which public identities are
+// compared: sip:USER@HOST without a port or parameters, or as federation.TelID gives it.
+// It returns "" for anything else.
 func PublicID(uri string) string {
 	uri = strings.TrimSuffix(strings.TrimPrefix(uri, "<"), ">")
 	if parts := publicSIP.FindStringSubmatch(uri); parts != nil {
@@ -25,10 +23,11 @@ func PublicID(uri string) string {
 		}
 		return "sip:" + escapeNonASCII(name) + "@" + foldDomain(parts[2])
 	}
-	if parts := publicTel.FindStringSubmatch(telSeparators.Replace(uri)); parts != nil {
-		return "tel:" + parts[1]
+	if strings.HasPrefix(uri, "+") {
+		uri = "tel:" + uri
 	}
-	return ""
+	number, _ := federation.TelID(uri)
+	return number
 }
 
 func (r row) publicIDs() []string {

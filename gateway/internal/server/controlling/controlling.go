@@ -93,7 +93,8 @@ func unknownGroup(req *sip.Message, p mc.Procedure) *federation.Refusal {
 func (f *Function) create(x *sip.Exchange, wished string) {
 	keys := []string{system.NameOf(wished), "adhoc-" + originOf(x.Request), "adhoc-" + sip.Token()[:12]}
 	_, isUser := f.System.Directory.User(wished)
-	if isUser || system.DomainOf(wished) != f.System.Domain || !validKey.MatchString(keys[0]) || slices.Contains(f.System.Settings().PSI.List(), wished) {
+	maybeServers := f.System.Settings().Local.BehindServer() && !system.IsGeneratedGroup(wished)
+	if isUser || maybeServers || system.DomainOf(wished) != f.System.Domain || !validKey.MatchString(keys[0]) || slices.Contains(f.System.Settings().PSI.List(), wished) {
 		keys = keys[1:]
 	}
 	f.firstFree(x, keys)

@@ -89,6 +89,9 @@ func (f *Function) takeAsserted(user *config.User, sender directory.Device, x *s
 	}
 	inward := req.Clone()
 	removeClaims(inward)
+	if user.Softphone && req.ToTag() == "" {
+		inward.URI = cmp.Or(f.Registry.UserKnownAs(req.URI), req.URI) // a phone dials a colleague's public identity
+	}
 	f.standIn(inward, user.ID, &sender, f.Cluster.Name())
 	f.fromUser(user, x.Relay(sentBy(x.Context, &sender, nil), inward, func(res *sip.Message) {
 		res.Headers.Set("From", req.Headers.Get("From")) // the inside has the MC ID there

@@ -9,6 +9,7 @@ import (
 	"github.com/mcfed/mcfed/config"
 	"github.com/mcfed/mcfed/federation"
 	"github.com/mcfed/mcfed/gateway/internal/directory"
+	"github.com/mcfed/mcfed/gateway/internal/form"
 	"github.com/mcfed/mcfed/gateway/internal/request"
 	"github.com/mcfed/mcfed/gateway/internal/system"
 	"github.com/mcfed/mcfed/sip"
@@ -82,6 +83,14 @@ func (f *Function) fromUserBehindServer(x *sip.Exchange) {
 		f.refuse(x, info.Service, refusal)
 		return
 	}
+	if !user.Legacy { // whose adapter reads prearranged calls
+		read, err := form.Reader{IsAdHocGroup: f.System.IsAdHocGroup}.Read(req)
+		if err != nil {
+			x.Respond(mc.Refuse(req, f.System.Domain, err))
+			return
+		}
+		x = x.Relay(x.Context, read, nil)
+	}
 	take := func() { f.takeAsserted(user, directory.Device{ID: directory.ServerDevice}, x) }
 	if len(devices) > 0 || req.ToTag() != "" || isAuthorisation(req) {
 		take()
@@ -142,8 +151,16 @@ func (f *Function) sendToServer(user *config.User, d directory.Device, x *sip.Ex
 	if req.ToTag() != "" {
 		in = &sip.Dialog{Flow: d.Flow, Target: req.URI, Routes: req.Headers.All("Route")}
 	}
-	if !user.Softphone && in == nil {
-		req.URI = f.System.Participating(cmp.Or(request.Info(req).Service, mc.ServiceOf(req)))
+	if !user.Softphone {
+		service := cmp.Or(request.Info(req).Service, mc.ServiceOf(req))
+		forms := form.Writer{
+			Forms: f.System.Settings().Local.Forms, SenderPSI: f.System.Controlling(service), ReceiverPSI: f.System.Participating(service),
+			MayAssert: func(string) bool { return true }, // the caller has been proved, here or at the border
+		}
+		if in == nil {
+			req.URI = forms.ReceiverPSI
+		}
+		forms.Write(req)
 	}
 	f.Server.SendToServer(x, in)
 }
