@@ -26,6 +26,8 @@ type Partner struct {
 	Kinds []Kind
 	// VideoAlerts says that it lets this system ask for MCVideo alerts, of which Kinds says nothing.
 	VideoAlerts bool
+	// PrivateCalls says that it lets this system's users call the partner's one to one.
+	PrivateCalls bool
 	// HideOrigin says that the agreement lets no location cross, so the centre of near: is coarsened (R17).
 	HideOrigin bool
 	// Coverage is where its users can be. Nil is anywhere.
@@ -67,6 +69,9 @@ func (e *Env) partner(domain string) *Partner {
 func (s *step) allows(p *Partner, k Kind) bool {
 	if k == Alert && s.video {
 		return p.VideoAlerts
+	}
+	if s.private {
+		return p.PrivateCalls
 	}
 	return slices.Contains(p.Kinds, k)
 }

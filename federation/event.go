@@ -55,6 +55,7 @@ type Start struct {
 	Priority                            int
 	Location                            *criteria.Point
 	Opaque                              []byte // passed to every invitee unread, such as key material
+	Form                                Form
 }
 
 // Abandon says that the caller has cancelled a Start. If that is still unanswered,

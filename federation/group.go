@@ -19,13 +19,18 @@ type step struct {
 	touched []*member
 	// video says that the alert, or the one being raised, is for MCVideo.
 	video bool
+	// private says that the call, or the one being started, is a private call.
+	private bool
 }
 
 // NewGroup returns a blank group.
 func NewGroup(id string) *Group { return &Group{state: groupState{ID: id}} }
 
 func (g *Group) begin(env *Env) *step {
-	return &step{Group: g, groupState: &g.state, env: env, video: g.state.Alert != nil && g.state.Alert.Details.Service == MCVideo}
+	return &step{
+		Group: g, groupState: &g.state, env: env,
+		video: g.state.Alert != nil && g.state.Alert.Details.Service == MCVideo, private: g.state.form() == Private,
+	}
 }
 
 // Step applies one event.

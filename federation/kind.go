@@ -106,6 +106,7 @@ type Communication struct {
 	OnAlert bool `json:"on_alert,omitempty"`
 	// Opaque is Start.Opaque (D12).
 	Opaque []byte `json:"opaque,omitempty"`
+	Form   Form   `json:"form,omitempty"`
 }
 
 // Holder is a user for whom a partner has an alert on record.

@@ -15,6 +15,7 @@ func (s *step) driveLeg(m *member, k Kind) {
 			*t = seat{}
 		}
 	case t.spent():
+	case t.Hold == AsInitiator && s.form() == ShortMessage: // its sender gets no copy
 	case !allowed:
 		s.dismiss(m, k, "the agreement no longer allows it")
 		s.fail(m, k, Failed, 403, warnNotAuthorisedOut)
@@ -26,7 +27,7 @@ func (s *step) driveLeg(m *member, k Kind) {
 		s.fail(m, k, Unreached, 480, 0)
 	default:
 		s.setState(m, k, Invited)
-		t.Attempt, t.Due = s.token(), s.env.after(s.env.Policy.InviteTimeout)
+		t.Attempt, t.Due = s.token(), s.env.after(s.inviteTimeout())
 		s.emit(Invite{To: m.ID, Leg: t.Attempt, Communication: s.session(k).detailsFor(m.ID), Criteria: s.criteriaText(), CalledAlias: t.Called})
 	}
 }
@@ -100,6 +101,8 @@ func (s *step) answered(e Answered) {
 			e.Alias = ""
 		}
 		s.join(m, e.Kind, e.Leg, e.Alias)
+	case s.form() == ShortMessage && !transient(e.Status): // one who refuses a message does not have it
+		s.fail(m, e.Kind, Failed, e.Status, e.Warning)
 	case busy(e.Status) && e.Warning != warnDeclined && e.Warning != warnTooMany && s.session(e.Kind).Details.Urgency != Normal:
 		// Each attempt may disturb the user, so the pauses are longer than after other failures (R16).
 		s.fail(m, e.Kind, Unreached, e.Status, e.Warning)
@@ -163,7 +166,7 @@ func (s *step) left(e Left) {
 }
 
 func (s *step) rejoin(e Rejoin) *Refusal {
-	if s.session(e.Kind) == nil {
+	if s.session(e.Kind) == nil || s.form() != "" {
 		return s.noSession(e.Kind)
 	}
 	if r := s.env.authorise(e.By, 0); r != nil {

@@ -21,6 +21,8 @@ func (s *step) modify(e Modify) *Refusal {
 	switch {
 	case !s.Exists():
 		return forbid(warnUnknownGroup, "there is no group %s; it may have ended", s.ID)
+	case s.form() != "":
+		return forbid(warnCombination, "a private call or a single message takes no further participants")
 	case e.Kind == Alert && !s.has(Alert):
 		return s.noAlert()
 	case !s.has(e.Kind):

@@ -35,6 +35,8 @@ type Reply struct {
 	Priority      int
 	// Missing are the required users who have not acknowledged a Start (D5).
 	Missing []string
+	// Reached counts the users who have taken a short message.
+	Reached int
 
 	// Revision and Seq are the extensions of a Watch's answer to Asked. They must
 	// reach the primary's Responded.

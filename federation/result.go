@@ -214,6 +214,9 @@ func (g *Group) leftOut(among ...Kind) []LeftOut {
 			limit = max(limit, n[waitsForPlace]+l.Waiting)
 			agreement = max(agreement, n[barredHere]+n[barredThere])
 			unreached = max(unreached, n[isBusy]+n[notReached]+n[refusedForGood])
+			if g.state.form() == ShortMessage {
+				unreached += n[beingTried] // no later list will tell the sender
+			}
 			if noPosition = l.Unlocated; system == domainOf(g.state.ID) {
 				noPosition = g.state.Unlocated
 			}

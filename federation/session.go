@@ -42,7 +42,7 @@ func (k Kind) noun() string {
 
 // start sets up a communication (TS 24.379 17, TS 23.282 7.17.3.1.1).
 func (s *step) start(e Start) *Refusal {
-	if r := s.mayStart(e); r != nil {
+	if r := cmp.Or(s.mayStart(e), e.checkForm()); r != nil {
 		return r
 	}
 	if e.OnAlert {
@@ -51,16 +51,20 @@ func (s *step) start(e Start) *Refusal {
 	if r := s.blank(e.By); r != nil {
 		return r
 	}
+	s.private = e.Form == Private
 	chosen, r := s.choose(e.Kind, e.By, e.Criteria, e.List, e.Location)
 	if r != nil {
 		return r
 	}
-	if !chosen.others {
+	switch {
+	case s.private && len(chosen.list) != 1:
+		return forbid(warnNoCalledParty, "%s is not one other user", e.List[0].ID)
+	case !chosen.others:
 		return nobodyFound()
 	}
 	c := s.begin(e)
 	for _, u := range chosen.list {
-		if u.AckRequired {
+		if u.AckRequired && e.Form == "" {
 			c.Missing.add(u.ID)
 			c.Setup.AcksDue = s.env.after(s.env.Policy.AckTimeout)
 		}
@@ -112,7 +116,7 @@ func (s *step) startOnAlert(e Start) *Refusal {
 	switch {
 	case len(e.List) > 0:
 		return forbid(warnNoParticipants, "a %s on an alert has the alert's participants; leave out the list", e.Kind.noun())
-	case !s.has(Alert) && !s.has(e.Kind):
+	case !s.has(Alert) && !s.has(e.Kind), s.form() != "":
 		return s.noAlert()
 	case !s.takesPart(e.By.ID) && !s.env.dispatches(e.By):
 		return s.noParticipant(e.By)
@@ -164,7 +168,7 @@ func (s *step) begin(e Start) *session {
 	policy := s.env.Policy
 	details := &Communication{
 		Kind: e.Kind, Initiator: e.By, Urgency: e.urgency(), Broadcast: e.Broadcast, Encrypted: e.Encrypted,
-		Priority: s.env.Priority(e.By.ID, e.Priority), OnAlert: e.OnAlert, Opaque: slices.Clone(e.Opaque),
+		Priority: s.env.Priority(e.By.ID, e.Priority), OnAlert: e.OnAlert, Opaque: slices.Clone(e.Opaque), Form: e.Form,
 		PreconfiguredGroup: cmp.Or(policy.PreconfiguredGroup, "sip:preconfigured@"+s.env.Directory.domain),
 	}
 	if e.Location != nil && s.env.authorise(e.By, MayShareLocation) == nil {
@@ -176,6 +180,10 @@ func (s *step) begin(e Start) *session {
 	s.setHold(m, e.Kind, AsInitiator)
 	if !e.Legless {
 		c.Setup.Leg = s.seatCaller(m, e.Kind, e.By)
+	}
+	if e.Form == ShortMessage {
+		c.Setup.ResultsDue = s.env.after(policy.ResultWait)
+		return c
 	}
 	s.emit(Begun{Request: e.Request, Communication: details})
 	if e.Kind == Data {

@@ -30,6 +30,10 @@ func (s *step) concludeSessions() {
 		switch {
 		case c == nil:
 			continue
+		case c.Details.Form == Private:
+			s.concludePrivate(c)
+		case c.Details.Form == ShortMessage:
+			s.concludeMessage(c)
 		case c.Setup != nil:
 			s.concludeSetup(k, c)
 		case c.joined == 0 && (c.vacated || c.invited == 0 && s.heardAll()):
@@ -135,10 +139,11 @@ func (s *step) whyNobody(k Kind, c *session) *Refusal {
 // refuseOverfull refuses a set-up for which the partners have found too many (R10),
 // before their users are invited. On an alert the group is there already, and an emergency or
 // imminent peril must not fail because of a partner (R18), so in those the surplus waits.
+// Nor is a short message refused, since the local users have it by now.
 func (s *step) refuseOverfull() bool {
 	n := s.tally.placed + len(s.tally.waiting)
 	for _, k := range communications {
-		if c := s.session(k); c != nil && c.Setup != nil && !c.Details.OnAlert && c.Details.Urgency == Normal && n > s.env.Policy.MaxParticipants {
+		if c := s.session(k); c != nil && c.Setup != nil && !c.Details.OnAlert && c.Details.Urgency == Normal && c.Details.Form == "" && n > s.env.Policy.MaxParticipants {
 			s.failSetup(k, s.tooMany(n))
 			return true
 		}

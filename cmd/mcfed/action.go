@@ -20,6 +20,9 @@ func actionCommand(cmd *cobra.Command, user *string, act func(context.Context, *
 	cobra.CheckErr(cmd.MarkFlagRequired("as"))
 	return remoteCommand(cmd, act, func(t *table, out api.Outcome) {
 		t.field("Group", out.Group)
+		if out.Reached > 0 {
+			t.field("Reached", fmt.Sprint(out.Reached))
+		}
 		for _, r := range out.Results {
 			t.field("Partner", partnerResult(r))
 		}

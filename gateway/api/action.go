@@ -51,5 +51,6 @@ type Outcome struct {
 	Results  []federation.Result  `json:"results,omitempty"`
 	LeftOut  []federation.LeftOut `json:"left_out,omitempty"`
 	Warnings []string             `json:"warnings,omitempty"`
+	Reached  int                  `json:"reached,omitempty"` // the users who have taken a Message
 	TraceID  string               `json:"trace_id"`
 }

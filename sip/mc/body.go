@@ -41,6 +41,15 @@ func (b *Body) Position() *Location {
 	return b.Location
 }
 
+// IsReport reports whether b is a notification about short data (TS 24.282 12.2): signalling without a
+// payload. The announcement of a file has none either, and is told by its request type.
+func (b *Body) IsReport() bool {
+	if b.Signalling == nil || b.Payload != nil {
+		return false
+	}
+	return b.Info == nil || b.Info.Alert == Absent && (b.Info.Type == "" || strings.HasSuffix(string(b.Info.Type), "-sds"))
+}
+
 // Parse reads m's body and leaves m as it is. A message without one gives an empty
 // Body. Byte slices share m's memory. An error is an *Error.
 func Parse(m *sip.Message) (*Body, error) {

@@ -48,6 +48,7 @@ const (
 	NameRejoin             = "rejoin request"
 	NamePrearranged        = "prearranged call request"
 	NameLocationReport     = "location report"
+	NameShortData          = "short data"
 
 	NameLocationConfiguration = "location configuration"
 	NameLocationRequest       = "location request"
@@ -123,7 +124,7 @@ var typeNames = map[Type]string{
 	ModifyAlertResult: "alert modify response",
 	SDSSession:        NameDataRequest,
 	FDSession:         NameDataRequest,
-	SingleSDS:         "short data",
+	SingleSDS:         NameShortData,
 	Determination:     "group determination",
 	CheckAlert:        "alert check",
 }
@@ -158,7 +159,7 @@ func messageName(b *Body, info *Info) string {
 	case info.PlainAlert != Absent:
 		return "group alert"
 	case b.Signalling != nil:
-		return "short data"
+		return NameShortData
 	case b.Text != "":
 		return "text message"
 	case b.Position() != nil, b.location.noPosition:

@@ -17,6 +17,8 @@ type Ext struct {
 	Result  Result         `json:",omitempty"`
 	Results []SystemResult `json:",omitempty"`
 	LeftOut []LeftOut      `json:",omitempty"`
+	// Reached counts, in the answer to one short data message, the users who have taken it.
+	Reached int `json:",omitempty"`
 	// Counts says, in get userlist, that the primary takes a notification that has only LeftOut.
 	Counts bool `json:",omitempty"`
 	// Everyone says that a check of an alert names all for whom the partner has it.
@@ -90,6 +92,8 @@ func (r *infoReader) extension() bool {
 		x.Cause = Cause(r.value())
 	case "lease":
 		x.Lease = r.integer(name, r.value())
+	case "reached":
+		x.Reached = r.integer(name, r.value())
 	case "result":
 		x.Result = Result(r.value())
 	case "recipients":
@@ -133,7 +137,7 @@ func (r *reader) leftOut(rows []LeftOut) []LeftOut {
 }
 
 func (x *Ext) isZero() bool {
-	return x.Revision == 0 && x.Seq == 0 && !x.Modify && x.Cause == "" && x.Lease == 0 &&
+	return x.Revision == 0 && x.Seq == 0 && !x.Modify && x.Cause == "" && x.Lease == 0 && x.Reached == 0 &&
 		x.Result == "" && len(x.Results) == 0 && !x.Recipients && x.Command == "" && len(x.LeftOut) == 0 && !x.Counts && !x.Everyone && x.Created == 0
 }
 
@@ -143,6 +147,7 @@ func (x *Ext) write(w *writer) {
 	w.element("fed:modify", trueText(x.Modify))
 	w.element("fed:cause", string(x.Cause))
 	w.element("fed:lease", positive(x.Lease))
+	w.element("fed:reached", positive(x.Reached))
 	w.element("fed:result", string(x.Result))
 	w.element("fed:recipients", trueText(x.Recipients))
 	w.element("fed:command", string(x.Command))

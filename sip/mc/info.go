@@ -24,6 +24,9 @@ func (f Flag) Or(fallback bool) bool { return f == True || f == Absent && fallba
 // AdHoc is the session type of an ad hoc group call.
 const AdHoc = "adhoc"
 
+// Private is the session type of a call between two users.
+const Private = "private"
+
 // Info is an mcptt-info, mcdata-info or mcvideo-info body (TS 24.379 F.1,
 // TS 24.282 D.1). Zero fields are absent. Identities are as they were sent, not
 // normalised.

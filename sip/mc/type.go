@@ -18,6 +18,8 @@ const (
 	FDSession         Type = "adhoc-group-fd-session"
 	SingleSDS         Type = "ad-hoc-group-sds"
 	Determination     Type = "ad-hoc-group-determination"
+	// OneToOneSDS is short data for one user, and concerns no group.
+	OneToOneSDS Type = "one-to-one-sds"
 	// CheckAlert is an extension: a partner asks whether an alert still holds for some of its users.
 	CheckAlert Type = "mcfed-check-alert"
 )

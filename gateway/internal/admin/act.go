@@ -90,7 +90,7 @@ func outcome(res *sip.Message) (out api.Outcome) {
 		out.Warnings = append(out.Warnings, w.Text)
 	}
 	if body, err := request.Body(res); err == nil && body.Info != nil {
-		out.Group = body.Info.CallingGroup
+		out.Group, out.Reached = body.Info.CallingGroup, body.Info.Ext.Reached
 		for _, r := range body.Info.Ext.Results {
 			out.Results = append(out.Results, federation.Result{Domain: r.Domain, Outcome: federation.Outcome(r.Outcome), Warning: r.Warning})
 		}

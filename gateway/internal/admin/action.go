@@ -45,17 +45,21 @@ func (s *Server) start(r *http.Request, q api.Start) (out api.Outcome, err error
 	return s.act(r, q.User, body)
 }
 
-func checkStart(q api.Start) error {
-	ways := 0
-	for _, given := range []bool{strings.TrimSpace(q.Criteria) != "", len(q.Users) > 0, q.Group != ""} {
+// waysToName counts in how many ways a request says who is meant.
+func waysToName(criteria string, users []string, group string) (ways int) {
+	for _, given := range []bool{strings.TrimSpace(criteria) != "", len(users) > 0, group != ""} {
 		if given {
 			ways++
 		}
 	}
+	return ways
+}
+
+func checkStart(q api.Start) error {
 	switch alert := q.Kind == federation.Alert; {
 	case q.Kind == "":
 		return invalid("kind: is missing; use alert, call or data")
-	case ways != 1:
+	case waysToName(q.Criteria, q.Users, q.Group) != 1:
 		return invalid("say who is meant in just one way: criteria, users, or the group of an alert")
 	case alert && (q.Group != "" || q.Urgency != "" || q.Broadcast):
 		return invalid("group, urgency and broadcast are for a call or a data session; leave them out of an alert")

@@ -155,6 +155,14 @@ paths:
       responses:
         "200": {$ref: "#/components/responses/Outcome"}
         default: {$ref: "#/components/responses/Error"}
+  /messages:
+    post:
+      operationId: sendMessage
+      summary: Send one short data message for a user, without a session (operator)
+      requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/Message"}}}}
+      responses:
+        "200": {$ref: "#/components/responses/Outcome"}
+        default: {$ref: "#/components/responses/Error"}
   /groups/{id}/ladder:
     parameters: [{$ref: "#/components/parameters/ID"}]
     get:
@@ -510,6 +518,16 @@ components:
         user: {type: string}
         kind: {$ref: "#/components/schemas/Kind"}
         originated_by: {type: string, description: Who raised the alert of another system}
+    Message:
+      type: object
+      required: [user, text]
+      description: One of criteria, users and group says who is meant.
+      properties:
+        user: {type: string}
+        text: {type: string}
+        criteria: {type: string}
+        users: {$ref: "#/components/schemas/Names"}
+        group: {type: string, description: Those who now take part in it}
     Outcome:
       type: object
       required: [group, trace_id]
@@ -518,4 +536,5 @@ components:
         results: {type: array, items: {$ref: "#/components/schemas/Result"}}
         left_out: {type: array, items: {$ref: "#/components/schemas/LeftOut"}}
         warnings: {$ref: "#/components/schemas/Names"}
+        reached: {type: integer, description: The users who have taken a message}
         trace_id: {type: string}

@@ -41,6 +41,7 @@ func (s *Server) operations() []route {
 		{"GET", "/groups/{id}", api.Reader, answer(s.group)},
 		{"PATCH", "/groups/{id}", api.Dispatcher, s.builtIn(accept(s.modify))},
 		{"POST", "/groups/{id}/end", api.Dispatcher, s.builtIn(accept(s.end))},
+		{"POST", "/messages", api.Dispatcher, s.builtIn(accept(s.sendMessage))},
 		{"GET", "/groups/{id}/ladder", api.Reader, answer(s.ladder)},
 	}
 }

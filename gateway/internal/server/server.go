@@ -115,6 +115,8 @@ func (s *Server) Handle(x *sip.Exchange) {
 		})
 	}
 	switch {
+	case tag == "" && req.Method == "MESSAGE" && in.Body.IsReport() && s.system.IsLocal(system.Addressee(in.Body)):
+		s.users.ReportFromPartner(x, in)
 	case strings.HasPrefix(tag, system.GroupTag), tag == "" && (system.IsSession(req.URI) || s.system.IsLocal(group)):
 		s.groups.Handle(x)
 	case tag != "":

@@ -77,8 +77,6 @@ func TestAWrongCommandGetsHelpAndDoesNothing(t *testing.T) {
 	r.write("?")
 	r.shown("alert WHO; NOTE")
 	r.shown("(2/2)", "or a label: tunnel")
-	r.expect(r.fromPhone(phoneRequest("MESSAGE", "sip:carl@127.0.0.1:5060", "text/plain", "alert tunnel")), 403)
-	r.shown("not carried")
 	if len(r.up) > 0 {
 		t.Errorf("the server got:\n%s", (<-r.up).Request)
 	}

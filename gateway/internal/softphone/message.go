@@ -30,8 +30,7 @@ func (a *Adapter) message(user string, x *sip.Exchange) {
 		a.locate(user, x, body, func() { x.Reply(200) })
 	case a.isPerson(user, req.URI):
 		// Words that were meant for a colleague must not raise or cancel an alert.
-		a.refuse(x, 403, "texts to one user are not carried")
-		a.tell(x.Context, user, "Texts to one user are not carried. Send commands here instead; try: help")
+		a.locate(user, x, body, func() { a.write(user, x, body.Text) })
 	default:
 		a.locate(user, x, body, func() {
 			command := req.Clone()

@@ -59,7 +59,11 @@ func (a *Adapter) notice(user string, x *sip.Exchange, body *mc.Body) {
 		x.Reply(200)
 		return
 	}
-	a.show(x.Context, user, text, urgent, func(res *sip.Message) { outcome(x, res) })
+	a.show(x.Context, user, text, urgent, func(res *sip.Message) {
+		if outcome(x, res); res.IsSuccess() && body.Payload != nil {
+			a.reportDelivery(x.Context, user, body)
+		}
+	})
 }
 
 // report turns participant information (RFC 4575) and missing acknowledgements into text.

@@ -11,5 +11,6 @@ func MakesGroup(p mc.Procedure, body *mc.Body) bool {
 	}
 	starts := p.Name == mc.NameCallRequest || p.Name == mc.NameDataRequest ||
 		info.Ext.Command == mc.CommandStartCall || info.Ext.Command == mc.CommandStartData
-	return p.Name == mc.NameAlert || starts && info.AlertGroup != mc.True
+	message := info.Type == mc.SingleSDS && !body.IsReport() && (body.HasList || info.Criteria != "" || info.RequestURI == "")
+	return p.Name == mc.NameAlert || starts && info.AlertGroup != mc.True || message || info.SessionType == mc.Private
 }

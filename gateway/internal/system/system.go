@@ -55,7 +55,8 @@ func partnerOf(p *config.Partner) federation.Partner {
 	return federation.Partner{
 		Domain: p.Domain, Coverage: p.CoverageCriteria, SharedLabels: p.SharedLabels, Disclose: p.DiscloseCriteria,
 		VideoAlerts: terms.Outbound.Allows(agreement.Video), HideOrigin: !terms.Outbound.Location,
-		MaxOutbound: terms.Outbound.MaxParticipants, MaxInbound: terms.Inbound.MaxParticipants,
+		PrivateCalls: terms.Outbound.Allows(agreement.Prearranged),
+		MaxOutbound:  terms.Outbound.MaxParticipants, MaxInbound: terms.Inbound.MaxParticipants,
 		Kinds: slices.DeleteFunc([]federation.Kind{federation.Alert, federation.Call, federation.Data}, func(k federation.Kind) bool {
 			return !terms.Outbound.Allows(agreement.Service(k))
 		}),

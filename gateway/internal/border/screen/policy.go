@@ -70,6 +70,11 @@ func (c *Crossing) checkService() *agreement.Refusal {
 		if rules.Allows(session) || c.Procedure.Service == "" && rules.Allows(agreement.Data) {
 			return nil
 		}
+	case c.Request.Method == "MESSAGE" && c.body.IsReport():
+		// It answers short data that has come the other way.
+		if other := c.Partner.Terms.Rules(Opposite(c.Direction)); other.Allows(agreement.Data) || other.Allows(agreement.Prearranged) {
+			return nil
+		}
 	case c.isReceipt():
 		if c.Partner.Terms.Rules(Opposite(c.Direction)).Allows(service) {
 			return nil

@@ -24,7 +24,7 @@ var errNoMedia = errors.New("the communication has no media")
 func (g *group) spec(c *federation.Communication, offer []byte) media.Spec {
 	return media.Spec{
 		Data: c.Kind == federation.Data, Group: g.id, Initiator: c.Initiator.ID, Broadcast: c.Broadcast, Encrypted: c.Encrypted,
-		Urgency: c.Urgency, Offer: offer,
+		Urgency: c.Urgency, Offer: offer, Private: c.Form == federation.Private,
 		Hides: func(user, from string) bool {
 			return g.System.IsLocal(user) && user != c.Initiator.ID && !g.System.Env().Discloses(g.System.SystemOf(from), user)
 		},

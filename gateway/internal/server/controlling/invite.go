@@ -26,6 +26,10 @@ type invitation struct {
 // invite asks a user into a communication, with nothing that they must not see (D3).
 func (t *turn) invite(o federation.Invite) {
 	c := o.Communication
+	if c.Form == federation.ShortMessage {
+		t.deliverMessage(o)
+		return
+	}
 	i := &invitation{Invite: o, tag: t.newTag(), priority: t.env.Policy.MaxPriority, revision: t.Rules.CriteriaRevision()}
 	var flow sip.Flow
 	if t.System.IsLocal(o.To) {
@@ -46,6 +50,10 @@ func (t *turn) invite(o federation.Invite) {
 	}
 	addOpaque(body, c.Opaque)
 	req := t.toMember("INVITE", o.To, body)
+	if c.Form == federation.Private {
+		makePrivate(body)
+		body.Attach(req)
+	}
 	req.SetFromTag(i.tag)
 	req.Headers.Add("Contact", t.contact(c.Kind))
 	req.Headers.Add("Allow", allowedMethods)
@@ -67,9 +75,14 @@ func (i *invitation) send(t *turn, req *sip.Message, interval time.Duration) {
 		procedure = mc.NameDataRequest
 	}
 	sip.SessionTimer{Interval: interval}.Offer(req)
+	g, ctx := t.group, t.ctx
 	i.x = t.send(outgoing{
 		to: i.To, procedure: procedure, service: serviceOf(c.Kind), urgent: c.Urgency != federation.Normal || c.OnAlert, req: req,
-		provisional: i.early.Note,
+		provisional: func(res *sip.Message) {
+			if i.early.Note(res); res.Status == 180 && c.Form == federation.Private {
+				g.post(ctx, (*turn).passRinging)
+			}
+		},
 		answered: func(t *turn, res *sip.Message) {
 			if longer := sip.MinSessionInterval(res); res.Status == 422 && longer > interval && i.withdrawn == "" {
 				again := req.Clone()

@@ -110,6 +110,14 @@ func (t *turn) serve(r *incoming) *federation.Refusal {
 		return t.subscribers.subscribe(r)
 	case req.Method == "INVITE":
 		return t.setUps.join(r, makesGroup)
+	case r.body.IsReport():
+		return t.passReport(r)
+	case info.Type == mc.SingleSDS && r.body.Signalling == nil:
+		return system.Refuse(400, 0, "short data needs a part of the type %s", mc.TypeSignalling)
+	case info.Type == mc.SingleSDS && makesGroup:
+		return t.sendMessage(r)
+	case info.Type == mc.SingleSDS:
+		return t.tellGroup(r)
 	case req.Method == "MESSAGE" && info.Ext.Command != "":
 		return t.command(r)
 	case r.procedure.Name == mc.NameKeyMaterial:

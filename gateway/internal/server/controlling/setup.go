@@ -66,6 +66,12 @@ func (t setUps) start(r *incoming, kind federation.Kind, timer *sip.SessionTimer
 		Emergency: info.InEmergency(), ImminentPeril: info.ImminentPeril == mc.True, Broadcast: info.Broadcast == mc.True,
 		Encrypted: info.EndToEnd == mc.True, Priority: info.Priority, Location: r.location(),
 	}
+	if info.SessionType == mc.Private {
+		e.Form = federation.Private
+		if to := system.Addressee(r.body); to != "" {
+			r.body = &mc.Body{SDP: r.body.SDP, Other: r.body.Other, List: []mc.Entry{{URI: to}}}
+		}
+	}
 	if e.List, refusal = r.list(); refusal != nil {
 		return refusal
 	}
@@ -95,7 +101,7 @@ func (t setUps) start(r *incoming, kind federation.Kind, timer *sip.SessionTimer
 
 // communicationOf returns the communication that a Start asks for, as far as its media goes.
 func communicationOf(e federation.Start) *federation.Communication {
-	c := &federation.Communication{Kind: e.Kind, Initiator: e.By, Broadcast: e.Broadcast, Encrypted: e.Encrypted}
+	c := &federation.Communication{Kind: e.Kind, Initiator: e.By, Broadcast: e.Broadcast, Encrypted: e.Encrypted, Form: e.Form}
 	if e.Emergency {
 		c.Urgency = federation.Emergency
 	} else if e.ImminentPeril {
@@ -104,20 +110,13 @@ func communicationOf(e federation.Start) *federation.Communication {
 	return c
 }
 
-// requestReturn tells the initiator of a data session that it is being set up (D2).
+// requestReturn tells the initiator of a data session that it is being set up (D2). The 200 repeats it.
 func (t setUps) requestReturn(o federation.Return) {
-	r := t.requests[o.Request]
-	// It is not sent reliably, and the 200 repeats it, so a caller that requires 100rel gets none (RFC 3262 3).
-	if r == nil || r.tag == "" || r.x.Request.Headers.Contains("Require", "100rel") {
-		return
+	if r := t.requests[o.Request]; r != nil {
+		t.progress(r, 183, &mc.Info{
+			Service: r.service(), CallingGroup: t.id, PreconfiguredGroup: o.Communication.PreconfiguredGroup, Ext: mc.Ext{Result: mc.Success},
+		})
 	}
-	res := sip.NewResponse(r.x.Request, 183)
-	res.SetToTag(r.tag)
-	res.Headers.Add("Contact", t.contact(r.setUp))
-	(&mc.Body{Info: &mc.Info{
-		Service: r.service(), CallingGroup: t.id, PreconfiguredGroup: o.Communication.PreconfiguredGroup, Ext: mc.Ext{Result: mc.Success},
-	}}).Attach(res)
-	t.After(func() { r.x.Respond(res) })
 }
 
 // joined makes the leg of a user whose INVITE the rules have accepted.
@@ -137,7 +136,9 @@ func (t setUps) joined(r *incoming, reply federation.Reply, timer sip.SessionTim
 		if c.Initiator.ID != r.by.ID {
 			addOpaque(b, c.Opaque)
 		}
-		indicate(b.Info, c)
+		if indicate(b.Info, c); c.Form == federation.Private {
+			makePrivate(b)
+		}
 	})
 	if r.info.AdditionalInfo != "" {
 		mc.AddWarning(res, t.System.Domain, r.service(), 0, "the additional information went to nobody: send it with an alert, or in a re-INVITE on an alert's group")
@@ -166,4 +167,17 @@ func (t setUps) joined(r *incoming, reply federation.Reply, timer sip.SessionTim
 func indicate(info *mc.Info, c *federation.Communication) {
 	info.Emergency, info.ImminentPeril = flag(c.Urgency == federation.Emergency), flag(c.Urgency == federation.ImminentPeril)
 	info.Broadcast, info.EndToEnd = flag(c.Broadcast), flag(c.Encrypted)
+}
+
+// progress sends a provisional response to a set-up. It is not sent reliably, so a caller that
+// requires 100rel gets none (RFC 3262 3).
+func (t *turn) progress(r *incoming, status int, info *mc.Info) {
+	if r.tag == "" || r.x.Request.Headers.Contains("Require", "100rel") {
+		return
+	}
+	res := sip.NewResponse(r.x.Request, status)
+	res.SetToTag(r.tag)
+	res.Headers.Add("Contact", t.contact(r.setUp))
+	(&mc.Body{Info: info}).Attach(res)
+	t.After(func() { r.x.Respond(res) })
 }

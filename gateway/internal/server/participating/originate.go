@@ -116,6 +116,14 @@ func (r *submission) route() *federation.Refusal {
 	if refusal := r.checkServed(); refusal != nil {
 		return refusal
 	}
+	if r.isShortData() {
+		if refusal := r.checkShortData(); refusal != nil {
+			return refusal
+		}
+		if r.body.IsReport() || r.body.Info.Type == mc.OneToOneSDS {
+			return r.toOneUser()
+		}
+	}
 	if domain := r.System.SystemOf(system.ID(r.procedure.Group)); domain != "" && domain != r.System.Domain && !system.MakesGroup(r.procedure, r.body) {
 		req.URI = r.procedure.Service.ControllingPSI(domain)
 		return r.toPartner()
@@ -134,8 +142,9 @@ func (r *submission) checkServed() *federation.Refusal {
 		return system.Refuse(405, 0, "outside a dialog the methods are REGISTER, PUBLISH, MESSAGE, INVITE, SUBSCRIBE and OPTIONS")
 	case r.procedure.Service == mc.Video && r.procedure.Kind != mc.KindAlert:
 		return system.Refuse(403, mc.WarnUnsupported, "of MCVideo, this system has only ad hoc alerts")
+	case r.isShortData(), req.Method == "INVITE" && r.body.Info != nil && r.body.Info.SessionType == mc.Private:
 	case r.procedure.Kind == mc.KindOther:
-		return system.Refuse(403, mc.WarnNotAllowed, "local policy: only ad hoc alerts, calls and data sessions are served; a phone without MC support needs client softphone in the users file")
+		return system.Refuse(403, mc.WarnNotAllowed, "local policy: only ad hoc groups, private calls and short data are served; a phone without MC support needs client softphone in the users file")
 	}
 	return nil
 }
