@@ -39,7 +39,7 @@ dist:
 
 # Without always_off, Jaeger sends traces of itself to localhost:4317.
 jaeger: bin/jaeger
-	OTEL_TRACES_SAMPLER=always_off bin/jaeger --config .ci/tools/jaeger/jaeger.yaml
+	OTEL_TRACES_SAMPLER=always_off bin/jaeger --config docs/examples/jaeger.yaml
 
 clean:
 	rm -rf bin dist

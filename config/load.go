@@ -20,7 +20,7 @@ const variablePrefix = "MCFED"
 // variableSpelling turns the punctuation of a key into that of an environment variable.
 var variableSpelling = strings.NewReplacer(keyDelimiter, "_", "-", "_", ".", "_", " ", "_")
 
-// Load reads the file at path, applies MCFED_* variables and checks the result. The error is a Problems.
+// Load reads the file at path, applies MCFED_* and OTEL_* variables and checks the result. The error is a Problems.
 func Load(path string) (*Config, error) {
 	data, err := os.ReadFile(path)
 	if errors.Is(err, fs.ErrNotExist) {
@@ -41,6 +41,9 @@ func load(path string, data []byte, useEnvironment bool) (*Config, error) {
 	c := newChecker(cfg)
 	if values, ok := readValues(c, data); ok {
 		decode(c, values, reflect.ValueOf(cfg).Elem(), useEnvironment)
+		if useEnvironment {
+			cfg.Telemetry.readVariables(c.at("telemetry"), os.Environ())
+		}
 		cfg.check(c)
 	}
 	if len(c.report.problems) > 0 {

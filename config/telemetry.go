@@ -17,6 +17,9 @@ type Telemetry struct {
 	Routine bool `mapstructure:"routine"`
 	// JaegerURL is where a browser finds Jaeger's web UI. The console links to its traces.
 	JaegerURL string `mapstructure:"jaeger_url"`
+
+	// Variables is the rest of what the OTEL_* variables say.
+	Variables OTelVariables `mapstructure:"-"`
 }
 
 func (t *Telemetry) defaults() { t.Sample = 1 }

@@ -15,7 +15,10 @@ type Env struct {
 	Directory  *Directory
 	Vocabulary *criteria.Vocabulary
 	Partners   []Partner
-	Owners     *Owners
+	// Settled, if set, is told the present part of each user whom a step of a Group may have changed, for each
+	// kind that the group has. One without a State has no part in that kind.
+	Settled func(Kind, Participant)
+	Owners  *Owners
 }
 
 // Partner is what the rules need to know of another system. The border enforces

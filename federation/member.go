@@ -189,6 +189,7 @@ func (s *step) settleMembers() {
 		for _, k := range s.recount(m) {
 			s.changed(k)
 		}
+		s.tellSettled(m)
 		s.follow(m, s.interestIn(m))
 		s.tally.wake = sooner(s.tally.wake, m.due())
 		if m.idle() {

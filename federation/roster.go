@@ -96,26 +96,39 @@ func (g *Group) Participants(k Kind) []Participant {
 	}
 	list := make([]Participant, 0, len(s.Members))
 	for _, m := range s.Members {
-		seat := m.seat(k)
-		p := Participant{
-			ID: m.ID, System: m.system(), Alias: seat.Alias, State: seat.State, Reason: cmp.Or(seat.Hold, ByCriteria),
-			Status: seat.Status, Warning: seat.Warning,
+		if p := s.participant(m, k); p.State != "" {
+			list = append(list, p)
 		}
-		switch {
-		case k == Alert && m.Barred:
-			p.State, p.Status, p.Warning = Failed, 403, warnNotAuthorisedOut
-		case s.belongs(m, k) && m.Ticket != 0 && !seat.spent(), k != Alert && seat.Warning == warnTooMany:
-			p.State = Waiting
-		case p.State == "":
-			continue
-		case p.State == Unreached && seat.Warning == warnNotAuthorisedIn:
-			p.State = Failed
-		case p.State == Unacknowledged && seat.Hold == AsInitiator:
-			p.State = Alerted
-		}
-		list = append(list, p)
 	}
 	return list
+}
+
+// participant returns m's part in k, which has no State if m has none.
+func (g *groupState) participant(m *member, k Kind) Participant {
+	seat := m.seat(k)
+	p := Participant{
+		ID: m.ID, System: m.system(), Alias: seat.Alias, State: seat.State, Reason: cmp.Or(seat.Hold, ByCriteria),
+		Status: seat.Status, Warning: seat.Warning,
+	}
+	switch {
+	case k == Alert && m.Barred:
+		p.State, p.Status, p.Warning = Failed, 403, warnNotAuthorisedOut
+	case g.belongs(m, k) && m.Ticket != 0 && !seat.spent(), k != Alert && seat.Warning == warnTooMany:
+		p.State = Waiting
+	case p.State == Unreached && seat.Warning == warnNotAuthorisedIn:
+		p.State = Failed
+	case p.State == Unacknowledged && seat.Hold == AsInitiator:
+		p.State = Alerted
+	}
+	return p
+}
+
+func (s *step) tellSettled(m *member) {
+	for _, k := range kinds {
+		if s.env.Settled != nil && (s.has(k) || k == Alert && s.Alert != nil) {
+			s.env.Settled(k, s.participant(m, k))
+		}
+	}
 }
 
 // MaySubscribe checks that a user may have the participant information of a communication (C7, D11).

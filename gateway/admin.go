@@ -13,7 +13,7 @@ import (
 func (n *Node) startAdmin() (*admin.Server, error) {
 	o := admin.Options{
 		Config: n.config, Version: n.options.Version, Telemetry: n.telemetry,
-		Backend: adminBackend{n}, Cluster: n.cluster, Store: n.store,
+		Backend: adminBackend{n}, Cluster: n.cluster, Store: n.store, Incidents: n.incidents,
 		Console: console.Handler(func() string { return n.config.Load().Admin.Map.Origin() }),
 	}
 	if n.server != nil {

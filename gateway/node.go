@@ -17,6 +17,7 @@ import (
 	"github.com/mcfed/mcfed/gateway/internal/admin"
 	"github.com/mcfed/mcfed/gateway/internal/border"
 	"github.com/mcfed/mcfed/gateway/internal/cluster"
+	"github.com/mcfed/mcfed/gateway/internal/incident"
 	"github.com/mcfed/mcfed/gateway/internal/leg"
 	"github.com/mcfed/mcfed/gateway/internal/owner"
 	"github.com/mcfed/mcfed/gateway/internal/ports"
@@ -47,6 +48,7 @@ type Node struct {
 	store     *store.Store
 	cluster   *cluster.Cluster
 	runtime   *owner.Runtime
+	incidents *incident.Recorder
 	border    *border.Border
 	server    *server.Server // nil without local.users
 	admin     *admin.Server
@@ -94,6 +96,7 @@ func (n *Node) start(ctx context.Context, cfg *config.Config) (err error) {
 		return err
 	}
 	n.log = n.telemetry.Logger()
+	n.incidents = incident.Start(incident.Options{Config: n.config, Store: n.store, Telemetry: n.telemetry, Node: n.cluster.Name()})
 	n.runtime = owner.New(owner.Options{Store: n.store, Cluster: n.cluster, Logger: n.log, Telemetry: n.telemetry})
 	if err = n.assemble(cfg); err != nil {
 		return err
@@ -117,14 +120,14 @@ func (n *Node) start(ctx context.Context, cfg *config.Config) (err error) {
 func (n *Node) assemble(cfg *config.Config) (err error) {
 	o := border.Options{
 		Config: n.config, Runtime: n.runtime, Ports: ports.New(cfg.Media), Telemetry: n.telemetry, Secret: n.store.Secret(),
-		LocalTap: n.options.LocalTap, InterconnectTap: n.options.InterconnectTap,
+		LocalTap: n.options.LocalTap, InterconnectTap: n.options.InterconnectTap, Incidents: n.incidents,
 	}
 	n.telemetry.Gauge("media_sockets", "Media sockets in use.", func(report telemetry.Report) { report(float64(o.Ports.InUse())) })
 	var outbound sip.Handler
 	if cfg.Local.HasUsers() {
 		n.server = server.New(server.Options{
 			Config: n.config, Store: n.store, Cluster: n.cluster, Runtime: n.runtime, Ports: o.Ports, Telemetry: n.telemetry, Tap: n.options.LocalTap,
-			Border: sip.HandlerFunc(func(x *sip.Exchange) { outbound.Handle(x) }),
+			Border: sip.HandlerFunc(func(x *sip.Exchange) { outbound.Handle(x) }), Incidents: n.incidents,
 		})
 		o.Local = n.server
 	}
@@ -176,6 +179,9 @@ func (n *Node) Close() error {
 		}
 		if n.border != nil {
 			errs = append(errs, n.border.Close())
+		}
+		if n.incidents != nil {
+			n.incidents.Close()
 		}
 		if n.cluster != nil {
 			n.cluster.Close()

@@ -66,12 +66,7 @@ func newGroupShowCommand() *cobra.Command {
 			t.field("Members", members(g.Group))
 			t.field("Talking", g.Talker)
 			t.field("Trace", g.TraceID)
-			for _, r := range g.Results {
-				t.field("Partner", partnerResult(r))
-			}
-			for _, row := range g.LeftOut {
-				t.field("Left out", fmt.Sprintf("%s of %s: %s", plural(row.Users, "user"), row.Domain, row.Cause))
-			}
+			showPartners(t, g.Results, g.LeftOut)
 			if len(g.Participants) > 0 {
 				t.line("")
 				t.row("PARTICIPANT", "SYSTEM", "IN", "STATE", "REASON", "ALIAS", "LAST FAILURE")
@@ -80,6 +75,15 @@ func newGroupShowCommand() *cobra.Command {
 				t.row(p.ID, p.System, p.Kind, p.State, p.Reason, p.Alias, sipResult(p.Status, p.Warning))
 			}
 		})
+}
+
+func showPartners(t *table, results []federation.Result, leftOut []federation.LeftOut) {
+	for _, r := range results {
+		t.field("Partner", partnerResult(r))
+	}
+	for _, row := range leftOut {
+		t.field("Left out", fmt.Sprintf("%s of %s: %s", plural(row.Users, "user"), row.Domain, row.Cause))
+	}
 }
 
 func partnerResult(r federation.Result) string {

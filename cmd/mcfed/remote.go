@@ -49,16 +49,13 @@ func remoteCommand[T any](cmd *cobra.Command, ask func(context.Context, *api.Cli
 		cmd.Args = noArguments
 	}
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		client, err := r.client()
+		var answer T
+		err := r.call(cmd, func(ctx context.Context, client *api.Client) (err error) {
+			answer, err = ask(ctx, client, args)
+			return err
+		})
 		if err != nil {
 			return err
-		}
-		defer client.HTTP.CloseIdleConnections()
-		ctx, cancel := context.WithTimeout(cmd.Context(), requestTimeout)
-		defer cancel()
-		answer, err := ask(ctx, client, args)
-		if err != nil {
-			return unreachable(client, err)
 		}
 		if r.json {
 			encoder := json.NewEncoder(cmd.OutOrStdout())
@@ -70,6 +67,18 @@ func remoteCommand[T any](cmd *cobra.Command, ask func(context.Context, *api.Cli
 		return t.flush()
 	}
 	return cmd
+}
+
+// call has f ask the node that the flags name.
+func (r *remote) call(cmd *cobra.Command, f func(context.Context, *api.Client) error) error {
+	client, err := r.client()
+	if err != nil {
+		return err
+	}
+	defer client.HTTP.CloseIdleConnections()
+	ctx, cancel := context.WithTimeout(cmd.Context(), requestTimeout)
+	defer cancel()
+	return unreachable(client, f(ctx, client))
 }
 
 // unreachable adds the cure to a failure that came before any answer.

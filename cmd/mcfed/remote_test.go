@@ -113,6 +113,14 @@ func TestCommandsRunAnIncident(t *testing.T) {
 		t.Fatal(err)
 	}
 	wantOutput(t, "alert cancel --as ana "+group, `^Group`)
+
+	wantOutput(t, "incident list --from 1h --user ben --text FIRE", group+` +1 .* alert,call +2 of 2 +sip:ana@north.example +Fire \\u009b2J\n$`)
+	wantOutput(t, "incident list --to 2020-01-01", `^GROUP.*\n$`)
+	wantOutput(t, "incident list --from noon", `^error: --from: "noon" is not a time`)
+	wantOutput(t, "incident show "+group, `(Removed from|Out of) the call.* sip:ben@north.example +sip:ana@north.example`)
+	wantOutput(t, "incident export --format csv "+group, `(?m)^`+group+`,1,.*,criteria,.*role:dispatcher`)
+	wantOutput(t, "incident export --format pdf "+group, `^error: format: "pdf" is not one of`)
+	wantOutput(t, "incident show --number 2 "+group, `^error: the record has no such incident`)
 }
 
 func TestCommandsSayWhyANodeIsOutOfReach(t *testing.T) {

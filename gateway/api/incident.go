@@ -85,13 +85,14 @@ type Happening string
 
 // The happenings, each with the fields of the entry that describe it.
 const (
-	KindBegan      Happening = "began"    // Kind, Urgency
+	KindBegan      Happening = "began"    // Kind, Urgency, and Text for a special form such as a broadcast
 	KindEnded      Happening = "ended"    // Kind
 	TextSet        Happening = "text"     // Text
 	CriteriaSet    Happening = "criteria" // Text, Revision
 	UrgencySet     Happening = "urgency"  // Kind, Urgency
 	StateChanged   Happening = "state"    // Kind, Users, State, Reason, Status, Warning
 	Talked         Happening = "talked"   // Users, Seconds
+	Requested      Happening = "request"  // Text: a request of a local user that another system's group has accepted
 	PartnerReplied Happening = "answer"   // System, Text (the outcome), Status, Warning
 	UsersLeftOut   Happening = "left-out" // System, Text (the cause), Count
 	GroupResumed   Happening = "resumed"  // after a restart or a takeover

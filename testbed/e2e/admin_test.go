@@ -13,8 +13,8 @@ import (
 
 const adminToken = "the-token-of-this-test"
 
-func startWithAPI(t *testing.T) (b *bed, north, south *api.Client) {
-	b = start(t, "", withSettings(`admin: {listen: "127.0.0.1:0", token: `+adminToken+`}`)...)
+func startWithAPI(t *testing.T, replacements ...string) (b *bed, north, south *api.Client) {
+	b = start(t, "", append(withSettings(`admin: {listen: "127.0.0.1:0", token: `+adminToken+`}`), replacements...)...)
 	web := &http.Client{Transport: new(http.Transport)}
 	t.Cleanup(web.CloseIdleConnections)
 	client := func(system string) *api.Client {
@@ -76,7 +76,7 @@ func TestTheAPIFollowsAnAlertInBothSystems(t *testing.T) {
 	}
 }
 
-func TestTheAPIRunsListedGroupsThatAPartnerOnlySeesPass(t *testing.T) {
+func TestTheAPIRunsListedGroupsThatAPartnerSees(t *testing.T) {
 	b, north, south := startWithAPI(t)
 	for kind, service := range map[federation.Kind]mc.Service{federation.Call: mc.PTT, federation.Data: mc.Data, federation.Alert: ""} {
 		out, err := north.Start(b.ctx, api.Start{User: "ana", Kind: kind, Users: []string{"ben", "carl@south.example"}})
@@ -90,7 +90,7 @@ func TestTheAPIRunsListedGroupsThatAPartnerOnlySeesPass(t *testing.T) {
 		}
 		b.ok(err)
 		b.untilGroups(south, func(groups []api.Group) bool {
-			return len(groups) == 1 && groups[0].Part == api.AsBorder && slices.Equal(groups[0].Kinds, []federation.Kind{kind})
+			return len(groups) == 1 && groups[0].Part == api.AsPartner && slices.Equal(groups[0].Kinds, []federation.Kind{kind})
 		})
 		_, err = north.End(b.ctx, out.Group, api.End{User: "ana"})
 		b.ok(err)

@@ -36,7 +36,7 @@ type span struct {
 
 // String names a span as the tests do: "SYSTEM ROLE PROCEDURE".
 func (s *span) String() string {
-	return strings.TrimSuffix(s.service, ".example") + " " + s.tags["mc.role"] + " " + s.Name
+	return strings.TrimSuffix(s.service, ".example") + " " + s.tags["mc.role"] + " " + s.tags["mc.procedure"]
 }
 
 // tracedBed is the usual cast, with an OTLP collector.
@@ -219,7 +219,8 @@ func TestARefusalShowsInItsSpan(t *testing.T) {
 		t.Fatalf("ben, who may not call, got %v", err)
 	}
 	s := b.path("north ingress call request", "mc.from", b.id("ben"))[0]
-	if s.tags["sip.status"] != "403" || s.tags["mc.warning"] != strconv.Itoa(refusal.Warning) || s.Status.GetCode() != tracepb.Status_STATUS_CODE_ERROR {
+	if s.tags["sip.status"] != "403" || s.tags["mc.warning"] != strconv.Itoa(refusal.Warning) || s.tags["mc.rule"] == "" || s.tags["mc.cause"] == "" ||
+		s.Status.GetCode() != tracepb.Status_STATUS_CODE_ERROR {
 		t.Errorf("the span is %v", s.Span)
 	}
 }
@@ -241,4 +242,29 @@ func TestAnIncidentDoesNotWaitForTheCollector(t *testing.T) {
 	_, err := call.Modify(b.ctx, radio.Request{Criteria: "tunnel, role:driver"})
 	b.ok(err)
 	b.leg("dora", call)
+}
+
+func TestSpansSayWhoWasAddedAndTheListHasATraceOfItsOwn(t *testing.T) {
+	b := startTraced(t, nil)
+	answer, err := b.Radio("ana").RaiseAlert(b.ctx, radio.Request{Criteria: "tunnel, role:medic"})
+	b.ok(err)
+	origin := b.path("south delivery alert", "mc.to", b.id("carl"))[0]
+	if write := b.path("north store store group", "mc.role", "store"); write[len(write)-2].tags["mc.role"] != "primary" {
+		t.Errorf("a write is under %q", write)
+	}
+	list := b.path("north delivery participants list", "mc.to", b.id("ana"))
+	if root := list[0]; root.Name != "participants list" || len(root.Links) == 0 || !bytes.Equal(root.Links[0].TraceId, origin.TraceId) {
+		t.Errorf("the list is sent under %v", root.Span)
+	}
+
+	_, err = b.Radio("ana").ModifyAlert(b.ctx, radio.Request{Group: answer.Group, Criteria: "tunnel, role:driver"})
+	b.ok(err)
+	for _, path := range [][]*span{
+		b.path("south border-out add user", "mc.added", b.id("dora")), b.path("north border-in remove user", "mc.removed", b.id("carl")),
+		b.path("north primary alert modify request", "mc.added", b.id("bea")),
+	} {
+		if s := path[len(path)-1]; s.tags["mc.revision"] != "2" {
+			t.Errorf("%s has %v", s, s.tags)
+		}
+	}
 }

@@ -47,6 +47,7 @@ func (s *Server) gatherGroups(ctx context.Context, id string) []api.Group {
 			slices.Index(states, a.State)-slices.Index(states, b.State))
 	})
 	all = slices.CompactFunc(all, func(a, b api.Group) bool { return a.ID == b.ID })
+	all = s.options.Incidents.Complete(ctx, all, id)
 	slices.SortStableFunc(all, func(a, b api.Group) int { return b.Created.Compare(a.Created) })
 	return list(all)
 }
@@ -82,11 +83,14 @@ func (s *Server) groupID(r *http.Request) (string, error) {
 func (s *Server) findGroup(ctx context.Context, id string) (api.GroupDetail, error) {
 	for _, detail := range askGroup.gather(ctx, s, id) {
 		if detail != nil {
+			s.options.Incidents.CompleteDetail(ctx, detail)
 			return *detail, nil
 		}
 	}
 	if seen := s.gatherGroups(ctx, id); len(seen) > 0 {
-		return api.GroupDetail{Group: seen[0], Participants: []api.Participant{}}, nil
+		detail := api.GroupDetail{Group: seen[0], Participants: []api.Participant{}}
+		s.options.Incidents.CompleteDetail(ctx, &detail)
+		return detail, nil
 	}
 	return api.GroupDetail{}, refuse(http.StatusNotFound, "there is no group %s; it may have ended", id)
 }

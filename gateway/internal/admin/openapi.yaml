@@ -171,6 +171,36 @@ paths:
       responses:
         "200": {description: In order of time, content: {application/json: {schema: {$ref: "#/components/schemas/Ladder"}}}}
         default: {$ref: "#/components/responses/Error"}
+  /incidents:
+    get:
+      operationId: listIncidents
+      summary: Search the record of incidents
+      parameters:
+        - {name: from, in: query, description: "Open at or after this RFC 3339 time, or date in UTC", schema: {type: string}}
+        - {name: to, in: query, description: "Open at or before this time, or the end of this date", schema: {type: string}}
+        - {name: user, in: query, description: Took part or acted, schema: {type: string}}
+        - {name: q, in: query, description: "Text in the ID, the initiator, or any version of the text or the criteria", schema: {type: string}}
+        - {name: after, in: query, description: The next of the page before, schema: {type: string}}
+        - {name: limit, in: query, schema: {type: integer, minimum: 1, maximum: 1000, default: 50}}
+      responses:
+        "200": {description: The newest first, content: {application/json: {schema: {$ref: "#/components/schemas/Incidents"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /incidents/{id}:
+    parameters: [{$ref: "#/components/parameters/ID"}]
+    get:
+      operationId: getIncident
+      summary: The record of a group, with its participants and its timeline
+      parameters:
+        - {name: number, in: query, description: Which of the incidents that had this ID; by default the latest, schema: {type: integer, minimum: 1}}
+        - {name: format, in: query, schema: {type: string, enum: [json, csv, html], default: json}}
+      responses:
+        "200":
+          description: The record, its timeline for a spreadsheet, or a page to print
+          content:
+            application/json: {schema: {$ref: "#/components/schemas/IncidentDetail"}}
+            text/csv: {schema: {type: string}}
+            text/html: {schema: {type: string}}
+        default: {$ref: "#/components/responses/Error"}
 components:
   securitySchemes:
     token: {type: http, scheme: bearer}
@@ -276,7 +306,7 @@ components:
       type: object
       required: [topic]
       properties:
-        topic: {type: string, enum: [alive, group, ladder, user, partner, node]}
+        topic: {type: string, enum: [alive, group, incident, ladder, user, partner, node]}
         ids: {$ref: "#/components/schemas/Names"}
     Point:
       type: object
@@ -460,11 +490,82 @@ components:
         id: {type: string}
         system: {type: string}
         alias: {type: string}
-        state: {type: string, enum: [waiting, alerted, unacknowledged, leaving, invited, joined, declined, left, removed, unanswered, failed, unreached, matched]}
+        state: {type: string, enum: [waiting, alerted, unacknowledged, leaving, invited, joined, declined, left, removed, unanswered, failed, unreached, matched, out]}
         terms: {type: string, description: The terms of the criteria that a local user meets now}
         reason: {type: string, enum: [criteria, initiator, listed, stay-in, in-communication, manually-removed]}
         status: {type: integer}
         warning: {type: integer}
+    Incident:
+      type: object
+      required: [id, number, primary, part, kinds, began, people, reached]
+      properties:
+        id: {type: string, description: The group's}
+        number: {type: integer, description: Counts the incidents that have had this ID}
+        primary: {type: string}
+        part: {type: string, enum: [primary, partner, border]}
+        kinds: {type: array, items: {$ref: "#/components/schemas/Kind"}}
+        urgency: {$ref: "#/components/schemas/Urgency"}
+        initiator: {type: string}
+        position: {$ref: "#/components/schemas/Point"}
+        text: {type: string}
+        criteria: {type: string}
+        began: {$ref: "#/components/schemas/Time"}
+        ended: {$ref: "#/components/schemas/Time"}
+        people: {type: integer}
+        reached: {type: integer, description: Those of the people who acknowledged or joined}
+        results: {type: array, items: {$ref: "#/components/schemas/Result"}}
+        left_out: {type: array, items: {$ref: "#/components/schemas/LeftOut"}}
+        incomplete: {type: boolean, description: Entries were lost}
+        trace_id: {type: string}
+    Incidents:
+      type: object
+      required: [incidents]
+      properties:
+        incidents: {type: array, items: {$ref: "#/components/schemas/Incident"}}
+        next: {type: string}
+        "off": {type: boolean, description: New incidents are not kept}
+    IncidentDetail:
+      allOf:
+        - $ref: "#/components/schemas/Incident"
+        - type: object
+          required: [participants, timeline]
+          properties:
+            participants: {type: array, items: {$ref: "#/components/schemas/Involvement"}}
+            timeline: {type: array, items: {$ref: "#/components/schemas/IncidentEntry"}}
+    Involvement:
+      allOf:
+        - $ref: "#/components/schemas/Participant"
+        - type: object
+          required: [added]
+          properties:
+            added: {$ref: "#/components/schemas/Time"}
+            reached: {$ref: "#/components/schemas/Time"}
+            left: {$ref: "#/components/schemas/Time"}
+            why: {type: string}
+            talks: {type: integer}
+            talk_seconds: {type: number}
+    IncidentEntry:
+      type: object
+      required: [time, what]
+      properties:
+        time: {$ref: "#/components/schemas/Time"}
+        what: {type: string, enum: [began, ended, text, criteria, urgency, state, talked, request, answer, left-out, resumed, lost]}
+        says: {type: string, description: "The entry in words, as plain text"}
+        by: {type: string, description: The user whose request caused it}
+        users: {$ref: "#/components/schemas/Names"}
+        why: {type: string}
+        trace_id: {type: string}
+        kind: {$ref: "#/components/schemas/Kind"}
+        state: {type: string}
+        reason: {type: string}
+        urgency: {$ref: "#/components/schemas/Urgency"}
+        system: {type: string}
+        text: {type: string}
+        revision: {type: integer}
+        status: {type: integer}
+        warning: {type: integer}
+        count: {type: integer}
+        seconds: {type: number}
     Ladder:
       type: object
       required: [hops, omitted]

@@ -18,6 +18,7 @@ import (
 	"github.com/mcfed/mcfed/federation"
 	"github.com/mcfed/mcfed/federation/criteria"
 	"github.com/mcfed/mcfed/gateway/api"
+	"github.com/mcfed/mcfed/gateway/internal/incident"
 	"github.com/mcfed/mcfed/gateway/internal/reload"
 	"github.com/mcfed/mcfed/gateway/internal/store"
 	"github.com/mcfed/mcfed/gateway/internal/telemetry"
@@ -90,6 +91,8 @@ func startFleet(t *testing.T, names []string, changes ...func(*Options)) []*node
 		for _, change := range changes {
 			change(&o)
 		}
+		o.Incidents = incident.Start(incident.Options{Config: o.Config, Store: shared, Telemetry: o.Telemetry})
+		t.Cleanup(o.Incidents.Close)
 		var profiles []federation.User
 		for _, u := range o.Config.Load().Users {
 			profiles = append(profiles, u.Profile())

@@ -43,6 +43,8 @@ func (s *Server) operations() []route {
 		{"POST", "/groups/{id}/end", api.Dispatcher, s.builtIn(accept(s.end))},
 		{"POST", "/messages", api.Dispatcher, s.builtIn(accept(s.sendMessage))},
 		{"GET", "/groups/{id}/ladder", api.Reader, answer(s.ladder)},
+		{"GET", "/incidents", api.Reader, answer(s.incidents)},
+		{"GET", "/incidents/{id}", api.Reader, s.incident},
 	}
 }
 

@@ -19,6 +19,7 @@ import (
 
 	"github.com/mcfed/mcfed/config"
 	"github.com/mcfed/mcfed/gateway/api"
+	"github.com/mcfed/mcfed/gateway/internal/incident"
 	"github.com/mcfed/mcfed/gateway/internal/reload"
 	"github.com/mcfed/mcfed/gateway/internal/store"
 	"github.com/mcfed/mcfed/gateway/internal/telemetry"
@@ -38,6 +39,7 @@ type Options struct {
 	Telemetry *telemetry.Telemetry
 	Backend   Backend
 	Cluster   Cluster
+	Incidents *incident.Recorder
 	// Local is nil when the node fronts the operator's own MC server.
 	Local Local
 	// Backup is that of the store. It is nil when the state is in NATS.

@@ -16,6 +16,7 @@ func (d *dialog) answered(t *owner.Turn, c *crossing, res *sip.Message) {
 	if !slices.Contains(d.pending, c) || !final && c.x.Request.Method != "INVITE" {
 		return
 	}
+	t.Trace(c.ctx)
 	if final {
 		d.pending = slices.DeleteFunc(d.pending, func(other *crossing) bool { return other == c })
 	}

@@ -27,6 +27,7 @@ import (
 	"github.com/mcfed/mcfed/gateway/internal/anchor"
 	"github.com/mcfed/mcfed/gateway/internal/audit"
 	"github.com/mcfed/mcfed/gateway/internal/border/trust"
+	"github.com/mcfed/mcfed/gateway/internal/incident"
 	"github.com/mcfed/mcfed/gateway/internal/owner"
 	"github.com/mcfed/mcfed/gateway/internal/ports"
 	"github.com/mcfed/mcfed/gateway/internal/reload"
@@ -47,6 +48,8 @@ type Options struct {
 	// Ports lends the sockets on which media is anchored.
 	Ports     *ports.Pool
 	Telemetry *telemetry.Telemetry
+	// Incidents keeps the record of the groups that cross. It may be nil.
+	Incidents *incident.Recorder
 	// Secret hides session identities. It must be the same on every node and after a restart.
 	Secret []byte
 	// The taps are as sip.Options.Tap. LocalTap is used only with local.server.

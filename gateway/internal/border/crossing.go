@@ -6,6 +6,7 @@ import (
 
 	"github.com/mcfed/mcfed/federation/agreement"
 	"github.com/mcfed/mcfed/gateway/internal/border/screen"
+	"github.com/mcfed/mcfed/gateway/internal/incident"
 	"github.com/mcfed/mcfed/gateway/internal/protection"
 	"github.com/mcfed/mcfed/gateway/internal/request"
 	"github.com/mcfed/mcfed/gateway/internal/telemetry"
@@ -30,7 +31,8 @@ type crossing struct {
 
 	ctx    context.Context
 	span   *telemetry.Span
-	callID string // as the partner sees it
+	told   *incident.Crossing // set if the record of incidents awaits the answer
+	callID string             // as the partner sees it
 }
 
 func (b *Border) newCrossing(s *settings, x *sip.Exchange, d agreement.Direction, p *partner) *crossing {
@@ -70,6 +72,8 @@ func (c *crossing) complete(onward *sip.Message) {
 	c.Complete(onward)
 	c.passProtected(c.readable, onward, 0, bodyChanges)
 	c.inject(onward)
+	c.describe()
+	c.tellIncident(onward)
 	if c.Direction == outbound {
 		c.callID = onward.CallID()
 	}
@@ -97,5 +101,6 @@ func (c *crossing) finish(res *sip.Message, r *screen.Refusal) {
 	if r == nil && c.Direction == outbound {
 		c.border.heard(c.partner, c.began, res)
 	}
+	c.tellIncidentAnswer(res)
 	c.record(res, r)
 }

@@ -93,6 +93,7 @@ func (d *dialog) close() {
 		return
 	}
 	d.Ended = time.Now()
+	d.tellIncidentEnd()
 	d.release()
 	d.freePlace()
 }

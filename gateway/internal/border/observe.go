@@ -6,6 +6,7 @@ import (
 	"github.com/mcfed/mcfed/federation/agreement"
 	"github.com/mcfed/mcfed/gateway/internal/audit"
 	"github.com/mcfed/mcfed/gateway/internal/border/screen"
+	"github.com/mcfed/mcfed/gateway/internal/request"
 	"github.com/mcfed/mcfed/gateway/internal/telemetry"
 	"github.com/mcfed/mcfed/sip"
 	"github.com/mcfed/mcfed/sip/mc"
@@ -33,6 +34,22 @@ func (c *crossing) begin() {
 		ctx = telemetry.Extract(ctx, c.x.Request)
 	}
 	c.ctx, c.span = c.border.telemetry.Start(ctx, step)
+}
+
+// listAttributes names, for each of a partner's reports, the attribute of the span that has its users.
+var listAttributes = map[mc.Type]string{mc.UserlistResult: "listed", mc.AddUsers: "added", mc.RemoveUsers: "removed"}
+
+// describe gives the span of a request that crosses the revision of the criteria, and the users of a report.
+func (c *crossing) describe() {
+	c.span.SetRevision(c.Info.Ext.Revision)
+	if name := listAttributes[c.Info.Type]; name != "" && c.span.Recorded() {
+		body, _ := request.Body(c.Request)
+		users := make([]string, len(body.List))
+		for i, entry := range body.List {
+			users[i] = entry.URI
+		}
+		c.span.SetUsers(name, users)
+	}
 }
 
 // inject puts the trace context on a request that goes on the wire.
@@ -70,7 +87,7 @@ func (c *crossing) record(res *sip.Message, r *screen.Refusal) {
 			c.partner.tally.refused.Add(1)
 		}
 		b.countRefusal("partner", entry.Partner, "direction", entry.Direction, "rule", r.Rule)
-		c.span.End(r.Status, r.Warning)
+		c.span.EndRefused(r.Status, r.Warning, r.Rule, r.Cause)
 	}
 	b.audit.Record(&entry)
 }

@@ -39,6 +39,8 @@ type Spec struct {
 	// OnMoved, if set, reports that a leg's packets come from a new source, which Parts now has. It must
 	// not block, nor call the conference.
 	OnMoved func()
+	// OnTalker, if set, reports who has the floor now, or "". It must not block, nor call the conference.
+	OnTalker func(user string)
 }
 
 // Party describes the far end of a leg.

@@ -100,6 +100,7 @@ func (c *Conference) sendFloor(to *arbiter.Member, m floor.Message) {
 func (c *Conference) settle(now time.Time) {
 	if talker := c.floor.Holder(); talker != c.talker {
 		c.talker = talker
+		c.tellTalker()
 		c.engine.telemetry.Changed(telemetry.TopicGroup, c.spec.Group)
 	}
 	due := c.floor.Deadline()
@@ -110,6 +111,16 @@ func (c *Conference) settle(now time.Time) {
 		c.timer = time.AfterFunc(due.Sub(now), c.tick)
 	} else {
 		c.timer.Reset(due.Sub(now))
+	}
+}
+
+func (c *Conference) tellTalker() {
+	switch {
+	case c.spec.OnTalker == nil:
+	case c.talker == nil:
+		c.spec.OnTalker("")
+	default:
+		c.spec.OnTalker(c.talker.User)
 	}
 }
 

@@ -1,6 +1,7 @@
 package owner
 
 import (
+	"context"
 	"errors"
 	"runtime/debug"
 	"time"
@@ -89,6 +90,7 @@ func (c *cell) commit(b *batch) (err error) {
 		// The store has come back while the write waited in vain, so the effects need not leave unstored.
 		err = c.save(b.done)
 	}
+	c.traceWrite(b, begun, err)
 	c.setBehind(isOutage(err) && rt.store.Healthy() != nil)
 	if err == nil && b.done || errors.Is(err, store.ErrConflict) || errors.Is(err, errBroken) {
 		return err
@@ -102,6 +104,18 @@ func (c *cell) commit(b *batch) (err error) {
 		return errors.New(pausedText)
 	}
 	return err
+}
+
+// traceWrite shows a write in the trace of each turn that has waited for it.
+func (c *cell) traceWrite(b *batch, begun time.Time, err error) {
+	took := time.Since(begun)
+	var last context.Context
+	for i := range b.turns {
+		if t := &b.turns[i]; t.trace != nil && t.trace != last && t.waits() {
+			c.kind.rt.telemetry.Stored(t.trace, c.kind.name, begun, took, err)
+			last = t.trace
+		}
+	}
 }
 
 func (c *cell) runTurns(b *batch, items []item) error {

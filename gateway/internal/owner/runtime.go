@@ -69,12 +69,13 @@ type Options struct {
 
 // Runtime runs the entities of one node.
 type Runtime struct {
-	store   Records
-	cluster *cluster.Cluster
-	log     *slog.Logger
-	id      string // tells this process's writes from all others
-	meters  meters
-	grumble rate.Sometimes
+	telemetry *telemetry.Telemetry
+	store     Records
+	cluster   *cluster.Cluster
+	log       *slog.Logger
+	id        string // tells this process's writes from all others
+	meters    meters
+	grumble   rate.Sometimes
 
 	mu    sync.Mutex
 	kinds []*kind
@@ -107,6 +108,7 @@ func New(o Options) *Runtime {
 	if o.Telemetry == nil {
 		o.Telemetry = telemetry.Discard()
 	}
+	rt.telemetry = o.Telemetry
 	rt.measure(o.Telemetry)
 	rt.cluster.OnChange(rt.sweepSoon)
 	return rt

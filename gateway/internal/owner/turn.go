@@ -1,6 +1,10 @@
 package owner
 
-import "github.com/mcfed/mcfed/sip"
+import (
+	"context"
+
+	"github.com/mcfed/mcfed/sip"
+)
 
 // Turn is one event's exclusive use of an entity. It must not be kept.
 //
@@ -8,6 +12,7 @@ import "github.com/mcfed/mcfed/sip"
 // while facts stay: their effects run, and the write is tried again.
 type Turn struct {
 	x         *sip.Exchange // nil for a fact
+	trace     context.Context
 	effects   []effect
 	undo      []func()
 	unchanged bool
@@ -33,6 +38,9 @@ func (t *Turn) Unchanged() { t.unchanged = true }
 // never undone for its own sake, and the state is stored within a quarter of a second. If the turn
 // leaves the entity Done, the record is deleted straight after the effects.
 func (t *Turn) Soon() { t.soon = true }
+
+// Trace names the step that the turn belongs to, under which its wait for the store is shown.
+func (t *Turn) Trace(ctx context.Context) { t.trace = ctx }
 
 // waits reports whether the turn's effects need a write.
 func (t *Turn) waits() bool { return !t.unchanged && !t.soon }

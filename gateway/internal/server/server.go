@@ -11,6 +11,7 @@ import (
 	"github.com/mcfed/mcfed/federation"
 	"github.com/mcfed/mcfed/gateway/internal/cluster"
 	"github.com/mcfed/mcfed/gateway/internal/directory"
+	"github.com/mcfed/mcfed/gateway/internal/incident"
 	"github.com/mcfed/mcfed/gateway/internal/media"
 	"github.com/mcfed/mcfed/gateway/internal/owner"
 	"github.com/mcfed/mcfed/gateway/internal/ports"
@@ -35,6 +36,7 @@ type Options struct {
 	Runtime   *owner.Runtime
 	Ports     *ports.Pool
 	Telemetry *telemetry.Telemetry
+	Incidents *incident.Recorder
 	// Border takes what is for other systems.
 	Border sip.Handler
 	// Tap is as sip.Options.Tap, for the local side.
@@ -68,7 +70,7 @@ func New(o Options) *Server {
 	s.media = media.New(media.Options{Config: o.Config, Ports: o.Ports, Logger: t.Logger(), Telemetry: t})
 	s.groups = controlling.New(controlling.Options{
 		System: s.system, Runtime: o.Runtime, Media: s.media, ToUser: s.users.ToUser, ToDevice: s.users.ToDevice,
-		ToPartner: o.Border, FlowOf: s.users.FlowOf,
+		ToPartner: o.Border, FlowOf: s.users.FlowOf, Incidents: o.Incidents,
 	})
 	s.watches = watching.New(watching.Options{System: s.system, Runtime: o.Runtime, ToPartner: o.Border, ToDevice: s.users.ToDevice})
 	s.phones = softphone.New(softphone.Options{

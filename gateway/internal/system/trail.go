@@ -8,7 +8,7 @@ import (
 )
 
 // aftermath is how long after an event a timer still counts as caused by it. It covers
-// the gathering of a participants list and the first retries, but no renewal.
+// the first retries, but no renewal.
 const aftermath = 3 * time.Second
 
 // Trail ties the later work of a group or a watch to its traces.
@@ -41,6 +41,14 @@ func (t *Trail) Timed(tel *telemetry.Telemetry, step telemetry.Step) (context.Co
 		return t.last, nil
 	}
 	return tel.StartLinked(t.Origin, step)
+}
+
+// Gathered starts a new trace for what several events have led to, such as a participants list. It is linked to
+// the origin and to the latest event, whose trace it would otherwise stretch by the time of gathering.
+func (t *Trail) Gathered(tel *telemetry.Telemetry, step telemetry.Step) (context.Context, *telemetry.Span) {
+	ctx, span := tel.StartLinked(t.Origin, step)
+	span.LinkTo(t.last)
+	return ctx, span
 }
 
 // Alarm is a timer that is set to a deadline. The zero value is stopped.

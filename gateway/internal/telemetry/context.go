@@ -21,6 +21,8 @@ type place struct {
 	recorded bool
 	// skipped says that this node has decided against recording the trace.
 	skipped bool
+	// local says that the span is one of this node's, and has not come in a traceparent.
+	local bool
 }
 
 type placeKey struct{}

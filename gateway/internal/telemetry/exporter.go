@@ -1,8 +1,12 @@
 package telemetry
 
 import (
+	"cmp"
 	"context"
 	"log/slog"
+	"maps"
+	neturl "net/url"
+	"slices"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -13,6 +17,7 @@ import (
 	commonpb "go.opentelemetry.io/proto/otlp/common/v1"
 	resourcepb "go.opentelemetry.io/proto/otlp/resource/v1"
 	tracepb "go.opentelemetry.io/proto/otlp/trace/v1"
+	"google.golang.org/protobuf/proto"
 )
 
 const (
@@ -34,6 +39,7 @@ type exporter struct {
 	client   otlptrace.Client
 	resource *resourcepb.Resource
 	log      *slog.Logger
+	json     bool
 	failing  bool
 
 	mu      sync.Mutex
@@ -49,14 +55,18 @@ type exporter struct {
 }
 
 func startExporter(o Options, log *slog.Logger) (*exporter, error) {
-	url := strings.TrimSuffix(strings.TrimRight(o.Settings.OTLPEndpoint, "/"), "/v1/traces") + "/v1/traces"
+	variables, encoding := o.Settings.Variables, otlptracehttp.EncodingProtobuf
+	if variables.JSON {
+		encoding = otlptracehttp.EncodingJSON
+	}
+	url := cmp.Or(variables.TracesURL, strings.TrimSuffix(strings.TrimRight(o.Settings.OTLPEndpoint, "/"), "/v1/traces")+"/v1/traces")
 	e := &exporter{
 		client: otlptracehttp.NewClient(
-			otlptracehttp.WithEndpointURL(url), otlptracehttp.WithTimeout(uploadTimeout),
+			otlptracehttp.WithEndpointURL(url), otlptracehttp.WithTimeout(cmp.Or(variables.Timeout, uploadTimeout)), otlptracehttp.WithEncoding(encoding),
 			otlptracehttp.WithRetry(otlptracehttp.RetryConfig{Enabled: false})),
-		resource: newResource("service.name", o.Domain, "service.instance.id", o.Node, "service.version", o.Version),
-		log:      log.With("collector", url),
-		full:     make(chan batch, queuedBatches), stopping: make(chan struct{}), stopped: make(chan struct{}),
+		resource: newResource(o), json: variables.JSON,
+		log:  log.With("collector", url),
+		full: make(chan batch, queuedBatches), stopping: make(chan struct{}), stopped: make(chan struct{}),
 	}
 	if err := e.client.Start(context.Background()); err != nil {
 		return nil, err
@@ -67,12 +77,18 @@ func startExporter(o Options, log *slog.Logger) (*exporter, error) {
 	return e, nil
 }
 
-func newResource(pairs ...string) *resourcepb.Resource {
+// newResource describes the node. The OTEL_* variables may add attributes, or replace these.
+func newResource(o Options) *resourcepb.Resource {
+	attributes := map[string]string{"service.name": o.Domain, "service.instance.id": o.Node, "service.version": o.Version}
+	given, _ := neturl.ParseQuery(o.Settings.Variables.Resource) // the configuration has encoded it
+	for key := range given {
+		attributes[clean(key)] = given.Get(key)
+	}
 	r := new(resourcepb.Resource)
-	for ; len(pairs) > 0; pairs = pairs[2:] {
-		if pairs[1] != "" {
-			value := &commonpb.AnyValue{Value: &commonpb.AnyValue_StringValue{StringValue: clean(pairs[1])}}
-			r.Attributes = append(r.Attributes, &commonpb.KeyValue{Key: pairs[0], Value: value})
+	for _, key := range slices.Sorted(maps.Keys(attributes)) {
+		if attributes[key] != "" {
+			value := &commonpb.AnyValue{Value: &commonpb.AnyValue_StringValue{StringValue: clean(attributes[key])}}
+			r.Attributes = append(r.Attributes, &commonpb.KeyValue{Key: key, Value: value})
 		}
 	}
 	return r
@@ -134,10 +150,17 @@ func (e *exporter) upload(ctx context.Context, b batch) {
 	if b.spans == 0 {
 		return
 	}
-	// Protobuf writes a message's unknown fields as they are, which lets encoded spans pass through.
-	spans := &tracepb.ScopeSpans{Scope: &commonpb.InstrumentationScope{Name: "mcfed"}}
-	spans.ProtoReflect().SetUnknown(b.encoded)
-	err := e.client.UploadTraces(ctx, []*tracepb.ResourceSpans{{Resource: e.resource, ScopeSpans: []*tracepb.ScopeSpans{spans}}})
+	spans, err := new(tracepb.ScopeSpans), error(nil)
+	if e.json {
+		err = proto.Unmarshal(b.encoded, spans)
+	} else {
+		// Protobuf writes a message's unknown fields as they are, which lets encoded spans pass through.
+		spans.ProtoReflect().SetUnknown(b.encoded)
+	}
+	if err == nil {
+		spans.Scope = &commonpb.InstrumentationScope{Name: "mcfed"}
+		err = e.client.UploadTraces(ctx, []*tracepb.ResourceSpans{{Resource: e.resource, ScopeSpans: []*tracepb.ScopeSpans{spans}}})
+	}
 	if err != nil {
 		e.dropped.Add(b.spans)
 	} else {

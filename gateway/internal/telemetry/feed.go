@@ -11,11 +11,12 @@ type Topic string
 
 // The topics, each with what its IDs are.
 const (
-	TopicGroup   Topic = "group"   // a group ID: the group began, changed or ended
-	TopicLadder  Topic = "ladder"  // a group ID: its ladder grew. Spans report this themselves.
-	TopicUser    Topic = "user"    // a user ID: registration, aliases or position
-	TopicPartner Topic = "partner" // a domain: the health of its link
-	TopicNode    Topic = "node"    // a node name: it joined or left
+	TopicGroup    Topic = "group"    // a group ID: the group began, changed or ended
+	TopicIncident Topic = "incident" // a group ID: its record grew
+	TopicLadder   Topic = "ladder"   // a group ID: its ladder grew. Spans report this themselves.
+	TopicUser     Topic = "user"     // a user ID: registration, aliases or position
+	TopicPartner  Topic = "partner"  // a domain: the health of its link
+	TopicNode     Topic = "node"     // a node name: it joined or left
 )
 
 // mostChanges is how many IDs of one topic a subscription holds. Beyond that it holds only "all".

@@ -1,6 +1,7 @@
 package telemetry
 
 import (
+	"cmp"
 	"encoding/binary"
 	"strings"
 	"time"
@@ -37,12 +38,13 @@ func appendSpan(b []byte, s *Span, o outcome, took time.Duration) []byte {
 	if s.parent.IsValid() {
 		b = appendBytes(b, parentField, s.parent[:])
 	}
-	b = appendString(b, nameField, clean(s.step.Procedure))
+	b = appendString(b, nameField, clean(s.name()))
 	b = appendVarint(b, kindField, int(s.step.Role.kind()))
 	start := uint64(s.start.UnixNano())
 	b = binary.LittleEndian.AppendUint64(protowire.AppendTag(b, startField, protowire.Fixed64Type), start)
 	b = binary.LittleEndian.AppendUint64(protowire.AppendTag(b, endField, protowire.Fixed64Type), start+uint64(took))
 
+	b = appendStringAttribute(b, "mc.procedure", s.step.Procedure)
 	b = appendStringAttribute(b, "mc.role", string(s.step.Role))
 	b = appendStringAttribute(b, "mc.group", s.step.Group)
 	b = appendStringAttribute(b, "mc.partner", s.step.Partner)
@@ -57,15 +59,18 @@ func appendSpan(b []byte, s *Span, o outcome, took time.Duration) []byte {
 	b = append(b, s.extra...)
 
 	var nested [48]byte
-	if s.link.recorded {
-		b = appendBytes(b, linkField, appendIDs(nested[:0], &s.link))
+	for i := range s.links {
+		if link := &s.links[i]; link.recorded {
+			b = appendBytes(b, linkField, appendIDs(nested[:0], link))
+		}
 	}
 	if o.failed() {
-		cause := "refused"
-		if o.unanswered {
-			cause = "no answer"
+		b = appendStringAttribute(appendStringAttribute(b, "mc.rule", o.rule), "mc.cause", o.cause)
+		message := cmp.Or(o.rule, "refused")
+		if o.cause != "" {
+			message += ": " + o.cause
 		}
-		status := appendString(nested[:0], statusMessageField, cause)
+		status := appendString(nested[:0], statusMessageField, clean(message))
 		b = appendBytes(b, statusField, appendVarint(status, statusCodeField, int(tracepb.Status_STATUS_CODE_ERROR)))
 	}
 	return b
@@ -75,7 +80,7 @@ func (r Role) kind() tracepb.Span_SpanKind {
 	switch r {
 	case Ingress, BorderIn, Admin:
 		return tracepb.Span_SPAN_KIND_SERVER
-	case Delivery, BorderOut:
+	case Delivery, BorderOut, storing:
 		return tracepb.Span_SPAN_KIND_CLIENT
 	}
 	return tracepb.Span_SPAN_KIND_INTERNAL
@@ -90,7 +95,10 @@ func appendStringAttribute(b []byte, key, value string) []byte {
 	if value == "" {
 		return b
 	}
-	value = clean(value)
+	return appendCleanAttribute(b, key, clean(value))
+}
+
+func appendCleanAttribute(b []byte, key, value string) []byte {
 	return appendString(appendAttributeHead(b, key, 1+protowire.SizeBytes(len(value))), stringValueField, value)
 }
 

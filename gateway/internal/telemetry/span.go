@@ -2,6 +2,8 @@ package telemetry
 
 import (
 	"context"
+	"strconv"
+	"strings"
 	"sync"
 	"time"
 
@@ -22,11 +24,12 @@ const (
 	BorderIn  Role = "border-in"  // a partner's request crosses inward
 	BorderOut Role = "border-out" // a request crosses to a partner
 	Admin     Role = "admin"      // the API acts for a user
+	storing   Role = "store"      // a step waits for its state to be written
 )
 
 // Step describes a piece of work. No field may hold a secret, a position, criteria or a user's text.
 type Step struct {
-	// Procedure names the span and labels metrics, so it comes from a fixed set, such as mc.Classify's.
+	// Procedure is in the name of the span and labels metrics, so it comes from a fixed set, such as mc.Classify's.
 	Procedure string
 	Role      Role
 	Group     string // the group ID, if known
@@ -42,8 +45,9 @@ type Span struct {
 	scope  scope
 	t      *Telemetry
 	parent trace.SpanID
-	link   place
+	links  [2]place
 	start  time.Time
+	first  bool // of its trace on this node
 
 	mu    sync.Mutex
 	step  Step
@@ -76,9 +80,28 @@ func (t *Telemetry) Start(ctx context.Context, step Step) (context.Context, *Spa
 func (t *Telemetry) StartLinked(traceparent string, step Step) (context.Context, *Span) {
 	s := t.begin(context.Background(), place{}, step)
 	if link, ok := parseTraceparent(traceparent); ok {
-		s.link = link
+		s.links[0] = link
 	}
 	return &s.scope, s
+}
+
+// LinkTo gives a span from StartLinked a second link, unless it has one to that trace. Call it before the span is shared.
+func (s *Span) LinkTo(ctx context.Context) {
+	if p := placeOf(ctx); p.trace != s.links[0].trace {
+		s.links[1] = p
+	}
+}
+
+// Stored adds a span for a write to the store that the step in ctx has waited for. kind names what was written.
+func (t *Telemetry) Stored(ctx context.Context, kind string, begun time.Time, took time.Duration, err error) {
+	if parent := placeOf(ctx); parent.recorded && parent.local && !parent.skipped {
+		s := t.begin(ctx, parent, Step{Procedure: "store " + kind, Role: storing})
+		var o outcome
+		if s.start = begun; err != nil {
+			o.rule, o.cause = "not stored", err.Error()
+		}
+		t.exporter.add(s, o, took)
+	}
 }
 
 func (t *Telemetry) begin(ctx context.Context, parent place, step Step) *Span {
@@ -92,7 +115,8 @@ func (t *Telemetry) begin(ctx context.Context, parent place, step Step) *Span {
 	s := &Span{t: t, step: step, start: time.Now()}
 	// A span that is not recorded keeps its parent's place, so that no later span lacks its parent.
 	if here.skipped = !t.sampler.records(here.trace, step.Procedure, parent); !here.skipped {
-		here.span, here.recorded = newSpanID(), true
+		s.first = !parent.local && (t.recent.enter(here.trace) || !parent.recorded)
+		here.span, here.recorded, here.local = newSpanID(), true, true
 		if parent.recorded {
 			s.parent = parent.span
 		}
@@ -115,13 +139,48 @@ func (s *Span) SetGroup(id string) {
 
 // SetCount adds a number to the span, as the attribute mc.NAME.
 func (s *Span) SetCount(name string, n int) {
-	if s == nil || s.scope.place.skipped {
+	s.set(func(b []byte) []byte { return appendIntAttribute(b, "mc."+name, n) })
+}
+
+// SetRevision adds the revision of the group's criteria, unless it is 0.
+func (s *Span) SetRevision(revision uint64) {
+	if revision != 0 {
+		s.SetCount("revision", int(revision))
+	}
+}
+
+// mostNamed is how many users an attribute names.
+const mostNamed = 10
+
+// SetUsers names some users, if there are any, in the attribute mc.NAME. Beyond a few it only counts them.
+func (s *Span) SetUsers(name string, users []string) {
+	if len(users) == 0 {
+		return
+	}
+	s.set(func(b []byte) []byte {
+		named := make([]string, min(len(users), mostNamed))
+		for i := range named {
+			named[i] = clean(users[i])
+		}
+		text := strings.Join(named, ", ")
+		if more := len(users) - len(named); more > 0 {
+			text += " and " + strconv.Itoa(more) + " more"
+		}
+		return appendCleanAttribute(b, "mc."+name, text)
+	})
+}
+
+// Recorded reports whether the span goes to a collector.
+func (s *Span) Recorded() bool { return s != nil && !s.scope.place.skipped }
+
+func (s *Span) set(appendAttribute func([]byte) []byte) {
+	if !s.Recorded() {
 		return
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if !s.ended {
-		s.extra = appendIntAttribute(s.extra, "mc."+name, n)
+		s.extra = appendAttribute(s.extra)
 	}
 }
 
@@ -129,17 +188,29 @@ func (s *Span) SetCount(name string, n int) {
 // Only the first call counts.
 func (s *Span) End(status, warning int) { s.end(outcome{status: status, warning: warning}) }
 
-// EndWith finishes the step with a final response, and ignores a provisional one. It takes the
-// warning's number but never its text, which may quote criteria.
+// EndRefused finishes a step that this node has refused, by the named rule.
+func (s *Span) EndRefused(status, warning int, rule, cause string) {
+	o := outcome{status: status, warning: warning}
+	if s.Recorded() {
+		o.rule, o.cause = rule, withoutPrivate(cause)
+	}
+	s.end(o)
+}
+
+// EndWith finishes the step with a final response, and ignores a provisional one.
 func (s *Span) EndWith(res *sip.Message) {
 	if res.Status < 200 {
 		return
 	}
-	o := outcome{status: res.Status, unanswered: res.Local != ""}
+	o := outcome{status: res.Status}
+	var warnings []mc.Warning
 	if res.Headers.Has("Warning") {
-		if warnings := mc.Warnings(res); len(warnings) > 0 {
+		if warnings = mc.Warnings(res); len(warnings) > 0 {
 			o.warning = warnings[0].Wire
 		}
+	}
+	if s.Recorded() && o.failed() {
+		o.explain(res, warnings, s.t.domain)
 	}
 	s.end(o)
 }
@@ -147,11 +218,13 @@ func (s *Span) EndWith(res *sip.Message) {
 // outcome is how a step ended.
 type outcome struct {
 	status, warning int
-	unanswered      bool // the status was made here, since no peer gave one
+	rule, cause     string // of a failure
 }
 
 // failed leaves out challenges, which are a normal part of a request.
-func (o outcome) failed() bool { return o.status >= 400 && o.status != 401 && o.status != 407 }
+func (o outcome) failed() bool {
+	return o.rule != "" || o.status >= 400 && o.status != 401 && o.status != 407
+}
 
 func (s *Span) end(o outcome) {
 	if s == nil {

@@ -3,15 +3,18 @@ package telemetry
 import (
 	"bytes"
 	"context"
+	"errors"
 	"io"
 	"log/slog"
 	"net/http"
 	"net/http/httptest"
 	"reflect"
+	"slices"
 	"strconv"
 	"strings"
 	"sync"
 	"testing"
+	"time"
 
 	collectorpb "go.opentelemetry.io/proto/otlp/collector/trace/v1"
 	tracepb "go.opentelemetry.io/proto/otlp/trace/v1"
@@ -34,6 +37,12 @@ func newTraced(t *testing.T, settings config.Telemetry, collector http.HandlerFu
 	return tel
 }
 
+// sendAll is Close, which would give up after a second that a busy machine may need.
+func sendAll(tel *Telemetry) {
+	tel.exporter.stopOnce.Do(func() { close(tel.exporter.stopping) })
+	<-tel.exporter.stopped
+}
+
 // exported runs work, and returns its spans as the generated OTLP code reads them.
 func exported(t *testing.T, settings config.Telemetry, work func(*Telemetry)) []*tracepb.Span {
 	var mu sync.Mutex
@@ -50,12 +59,20 @@ func exported(t *testing.T, settings config.Telemetry, work func(*Telemetry)) []
 		spans = append(spans, request.ResourceSpans[0].ScopeSpans[0].Spans...)
 	})
 	work(tel)
-	// Close would give up after a second, which a busy machine may need.
-	tel.exporter.stopOnce.Do(func() { close(tel.exporter.stopping) })
-	<-tel.exporter.stopped
+	sendAll(tel)
 	mu.Lock()
 	defer mu.Unlock()
 	return spans
+}
+
+func attributesOf(s *tracepb.Span) map[string]string {
+	attributes := map[string]string{}
+	for _, a := range s.Attributes {
+		if attributes[a.Key] = a.Value.GetStringValue(); attributes[a.Key] == "" {
+			attributes[a.Key] = strconv.Itoa(int(a.Value.GetIntValue()))
+		}
+	}
+	return attributes
 }
 
 func scrape(tel *Telemetry) string {
@@ -81,16 +98,11 @@ func TestSpansReachTheCollectorAsOTLP(t *testing.T) {
 		t.Fatalf("got %v", spans)
 	}
 	child, root, later := spans[0], spans[1], spans[2]
-	attributes := map[string]string{}
-	for _, a := range child.Attributes {
-		if attributes[a.Key] = a.Value.GetStringValue(); attributes[a.Key] == "" {
-			attributes[a.Key] = strconv.Itoa(int(a.Value.GetIntValue()))
-		}
-	}
 	want := map[string]string{
 		"mc.role": "border-out", "mc.group": "sip:g\ufffd@north.example", "mc.partner": "south.example", "sip.status": "403", "mc.warning": "100", "mc.users": "300",
+		"mc.procedure": "get userlist", "mc.rule": mc.PTT.WarningText(mc.WarnNotAllowed), "mc.cause": "refused by south.example",
 	}
-	if !reflect.DeepEqual(attributes, want) || child.Status.GetCode() != tracepb.Status_STATUS_CODE_ERROR || strings.Contains(child.String(), "46.52") {
+	if !reflect.DeepEqual(attributesOf(child), want) || child.Status.GetCode() != tracepb.Status_STATUS_CODE_ERROR || strings.Contains(child.String(), "46.52") {
 		t.Errorf("the refused span is %v", child)
 	}
 	if !bytes.Equal(child.TraceId, root.TraceId) || !bytes.Equal(child.ParentSpanId, root.SpanId) || root.ParentSpanId != nil || root.Status != nil {
@@ -165,6 +177,69 @@ func TestOnlyAValidTraceparentIsFollowed(t *testing.T) {
 	} {
 		if got := TraceID(WithTraceparent(t.Context(), text)); (got == id) != valid || !valid && got != "" {
 			t.Errorf("%s gives the trace %q", text, got)
+		}
+	}
+}
+
+func TestOnlyTheFirstSpanOfASystemHasThePlainName(t *testing.T) {
+	const partner, arrived = "south.example", "00-4bf92f3577b34da6a3ce929d0e0e4736-00f067aa0ba902b7-01"
+	spans := exported(t, config.Telemetry{Sample: 1}, func(tel *Telemetry) {
+		ctx := WithTraceparent(t.Context(), arrived)
+		for _, role := range []Role{BorderIn, Primary, Partner, BorderOut, Delivery} {
+			var s *Span
+			ctx, s = tel.Start(ctx, Step{Procedure: mc.NameModifyCriteria, Role: role, Partner: partner})
+			s.End(200, 0)
+		}
+		tel.Stored(ctx, "group", time.Now(), time.Millisecond, errors.New("the disk is full"))
+		_, again := tel.Start(WithTraceparent(t.Context(), arrived), Step{Procedure: mc.NameAddUser, Role: BorderIn, Partner: partner})
+		again.End(200, 0)
+	})
+	var names []string
+	for _, s := range spans {
+		names = append(names, s.Name)
+	}
+	want := []string{
+		"modify criteria request", "update group for south.example", "match users for south.example", "modify criteria to south.example",
+		"modify criteria to user", "store group", "add user from south.example",
+	}
+	if !slices.Equal(names, want) {
+		t.Fatalf("the spans are %q", names)
+	}
+	if s := spans[5]; s.EndTimeUnixNano-s.StartTimeUnixNano != 1e6 || s.Status.GetMessage() != "not stored: the disk is full" {
+		t.Errorf("the write is %v", s)
+	}
+}
+
+func TestASpanNamesAFewUsersAndACauseWithoutCriteria(t *testing.T) {
+	spans := exported(t, config.Telemetry{Sample: 1}, func(tel *Telemetry) {
+		_, s := tel.Start(t.Context(), Step{Procedure: "alert"})
+		s.SetUsers("added", strings.Fields("a b c d e f g h i j k l"))
+		res := sip.NewResponse(sip.NewRequest("MESSAGE", "sip:a@b", "sip:a@b", "sip:a@b"), 403)
+		mc.AddWarning(res, "north.example", mc.PTT, mc.WarnUnknownGroup, `"secret \" place" is unknown; latitude 146.52 of circle:46 8 2km, is too far`)
+		s.EndWith(res)
+	})
+	got := attributesOf(spans[0])
+	if got["mc.added"] != "a, b, c, d, e, f, g, h, i, j and 2 more" || got["mc.cause"] != "… is unknown; latitude … of …, is too far" ||
+		spans[0].Status.GetMessage() != mc.PTT.WarningText(mc.WarnUnknownGroup)+": "+got["mc.cause"] {
+		t.Errorf("the span is %v", spans[0])
+	}
+}
+
+func TestSpansGoAsJSONWhereTheVariablesSaySo(t *testing.T) {
+	t.Setenv("OTEL_EXPORTER_OTLP_HEADERS", "X-Key=a%20b")
+	received := make(chan string, 1)
+	variables := config.OTelVariables{JSON: true, Resource: "service.name=rail"}
+	tel := newTraced(t, config.Telemetry{Sample: 1, Variables: variables}, func(_ http.ResponseWriter, r *http.Request) {
+		body, _ := io.ReadAll(r.Body)
+		received <- r.Header.Get("Content-Type") + r.Header.Get("X-Key") + string(body)
+	})
+	ctx, s := tel.Start(t.Context(), Step{Procedure: "alert cancel"})
+	s.End(200, 0)
+	sendAll(tel)
+	got := <-received
+	for _, want := range []string{"application/jsona b", `"alert cancel"`, `"rail"`, strings.ToLower(TraceID(ctx))} {
+		if !strings.Contains(strings.ToLower(got), want) {
+			t.Errorf("no %s in %s", want, got)
 		}
 	}
 }

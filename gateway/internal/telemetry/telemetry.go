@@ -23,7 +23,9 @@ type Options struct {
 
 // Telemetry belongs to one node. Its methods may be called from any goroutine.
 type Telemetry struct {
+	domain   string
 	log      *slog.Logger
+	recent   recentTraces
 	sampler  sampler
 	exporter *exporter // nil when tracing is off
 	metrics  *metrics
@@ -33,7 +35,7 @@ type Telemetry struct {
 
 // New returns a node's telemetry. It does not contact the collector.
 func New(o Options) (*Telemetry, error) {
-	t := &Telemetry{log: slog.New(traceHandler{cmp.Or(o.Logger, slog.New(slog.DiscardHandler)).Handler()})}
+	t := &Telemetry{domain: o.Domain, log: slog.New(traceHandler{cmp.Or(o.Logger, slog.New(slog.DiscardHandler)).Handler()})}
 	var err error
 	if t.metrics, err = newMetrics(); err != nil {
 		return nil, fmt.Errorf("metrics: %w", err)

@@ -76,6 +76,7 @@ func (e *entity) expect(f func(federation.Reply)) string {
 }
 
 func (e *entity) carryOut(ctx context.Context, t *owner.Turn, outputs []federation.Output) {
+	t.Trace(ctx)
 	for _, output := range outputs {
 		switch o := output.(type) {
 		case federation.Reply:

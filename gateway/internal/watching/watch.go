@@ -18,9 +18,10 @@ func (e *entity) serveWatch(t *owner.Turn, x *sip.Exchange) {
 	in, _ := request.Read(x.Request)
 	asked, p := in.Info, in.Procedure
 	ctx, span := e.System.Telemetry.Start(x.Context, e.step(p.Name))
+	span.SetRevision(asked.Ext.Revision)
 	e.Trail.Follow(ctx)
 	t.OnRollback(func() {
-		span.End(503, 0)
+		span.EndRefused(503, 0, "not stored", "the store is not available")
 		e.post(func(t *owner.Turn) { e.react(t, "store failed", federation.Refresh{}) })
 	})
 	id := e.expect(func(r federation.Reply) {

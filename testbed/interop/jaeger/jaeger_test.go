@@ -81,7 +81,7 @@ func startJaeger(t *testing.T, l *lab.Lab) (collector, query string) {
 	}
 	ip := l.IP()
 	otlp, web := l.Port(ip), l.Port(ip)
-	cmd := exec.Command(binary, "--config", must(filepath.Abs("../../../.ci/tools/jaeger/jaeger.yaml"))(t))
+	cmd := exec.Command(binary, "--config", must(filepath.Abs("../../../docs/examples/jaeger.yaml"))(t))
 	cmd.Env = []string{"OTEL_TRACES_SAMPLER=always_off", "JAEGER_OTLP=" + otlp.String(), "JAEGER_QUERY=" + web.String(), "JAEGER_QUERY_GRPC=" + l.Port(ip).String()}
 	p := l.StartCommand("jaeger", cmd)
 	p.WaitListening("tcp", otlp)
@@ -133,8 +133,8 @@ func TestJaegerHasOneModifyCriteriaTraceAcrossBothSystems(t *testing.T) {
 	collector, query := startJaeger(t, l)
 	north, group := incident(t, l, collector)
 
-	const toPartner = "/north.example ingress modify criteria request/north.example primary modify criteria request" +
-		"/north.example border-out modify criteria request/south.example border-in modify criteria request/south.example partner modify criteria request/"
+	const toPartner = "/north.example ingress modify criteria request/north.example primary update group/north.example border-out modify criteria to south.example" +
+		"/south.example border-in modify criteria request/south.example partner match users for north.example/"
 	filter := url.Values{"service": {"north.example"}, "operation": {"modify criteria request"}, "tags": {fmt.Sprintf(`{"mc.group":%q}`, group)}}
 	var found trace
 	l.Until("Jaeger has the whole trace", func() error {
@@ -155,6 +155,10 @@ func TestJaegerHasOneModifyCriteriaTraceAcrossBothSystems(t *testing.T) {
 	})
 	if roots := slices.DeleteFunc(slices.Clone(found.Spans), func(s span) bool { return len(s.References) > 0 }); len(roots) != 1 {
 		t.Errorf("the trace has %d roots", len(roots))
+	}
+	named := slices.DeleteFunc(slices.Clone(found.Spans), func(s span) bool { return s.OperationName != "modify criteria request" })
+	if len(named) != 2 {
+		t.Errorf("%d spans have the name of the request, and not one in each system", len(named))
 	}
 	t.Logf("trace %s has %d spans", found.TraceID, len(found.Spans))
 

@@ -36,8 +36,10 @@ func (g *group) spec(c *federation.Communication, offer []byte) media.Spec {
 		OnMoved: func() {
 			g.groups.PostOnce(g.key, "media moved", func(t *owner.Turn, _ *group) { t.Soon() })
 		},
+		OnTalker: func(user string) { g.Incidents.Talks(g.id, user) },
 		OnInactive: func() {
 			g.post(context.Background(), func(t *turn) {
+				t.account.Why = "nobody had talked for too long"
 				t.timed("inactivity", func() { t.apply(federation.Release{Request: "media", Kind: c.Kind}) })
 			})
 		},
@@ -91,6 +93,7 @@ func (t mediaPlane) begun(b federation.Begun) {
 
 func (t mediaPlane) giveUp(kind federation.Kind, cause string) {
 	t.System.Telemetry.Logger().ErrorContext(t.ctx, "a communication is released for want of media", "group", t.id, "kind", kind, "cause", cause)
+	t.account.Why = "there was no media for it"
 	t.queue(federation.Release{Request: "media", Kind: kind})
 }
 

@@ -14,6 +14,7 @@ import (
 	"strings"
 
 	"github.com/mcfed/mcfed/federation"
+	"github.com/mcfed/mcfed/gateway/internal/incident"
 	"github.com/mcfed/mcfed/gateway/internal/media"
 	"github.com/mcfed/mcfed/gateway/internal/owner"
 	"github.com/mcfed/mcfed/gateway/internal/request"
@@ -27,6 +28,8 @@ type Options struct {
 	System  *system.System
 	Runtime *owner.Runtime
 	Media   *media.Engine
+	// Incidents keeps the record. It may be nil.
+	Incidents *incident.Recorder
 	// ToUser takes a request to a local user, and ToPartner one to another system.
 	ToUser    func(user string, p mc.Procedure, x *sip.Exchange)
 	ToPartner sip.Handler

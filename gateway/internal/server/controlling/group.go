@@ -2,6 +2,7 @@ package controlling
 
 import (
 	"context"
+	"slices"
 	"time"
 
 	"github.com/mcfed/mcfed/federation"
@@ -131,6 +132,7 @@ func (g *group) post(ctx context.Context, f func(*turn)) {
 // react applies an event that no request caused. What follows from it is a new trace.
 func (g *group) react(ot *owner.Turn, cause string, e federation.Event) {
 	t := g.begin(context.Background(), ot)
+	t.account.Why = cause
 	outputs := g.Rules.Step(t.env, e)
 	var span *telemetry.Span
 	if len(outputs) > 0 {
@@ -144,7 +146,23 @@ func (g *group) react(ot *owner.Turn, cause string, e federation.Event) {
 
 func (t *turn) tick() {
 	t.alarm.Stop()
-	if outputs := t.Rules.Step(t.env, federation.Tick{}); len(outputs) > 0 {
+	outputs := t.Rules.Step(t.env, federation.Tick{})
+	if slices.ContainsFunc(outputs, func(o federation.Output) bool { _, isRoster := o.(federation.Roster); return !isRoster }) {
 		t.timed("timer", func() { t.carryOut(outputs) })
+	} else {
+		t.carryOut(outputs)
 	}
+}
+
+// gathered sends a roster in a trace of its own, if anybody is to have it.
+func (t *turn) gathered(r federation.Roster) {
+	if outer := t.ctx; r.Kind == federation.Alert && len(r.To) > 0 || r.Kind != federation.Alert && len(t.Subscriptions) > 0 {
+		var span *telemetry.Span
+		t.ctx, span = t.Trail.Gathered(t.System.Telemetry, t.step("participants list"))
+		defer func() {
+			t.ctx = outer
+			t.After(func() { span.End(0, 0) })
+		}()
+	}
+	t.alerts.roster(r)
 }

@@ -67,13 +67,14 @@ func (g *group) Serve(ot *owner.Turn, x *sip.Exchange) {
 	}
 	t := g.begin(r.ctx, ot)
 	ot.OnRollback(func() {
-		r.span.End(503, 0)
+		r.span.EndRefused(503, 0, "not stored", "the store is not available")
 		t.rollBack()
 	})
 	if refusal := t.serve(r); refusal != nil {
 		t.Unchanged()
 		t.refuse(r, refusal)
 	}
+	t.span, t.account.By = r.span, r.by.ID
 	t.finish(nil)
 }
 

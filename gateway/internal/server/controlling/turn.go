@@ -28,6 +28,9 @@ type turn struct {
 	subscribers subscribers
 	mediaPlane  mediaPlane
 
+	span    *telemetry.Span // of the step that the turn belongs to, if it has one of its own
+	account account
+
 	queued []federation.Event // that arose while outputs were carried out
 	undo   []func()           // of changes to what is in flight
 }
@@ -35,10 +38,14 @@ type turn struct {
 func (g *group) begin(ctx context.Context, ot *owner.Turn) *turn {
 	t := &turn{group: g, Turn: ot, ctx: ctx, env: g.System.Env()}
 	t.alerts, t.setUps, t.partners, t.subscribers, t.mediaPlane = alerts{t}, setUps{t}, partners{t}, subscribers{t}, mediaPlane{t}
+	t.openAccount()
 	return t
 }
 
-func (t *turn) apply(e federation.Event) { t.carryOut(t.Rules.Step(t.env, e)) }
+func (t *turn) apply(e federation.Event) {
+	t.account.explain(e)
+	t.carryOut(t.Rules.Step(t.env, e))
+}
 
 // note applies a fact that the rules would find out again after a crash. Unless
 // something follows from it, it waits for a later write.
@@ -63,6 +70,7 @@ func (t *turn) carryOut(outputs []federation.Output) {
 	}
 	var notices []federation.Notice
 	for _, output := range outputs {
+		t.account.take(output)
 		switch o := output.(type) {
 		case federation.Reply:
 			t.reply(o)
@@ -87,7 +95,7 @@ func (t *turn) carryOut(outputs []federation.Output) {
 		case federation.ModifyResult:
 			t.alerts.modifyResult(o)
 		case federation.Roster:
-			t.alerts.roster(o)
+			t.gathered(o)
 		case federation.StopDetermining:
 			t.partners.stopDetermining(o)
 		}
@@ -103,6 +111,7 @@ func (t *turn) finish(span *telemetry.Span) {
 		t.apply(e)
 	}
 	t.mediaPlane.closeIdle()
+	t.closeAccount(span)
 	g := t.group
 	t.alarm.Set(t.Rules.Deadline(), func() { g.post(context.Background(), (*turn).tick) })
 	t.After(func() {
@@ -126,6 +135,7 @@ func (t *turn) rollBack() {
 func (t *turn) timed(procedure string, work func()) {
 	var span *telemetry.Span
 	t.ctx, span = t.Trail.Timed(t.System.Telemetry, t.step(procedure))
+	t.span = span
 	work()
 	t.After(func() { span.End(0, 0) })
 }

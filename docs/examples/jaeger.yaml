@@ -1,4 +1,4 @@
-# Jaeger for `make jaeger` and the interop tests: traces in memory, and every port on loopback.
+# Jaeger 2 for trying mcfed's traces: they are kept in memory, and every port is on loopback.
 # Start it with OTEL_TRACES_SAMPLER=always_off, or it sends traces of itself to localhost:4317.
 receivers:
   otlp:
