@@ -4,6 +4,7 @@ import (
 	"crypto/x509"
 	"net/netip"
 	"os"
+	"slices"
 	"strings"
 	"testing"
 
@@ -72,7 +73,7 @@ func TestTheCertificateHasTheAddressesThatPhonesConnectTo(t *testing.T) {
 	f.put(config.DefaultFile, strings.Replace(f.get(config.DefaultFile), `listen: ["udp:`, `listen: ["tls://127.0.0.8:5063", "tcp://127.0.0.9:5060", "udp:`, 1))
 	succeed(succeed(config.Load(f.path(config.DefaultFile))).Renew())
 	renewed := succeed(config.Load(f.path(config.DefaultFile))).Interconnect.Certificate.Leaf
-	if renewed.VerifyHostname("127.0.0.8") != nil || renewed.VerifyHostname("127.0.0.9") == nil {
+	if renewed.VerifyHostname("127.0.0.8") != nil || !slices.Contains(renewed.DNSNames, "127.0.0.8") || renewed.VerifyHostname("127.0.0.9") == nil {
 		t.Errorf("the renewed certificate has %v", renewed.IPAddresses)
 	}
 }

@@ -9,7 +9,7 @@ import (
 // MissingCodecs returns a warning for each configured codec that a node in this executable could not
 // transcode on this machine. It runs the codec program to find out.
 func MissingCodecs(cfg *config.Config) (warnings []config.Problem) {
-	if cfg.Local.Users == "" { // a border alone only relays voice
+	if !cfg.Local.HasUsers() { // a border alone only relays voice
 		return nil
 	}
 	for _, text := range media.Shortfalls(cfg.Media.Codecs, codec.NewProgram("").Abilities()) {

@@ -15,6 +15,7 @@ import (
 	"errors"
 	"fmt"
 	"net"
+	"slices"
 	"strings"
 	"time"
 )
@@ -110,7 +111,18 @@ func (a *Authority) IssueBetween(from, until time.Time, names ...string) (Pair, 
 			template.DNSNames = append(template.DNSNames, name)
 		}
 	}
+	repeatAddressesAsNames(template)
 	return sign(template, a)
+}
+
+// repeatAddressesAsNames is for clients that look for an address only among the DNS names, as Linphone
+// does with Mbed TLS 2. An IPv6 address is no valid DNS name.
+func repeatAddressesAsNames(cert *x509.Certificate) {
+	for _, ip := range cert.IPAddresses {
+		if ip.To4() != nil && !slices.Contains(cert.DNSNames, ip.String()) {
+			cert.DNSNames = append(slices.Clip(cert.DNSNames), ip.String())
+		}
+	}
 }
 
 // Renew returns a certificate like one that this authority issued, for the same key and two years from now.
@@ -120,6 +132,7 @@ func (a *Authority) Renew(old *x509.Certificate) (*x509.Certificate, error) {
 	}
 	template := *old
 	template.SerialNumber = nil // a random one
+	repeatAddressesAsNames(&template)
 	template.NotBefore, template.NotAfter = time.Now().Add(-clockSkew), time.Now().Add(leafLifetime)
 	der, err := x509.CreateCertificate(rand.Reader, &template, a.cert, old.PublicKey, a.key)
 	if err != nil {
