@@ -41,7 +41,7 @@ func (b adminBackend) Nodes() (names []string) {
 func (b adminBackend) Partners() (partners []api.Partner) {
 	for _, p := range b.node.border.Partners() {
 		partner := api.Partner{
-			Domain: p.Domain, Trust: p.Trust, State: p.State, Since: p.Since, Error: p.Error, LastHeard: p.LastHeard,
+			Domain: p.Domain, Trust: p.Trust, State: p.State, Since: p.Since, Error: p.Error, LastHeard: p.LastHeard, Media: p.Media,
 			Inbound: texts(p.Inbound), Outbound: texts(p.Outbound),
 			Received: p.Received, Sent: p.Sent, Refused: p.Refused, Pending: p.Pending, Dialogs: p.Dialogs,
 		}

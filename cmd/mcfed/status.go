@@ -30,9 +30,9 @@ func newPartnerListCommand() *cobra.Command {
 	return remoteCommand(&cobra.Command{Use: "list", Short: "List the partner links of a running system, and their health"},
 		func(ctx context.Context, c *api.Client, _ []string) ([]api.Partner, error) { return c.Partners(ctx) },
 		func(t *table, partners []api.Partner) {
-			t.row("PARTNER", "STATE", "FOR", "TRUST", "INBOUND", "OUTBOUND", "RECEIVED", "SENT", "REFUSED", "DIALOGS", "PROBLEM")
+			t.row("PARTNER", "STATE", "FOR", "TRUST", "INBOUND", "OUTBOUND", "RECEIVED", "SENT", "REFUSED", "DIALOGS", "MEDIA", "PROBLEM")
 			for _, p := range partners {
-				t.row(p.Domain, p.State, age(p.Since), p.Trust, joined(p.Inbound), joined(p.Outbound), p.Received, p.Sent, p.Refused, p.Dialogs, p.Error)
+				t.row(p.Domain, p.State, age(p.Since), p.Trust, joined(p.Inbound), joined(p.Outbound), p.Received, p.Sent, p.Refused, p.Dialogs, p.Media, p.Error)
 			}
 		})
 }

@@ -285,6 +285,10 @@ components:
         since: {$ref: "#/components/schemas/Time"}
         error: {type: string}
         last_heard: {$ref: "#/components/schemas/Time"}
+        media:
+          description: How media crosses the link. It is refused if the agreement requires encryption and the partner does not encrypt.
+          type: string
+          enum: [encrypted, clear, refused, unknown]
         addresses: {type: array, items: {$ref: "#/components/schemas/Address"}}
         inbound: {$ref: "#/components/schemas/Names"}
         outbound: {$ref: "#/components/schemas/Names"}

@@ -93,6 +93,9 @@ func mergePartner(into *api.Partner, p api.Partner) {
 	if p.LastHeard.After(into.LastHeard) {
 		into.LastHeard = p.LastHeard
 	}
+	if into.Media == "unknown" || into.Media == "encrypted" && p.Media != "unknown" {
+		into.Media = p.Media // the worst that any node has seen
+	}
 	into.Addresses = append(into.Addresses, p.Addresses...)
 	into.Received += p.Received
 	into.Sent += p.Sent

@@ -13,16 +13,20 @@ type route struct {
 	from, to *endpoint.Latch
 	rtpOnly  atomic.Bool // every packet is RTP or RTCP
 	veiled   atomic.Bool // RTCP is to lose its names
+	// floor and tunnel protect the packets of from's peer, in that order. Either may be nil.
+	floor  endpoint.Layer
+	tunnel *endpoint.SRTP
 }
 
 // route tells the latches of the stream's UDP ports where the peers are.
-func (s *stream) route(peers [2]peer) {
+func (s *stream) route(index int, peers [2]peer) {
 	for i := len(s.routes[Inside]); i < len(s.faces[Inside].datagrams); i++ {
 		out, in := new(route), new(route)
 		out.from, in.from = s.faces[Inside].datagrams[i].Add(out, s.storedPlace(Inside, i)), s.faces[Outside].datagrams[i].Add(in, s.storedPlace(Outside, i))
 		out.to, in.to = in.from, out.from
 		s.routes[Inside], s.routes[Outside] = append(s.routes[Inside], out), append(s.routes[Outside], in)
 	}
+	s.protect(index, peers) // before either side can be sent anything
 	for _, side := range sides {
 		p := peers[side]
 		for i, r := range s.routes[side] {
@@ -30,6 +34,18 @@ func (s *stream) route(peers [2]peer) {
 			r.veiled.Store(side == Inside && p.clear)
 			p.latch.Offered = [...]netip.AddrPort{p.media, p.control}[i]
 			r.from.Expect(p.latch, p.unasked, time.Now())
+		}
+	}
+}
+
+func (s *stream) protect(index int, peers [2]peer) {
+	for _, side := range sides {
+		for i, r := range s.routes[side] {
+			if newFloor := s.options.Interfaces[side].Floor; newFloor != nil && peers[side].isFloor && r.floor == nil {
+				r.floor = newFloor()
+			}
+			r.tunnel = peers[side].tunnel.Apply(r.tunnel, index, i)
+			r.from.Protect(r.floor, r.tunnel)
 		}
 	}
 }
@@ -66,7 +82,8 @@ func (s *stream) doubt(side Side) {
 func relayDatagrams(port *endpoint.Port, counters *Counters) {
 	port.Serve(func(packet []byte, sender netip.AddrPort) {
 		var r *route
-		if latch := port.Sender(packet, sender, time.Now()); latch != nil {
+		latch, packet := port.Receive(packet, sender, time.Now())
+		if latch != nil {
 			r = latch.Owner.(*route)
 		}
 		if r == nil || len(packet) == endpoint.MaxDatagram || r.rtpOnly.Load() && !endpoint.IsRTPOrRTCP(packet) {

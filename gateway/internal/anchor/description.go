@@ -1,6 +1,7 @@
 package anchor
 
 import (
+	"bytes"
 	"crypto/rand"
 	"net/netip"
 	"slices"
@@ -27,7 +28,7 @@ func kindOf(m *sdp.Media) kind {
 		return unrelayed
 	case m.IsRTP():
 		return rtp
-	case m.IsMSRP():
+	case m.IsMSRP(), endpoint.IsSecureMSRP(m):
 		return messages
 	case strings.HasPrefix(strings.ToLower(m.Proto), "udp"):
 		return datagrams
@@ -49,6 +50,8 @@ type description struct {
 	Device netip.Addr `json:"device,omitzero"` // set if that is a proxy
 	// Aliases holds, by position, the MSRP session IDs that stand for the author's on the other side.
 	Aliases map[int]string `json:"aliases,omitempty"`
+	// Share is the partner's, if it has agreed to a tunnel.
+	Share []byte `json:"share,omitempty"`
 
 	session *sdp.Session
 	isOffer bool
@@ -73,6 +76,9 @@ func describe(text []byte, origin endpoint.Origin, previous *description) (*desc
 		if path, _ := endpoint.PathOf(m); path.Endpoint().Session == "" {
 			return nil, endpoint.Unusable("media description %d has no MSRP URI; add a=path", i+1)
 		}
+		if _, err := endpoint.FingerprintsOf(session, m); err != nil {
+			return nil, err
+		}
 		if d.Aliases == nil {
 			d.Aliases = map[int]string{}
 		}
@@ -85,7 +91,7 @@ func describe(text []byte, origin endpoint.Origin, previous *description) (*desc
 }
 
 func (d *description) same(other *description) bool {
-	return other != nil && d.Text == other.Text && d.Source == other.Source && d.Device == other.Device
+	return other != nil && d.Text == other.Text && d.Source == other.Source && d.Device == other.Device && bytes.Equal(d.Share, other.Share)
 }
 
 func (d *description) has(at slot) bool {
@@ -134,8 +140,8 @@ func dropRoutes(lines *sdp.Lines) {
 }
 
 // alias returns the MSRP URI that stands, on one side, for the author of d.
-func (s *Session) alias(on Side, at slot, d *description) msrp.URI {
-	return msrp.URI{Host: s.options.Interfaces[on].Host, Port: s.streams[at].port(on), Session: d.Aliases[at.Index]}
+func (s *Session) alias(on Side, at slot, d *description, secure bool) msrp.URI {
+	return msrp.URI{Secure: secure, Host: s.options.Interfaces[on].Host, Port: s.streams[at].port(on), Session: d.Aliases[at.Index]}
 }
 
 // firstHop returns where to connect for an MSRP stream. No name is looked up: in its place stands

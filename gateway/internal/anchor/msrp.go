@@ -3,6 +3,7 @@ package anchor
 import (
 	"context"
 	"crypto/subtle"
+	"crypto/tls"
 	"time"
 
 	"github.com/mcfed/mcfed/gateway/internal/media/endpoint"
@@ -16,8 +17,13 @@ const bindTimeout = 10 * time.Second
 // has, the anchor connects to the other.
 func (s *stream) accept(side Side) {
 	o := endpoint.Options{Timeout: bindTimeout, Refused: func(endpoint.Fault) { s.options.Counters.Dropped.Add(1) }}
+	o.Certificate = func() *tls.Certificate {
+		s.mu.Lock()
+		defer s.mu.Unlock()
+		return s.peers[side].security.Own
+	}
 	endpoint.Accept(s.faces[side].listener, o, func() int { return 1 }, func(waiting context.Context, near *endpoint.Conn, first *msrp.Frame) bool {
-		if !s.awaitAnswer(waiting, side, first) {
+		if !s.awaitAnswer(waiting, side, near, first) {
 			return false
 		}
 		s.mu.Lock()
@@ -37,7 +43,7 @@ func (s *stream) accept(side Side) {
 // awaitAnswer reports whether a first request is for this session, and from the path that its side has
 // agreed. Every device that was invited knows the session's ID, but only the one that answered may
 // use it. A connection from a new path may overtake its SDP, so it waits until ctx ends.
-func (s *stream) awaitAnswer(ctx context.Context, side Side, first *msrp.Frame) bool {
+func (s *stream) awaitAnswer(ctx context.Context, side Side, near *endpoint.Conn, first *msrp.Frame) bool {
 	for {
 		s.mu.Lock()
 		p, changed := s.peers[side], s.changed
@@ -45,7 +51,7 @@ func (s *stream) awaitAnswer(ctx context.Context, side Side, first *msrp.Frame) 
 		if subtle.ConstantTimeCompare([]byte(first.To.Endpoint().Session), []byte(p.alias.Session)) != 1 {
 			return false
 		}
-		if first.From.Endpoint().Session == p.path.Endpoint().Session {
+		if first.From.Endpoint().Session == p.path.Endpoint().Session && near.Meets(p.security) {
 			return true
 		}
 		select {
@@ -65,7 +71,7 @@ func (s *stream) relayMessages(ctx context.Context, side Side, near *endpoint.Co
 	}
 	dialing, cancel := context.WithTimeout(ctx, bindTimeout)
 	defer cancel()
-	far, err := endpoint.Dial(dialing, s.options.Interfaces[side.other()].Bind, to.media.String(), o)
+	far, err := endpoint.Dial(dialing, s.options.Interfaces[side.other()].Bind, to.media.String(), to.security, o)
 	if err != nil {
 		return
 	}

@@ -1,6 +1,7 @@
 package anchor
 
 import (
+	"cmp"
 	"maps"
 	"slices"
 
@@ -37,6 +38,9 @@ func (s *Session) Propose(r Request, from Side, origin endpoint.Origin, text []b
 	if err != nil {
 		return nil, err
 	}
+	if err := s.secure(d, from, n == nil || n.proposed[from.other()] == nil || !n.proposed[from.other()].isOffer); err != nil {
+		return nil, err
+	}
 	if hide != nil {
 		d.veil(hide)
 	}
@@ -46,7 +50,11 @@ func (s *Session) Propose(r Request, from Side, origin endpoint.Origin, text []b
 			return nil, err
 		}
 	}
-	out := s.render(d, from.other(), d.session.Clone())
+	theirs := s.Agreed[from.other()]
+	if n != nil {
+		theirs = cmp.Or(n.proposed[from.other()], theirs)
+	}
+	out := s.render(d, from.other(), theirs, d.session.Clone())
 	if n == nil {
 		if s.Agreed[from.other()] == nil {
 			s.Caller = from
@@ -132,6 +140,9 @@ func (s *Session) Fork(r Request) *Session {
 	offer, callee := n.proposed[r.From], r.From.other()
 	fork.state, fork.negotiations[r] = n.offered, &negotiation{from: r.From, offered: n.offered}
 	fork.negotiations[r].proposed[r.From] = offer
+	if r.From == Outside && fork.TunnelKey != nil {
+		fork.TunnelKey = endpoint.NewTunnelKey() // so that the caller can tell the forks' packets apart
+	}
 	for at, original := range s.streams {
 		if offer.has(at) {
 			fork.streams[at] = newStream(&fork.options)

@@ -19,6 +19,9 @@ type state struct {
 	// Version and Sent are the o= version and the digest of what each side was last told.
 	Version [2]uint64 `json:"version"`
 	Sent    [2]uint64 `json:"sent"`
+	// TunnelKey is nil if the session never encrypts. MustEncrypt is EncryptOrRefuse.
+	TunnelKey   endpoint.TunnelKey `json:"tunnel_key,omitempty"`
+	MustEncrypt bool               `json:"must_encrypt,omitempty"`
 }
 
 type record struct {
@@ -131,7 +134,7 @@ func (s *Session) Reoffer(to Side) []byte {
 		}
 	}
 	s.Version[to] += versionSlack
-	return s.render(far, to, out)
+	return s.render(far, to, near, out)
 }
 
 // role returns whether one side opens the connection of an MSRP stream (RFC 4145 4.1, RFC 4975 5.4).
@@ -163,6 +166,9 @@ func (s *Session) Reanswer(from Side, origin endpoint.Origin, text []byte, hide 
 		if s.agrees(at) && !d.has(at) {
 			return endpoint.Unusable("the answer drops media description %d", at.Index+1)
 		}
+	}
+	if err := s.secure(d, from, false); err != nil {
+		return err
 	}
 	if hide != nil {
 		d.veil(hide)

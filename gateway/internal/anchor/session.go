@@ -1,11 +1,12 @@
 // Package anchor relays the media of one dialog between the inside and a partner: RTP, RTCP,
 // floor control and MSRP. It rewrites each session description so that either side sees only the
-// anchor's own addresses. It never reads a payload, so encrypted media passes, and it knows
-// nothing of SIP or of groups.
+// anchor's own addresses, and encrypts the outside if the partner can. It never reads a payload, so
+// encrypted media passes, and it knows nothing of SIP or of groups.
 package anchor
 
 import (
 	"cmp"
+	"crypto/tls"
 	"fmt"
 	"math/rand/v2"
 	"net/netip"
@@ -39,6 +40,10 @@ type Interface struct {
 	Host string
 	// Barred, if set, picks the addresses to which a peer may not direct media.
 	Barred func(netip.Addr) bool
+	// Certificate is for MSRP over TLS. Nil is a self-signed one.
+	Certificate *tls.Certificate
+	// Floor, if set, returns the SRTCP of a new floor control stream, or nil for none.
+	Floor func() endpoint.Layer
 }
 
 // Counters is shared by the sessions of a node.
@@ -52,6 +57,10 @@ type Options struct {
 	Ports      *ports.Pool
 	Interfaces [2]Interface // by Side
 	Counters   *Counters
+	Encryption Encryption
+	// InsideNeedsTLS is config.MSRP.RequireTLS. PassTLS says that the partner is offered MSRP over TLS if
+	// the inside offers that. Otherwise it is offered plain MSRP, which any partner takes.
+	InsideNeedsTLS, PassTLS bool
 	// OnMoved, if set, reports that a peer's packets come from a new source, which State now has. It
 	// must not block, nor call the session.
 	OnMoved func()
@@ -68,11 +77,17 @@ type Session struct {
 	unanswered [2]bool
 	// forked is the INVITE that made the session, if that had several early dialogs.
 	forked *Request
+	// tunnel is the one that the partner's latest description leads to, or nil.
+	tunnel *endpoint.Tunnel
 }
 
 // New returns a session that holds no port yet.
 func New(o Options) *Session {
-	return &Session{options: o, negotiations: map[Request]*negotiation{}, streams: map[slot]*stream{}, state: state{ID: rand.Uint64N(1 << 62)}}
+	s := &Session{options: o, negotiations: map[Request]*negotiation{}, streams: map[slot]*stream{}, state: state{ID: rand.Uint64N(1 << 62)}}
+	if o.Encryption != EncryptNever {
+		s.TunnelKey, s.MustEncrypt = endpoint.NewTunnelKey(), o.Encryption == EncryptOrRefuse
+	}
+	return s
 }
 
 // Close frees every port that no other fork uses.
@@ -133,7 +148,7 @@ func (s *Session) connect(n *negotiation) {
 			for _, side := range sides {
 				peers[side].unasked = n != nil && n.proposed[side] != nil && (n.proposed[side].isOffer || n.from == side)
 			}
-			stream.connect(peers)
+			stream.connect(at.Index, peers)
 		}
 	}
 }
@@ -150,6 +165,10 @@ type peer struct {
 	clear bool
 	// rtpOnly says that every packet of the stream is RTP or RTCP.
 	rtpOnly bool
+	isFloor bool
+	// tunnel and security protect datagrams and connections. They are zero if those are plain.
+	tunnel   *endpoint.Tunnel
+	security endpoint.Security
 	// path is the peer's MSRP path, and alias the anchor's URI as the peer knows it.
 	path  msrp.Path
 	alias msrp.URI
@@ -159,7 +178,7 @@ func (s *Session) peer(side Side, at slot) peer {
 	d := s.Agreed[side]
 	m := d.session.Media[at.Index]
 	barred := s.options.Interfaces[side].Barred
-	p := peer{media: d.session.Addr(m), latch: endpoint.Peer{
+	p := peer{media: d.session.Addr(m), tunnel: s.tunnelTo(d.Share), latch: endpoint.Peer{
 		Device:       cmp.Or(d.Device, d.Source),
 		SSRCIsShared: slices.ContainsFunc(d.session.Media, func(m *sdp.Media) bool { return endpoint.IsSecure(m.Proto) }),
 		// Only the hop is exempt: the device's address is the peer's own word.
@@ -167,13 +186,13 @@ func (s *Session) peer(side Side, at slot) peer {
 	}}
 	switch at.Kind {
 	case rtp:
-		p.control, p.clear = d.session.RTCPAddr(m), !endpoint.IsSecure(m.Proto)
+		p.control, p.clear = d.session.RTCPAddr(m), !s.hasSRTP(at.Index)
 		p.rtpOnly = !strings.Contains(strings.ToUpper(m.Proto), "TLS") // DTLS shares the port (RFC 5764 5.1.2)
 	case datagrams:
-		p.rtpOnly = m.IsFloor()
+		p.rtpOnly, p.isFloor = m.IsFloor(), m.IsFloor()
 	case messages:
 		p.path, _ = endpoint.PathOf(m)
-		p.alias = s.alias(side, at, s.Agreed[side.other()])
+		p.alias, p.security = s.alias(side, at, s.Agreed[side.other()], endpoint.IsSecureMSRP(m)), s.security(side, at.Index)
 		p.media = firstHop(d, m, p.path)
 	}
 	for _, a := range [...]*netip.AddrPort{&p.media, &p.control} {
@@ -184,8 +203,8 @@ func (s *Session) peer(side Side, at slot) peer {
 	return p
 }
 
-// render turns out, a copy of d, into the description for one side.
-func (s *Session) render(d *description, to Side, out *sdp.Session) []byte {
+// render turns out, a copy of d, into the description for one side. theirs is that side's latest, or nil.
+func (s *Session) render(d *description, to Side, theirs *description, out *sdp.Session) []byte {
 	host := s.options.Interfaces[to].Host
 	out.Host, out.Origin = host, sdp.Origin{ID: fmt.Sprint(s.ID), Host: host}
 	dropRoutes(&out.Lines)
@@ -203,8 +222,13 @@ func (s *Session) render(d *description, to Side, out *sdp.Session) []byte {
 		m.Host, m.Port = "", stream.port(to)
 		dropRoutes(&m.Lines)
 		if at.Kind == messages {
-			m.SetAttr("path", s.alias(to, at, d).String())
+			secure := s.offersTLS(to, at, m, theirs)
+			m.SetAttr("path", s.alias(to, at, d, secure).String())
+			endpoint.NewSecurity(secure, s.options.Interfaces[to].Certificate, "").Describe(m)
 		}
+	}
+	if to == Outside && (theirs == nil || theirs.Share != nil) {
+		s.TunnelKey.Announce(out)
 	}
 	return endpoint.Describe(out, &s.Version[to], &s.Sent[to])
 }

@@ -78,17 +78,20 @@ func (s *stream) join(side Side, f *face) {
 
 func (s *stream) port(side Side) int { return s.faces[side].port() }
 
-// connect starts relaying between two peers, or goes on with their new addresses.
-func (s *stream) connect(peers [2]peer) {
+// connect starts relaying between two peers, or goes on with their new addresses. index is the
+// position of the stream's m= line.
+func (s *stream) connect(index int, peers [2]peer) {
 	s.mu.Lock()
-	if !slices.Equal(s.peers[Inside].path, peers[Inside].path) || !slices.Equal(s.peers[Outside].path, peers[Outside].path) {
-		s.hangUp()
+	for side, old := range s.peers {
+		if now := peers[side]; !slices.Equal(old.path, now.path) || old.security.Peer != now.security.Peer || old.alias.Secure != now.alias.Secure {
+			s.hangUp()
+		}
 	}
 	s.peers = peers
 	close(s.changed)
 	s.changed = make(chan struct{})
 	s.mu.Unlock()
-	s.route(peers)
+	s.route(index, peers)
 	for _, side := range sides {
 		f := s.faces[side]
 		if f.started {

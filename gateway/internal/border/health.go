@@ -12,6 +12,7 @@ import (
 
 	"github.com/mcfed/mcfed/config"
 	"github.com/mcfed/mcfed/federation/agreement"
+	"github.com/mcfed/mcfed/gateway/internal/anchor"
 	"github.com/mcfed/mcfed/gateway/internal/border/screen"
 	"github.com/mcfed/mcfed/gateway/internal/request"
 	"github.com/mcfed/mcfed/sip"
@@ -37,6 +38,8 @@ type PartnerStatus struct {
 	Error     string          `json:"error,omitempty"` // why it is down
 	LastHeard time.Time       `json:"last_heard,omitzero"`
 	Addresses []AddressStatus `json:"addresses"`
+	// Media is MediaEncrypted, MediaClear, MediaRefused or StateUnknown.
+	Media string `json:"media"`
 	// Inbound and Outbound are the services that the agreement allows.
 	Inbound  []agreement.Service `json:"inbound"`
 	Outbound []agreement.Service `json:"outbound"`
@@ -63,13 +66,14 @@ type tally struct {
 }
 
 type health struct {
-	mu        sync.Mutex
-	state     string
-	since     time.Time
-	cause     string
-	answered  time.Time // when the partner last answered a request
-	addresses map[string]AddressStatus
-	checking  map[string]bool
+	mu         sync.Mutex
+	state      string
+	since      time.Time
+	cause      string
+	answered   time.Time // when the partner last answered a request
+	addresses  map[string]AddressStatus
+	checking   map[string]bool
+	encryption partnerEncryption
 }
 
 // Partners returns the state of each partner, in the order of the configuration.
@@ -77,17 +81,17 @@ func (b *Border) Partners() []PartnerStatus {
 	s := b.settings.Load()
 	all := make([]PartnerStatus, len(s.Partners))
 	for i := range s.Partners {
-		all[i] = s.partners[s.Partners[i].Domain].status()
+		all[i] = s.partners[s.Partners[i].Domain].status(s)
 	}
 	return all
 }
 
-func (p *partner) status() PartnerStatus {
+func (p *partner) status(s *settings) PartnerStatus {
 	h := &p.health
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	status := PartnerStatus{
-		Domain: p.Domain, Trust: p.Trust, State: orUnknown(h.state), Since: h.since, Error: h.cause, LastHeard: h.answered,
+		Domain: p.Domain, Trust: p.Trust, State: orUnknown(h.state), Since: h.since, Error: h.cause, LastHeard: h.answered, Media: s.mediaState(p),
 		Inbound: slices.Clone(p.Terms.Inbound.Services), Outbound: slices.Clone(p.Terms.Outbound.Services),
 		Received: p.tally.relayed[inbound].Load(), Sent: p.tally.relayed[outbound].Load(), Refused: p.tally.refused.Load(),
 		Pending: p.gates[inbound].pending.Load() + p.gates[outbound].pending.Load(), Dialogs: p.tally.dialogs.Load(),
@@ -169,7 +173,7 @@ func CheckRequest(cfg *config.Config, p *config.Partner) *sip.Message {
 func (b *Border) check(s *settings, p *partner, address string) {
 	h, sent := &p.health, time.Now()
 	h.mu.Lock()
-	inUse := len(p.addresses) == 1 && h.state == StateUp && sent.Sub(h.answered) < s.Limits.PartnerCheck/2
+	inUse := len(p.addresses) == 1 && h.state == StateUp && sent.Sub(h.answered) < s.Limits.PartnerCheck/2 && s.mediaState(p) != StateUnknown
 	if inUse || h.checking[address] {
 		h.mu.Unlock()
 		return
@@ -205,6 +209,7 @@ func (p *partner) checked(address string, sent time.Time, res *sip.Message) bool
 	h.addresses[address] = status
 	if status.State == StateUp {
 		h.answered = time.Now()
+		h.encryption.readOptions(res)
 		return h.set(StateUp, "")
 	}
 	allDown := !slices.ContainsFunc(p.addresses, func(a string) bool { return h.addresses[a].State != StateDown })
@@ -212,18 +217,21 @@ func (p *partner) checked(address string, sent time.Time, res *sip.Message) bool
 }
 
 // answerOptions tells a peer that the border is there, and a partner what it may ask for.
-func answerOptions(x *sip.Exchange, p *partner) {
+func answerOptions(s *settings, x *sip.Exchange, p *partner) {
 	res := cmp.Or(request.Unsupported(x.Request), sip.NewResponse(x.Request, 200))
 	res.Headers.Add("Allow", screen.AllowedMethods)
 	if p != nil {
 		services := []string{}
-		for _, s := range p.Terms.Inbound.Services {
-			services = append(services, string(s))
+		for _, service := range p.Terms.Inbound.Services {
+			services = append(services, string(service))
 		}
 		if len(services) == 0 {
 			services = append(services, "none")
 		}
 		res.Headers.Add(AgreementHeader, strings.Join(services, ", "))
+		if s.encryptionWith(p) != anchor.EncryptNever {
+			res.Headers.Add(encryptionHeader, "tunnel")
+		}
 	}
 	x.Respond(res)
 }

@@ -135,7 +135,11 @@ func (d *dialog) anchorSDP(s *settings, r anchor.Request, direction agreement.Di
 	}
 	from := sideOf(opposite(direction))
 	return content.RewriteSDP(func(text []byte) ([]byte, error) {
-		return d.anchor.Propose(r, from, originOf(m), text, hideSDP(s, from, m))
+		out, err := d.anchor.Propose(r, from, originOf(m), text, hideSDP(s, from, m))
+		if from == anchor.Outside {
+			d.noteEncryption(err)
+		}
+		return out, err
 	})
 }
 
@@ -187,7 +191,11 @@ func (d *dialog) anchorOptions(s *settings, caller sip.Flow) anchor.Options {
 		return ip != outside.Bind && (ip == inside.Bind || slices.Contains(*b.serverAddresses.Load(), ip)) ||
 			ip.IsLoopback() && !outside.Bind.IsLoopback() || ip.IsLinkLocalUnicast()
 	}
-	o := anchor.Options{Ports: b.options.Ports, Counters: &b.media, OnMoved: d.mediaMoved}
+	inside.Certificate, outside.Certificate = s.Local.Certificate, s.Interconnect.Certificate
+	o := anchor.Options{
+		Ports: b.options.Ports, Counters: &b.media, OnMoved: d.mediaMoved,
+		Encryption: s.encryptionWith(d.partner), InsideNeedsTLS: s.Media.MSRP.RequireTLS, PassTLS: s.server != nil,
+	}
 	o.Interfaces[anchor.Inside], o.Interfaces[anchor.Outside] = inside, outside
 	return o
 }
@@ -241,6 +249,9 @@ func (d *dialog) restoreMedia(s *settings) (relocated bool, err error) {
 	if d.Media != nil {
 		d.anchor, relocated, err = anchor.Restore(d.anchorOptions(s, d.Legs[inbound].Flow), d.Media)
 		d.Media = nil
+		if err == nil {
+			d.noteEncryption(nil)
+		}
 	}
 	return relocated, err
 }

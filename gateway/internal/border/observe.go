@@ -135,7 +135,7 @@ func (b *Border) recordStranger(d agreement.Direction, flow sip.Flow, entry audi
 // announce tells the operator that a link has come up or gone down.
 func (b *Border) announce(p *partner) {
 	b.telemetry.Changed(telemetry.TopicPartner, p.Domain)
-	if status := p.status(); status.State == StateUp {
+	if status := p.status(b.settings.Load()); status.State == StateUp {
 		b.telemetry.Logger().Info("partner is up", "partner", p.Domain)
 	} else if b.listening.Load() {
 		b.telemetry.Logger().Warn("partner is down; it is still tried for each request", "partner", p.Domain, "cause", status.Error)

@@ -64,7 +64,7 @@ func (b *Border) receive(s *settings, x *sip.Exchange, d agreement.Direction, ca
 	case req.Method == "MESSAGE" || req.Method == "PUBLISH":
 		b.newCrossing(s, x, d, p).relay()
 	case req.Method == "OPTIONS":
-		answerOptions(x, p)
+		answerOptions(s, x, p)
 	default:
 		b.turnAway(s, x, d, p, misplaced(req.Method))
 	}

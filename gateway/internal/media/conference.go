@@ -1,6 +1,7 @@
 package media
 
 import (
+	"crypto/tls"
 	"math/rand/v2"
 	"net/netip"
 	"slices"
@@ -46,6 +47,8 @@ type Spec struct {
 // Party describes the far end of a leg.
 type Party struct {
 	Leg, User string
+	// Local says that the user is one of this system's.
+	Local bool
 	// Priority is the highest floor priority that the user may have.
 	Priority int
 	// Bind is the local address of the leg's ports, and Advertise the host that SDP gives for it.
@@ -62,7 +65,9 @@ type Conference struct {
 	engine   *Engine
 	spec     Spec
 	settings *config.Media
-	format   format
+	// certificate is the local listener's, for MSRP over TLS, or nil.
+	certificate *tls.Certificate
+	format      format
 
 	protectsFloor atomic.Bool // some leg has floorKeys
 
@@ -102,7 +107,7 @@ func (e *Engine) Open(spec Spec) (*Conference, error) {
 func (e *Engine) open(spec Spec, settings *config.Media, f format) (*Conference, error) {
 	c := &Conference{engine: e, spec: spec, settings: settings, format: f, byName: map[string]*leg{}}
 	c.can, c.choosesCodec, c.spec.Offer = e.program.Abilities(), !spec.Data && len(spec.Offer) == 0, nil
-	c.legChanged.L = &c.mu
+	c.legChanged.L, c.certificate = &c.mu, e.config.Load().Local.Certificate
 	c.stream = stream{ssrc: newSSRC(), tracks: map[trackKey]*track{}}
 	o := arbiter.Options{Settings: settings.Floor, Broadcast: spec.Broadcast, Send: c.sendFloor, Inactive: func() {
 		if spec.OnInactive != nil {

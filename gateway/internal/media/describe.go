@@ -109,14 +109,14 @@ func (c *Conference) describeFloor(t *terms, lane *lane, offer *sdp.Session) *sd
 }
 
 func (t *terms) uri(lane *lane) msrp.URI {
-	return msrp.URI{Host: strings.Trim(t.Host, "[]"), Port: lane.MSRP, Session: t.Session}
+	return msrp.URI{Secure: t.TLS, Host: strings.Trim(t.Host, "[]"), Port: lane.MSRP, Session: t.Session}
 }
 
 func (c *Conference) describeData(t *terms, l *leg, n *lane, offer *sdp.Session) *sdp.Media {
 	setup, direction := sdp.ActPass, sdp.SendRecv
 	switch {
 	case offer != nil:
-		setup, direction = sdp.Passive, offer.Direction(offer.MSRP()).Reverse()
+		setup, direction = sdp.Passive, offer.Direction(endpoint.MSRPOf(offer)).Reverse()
 		if t.Dial.IsValid() {
 			setup = sdp.Active
 		}
@@ -126,10 +126,11 @@ func (c *Conference) describeData(t *terms, l *leg, n *lane, offer *sdp.Session)
 		direction = sdp.SendOnly
 	}
 	m := sdp.NewMSRP(n.MSRP, t.uri(n).String(), setup, "multipart/mixed", sds.AcceptTypes)
+	c.security(t).Describe(m)
 	m.AddAttr("max-size", strconv.Itoa(c.settings.MSRP.MessageSize))
 	if l.joined { // RFC 4145 5
 		connection := "new"
-		if l.data.link != nil && t.Path == l.Path {
+		if l.data.link != nil && t.Path == l.Path && c.security(t) == c.security(&l.terms) {
 			connection = "existing"
 		}
 		m.AddAttr("connection", connection)

@@ -99,12 +99,12 @@ func parseStream(text []byte, data bool) (*sdp.Session, *sdp.Media, error) {
 	}
 	m, want := s.Audio(), "m=audio with RTP/AVP"
 	if data {
-		m, want = s.MSRP(), "m=message with TCP/MSRP"
+		m, want = endpoint.MSRPOf(s), "m=message with TCP/MSRP or TCP/TLS/MSRP"
 	}
 	switch {
 	case m == nil:
 		return nil, nil, endpoint.Unusable("no stream for this service; add %s and a port", want)
-	case strings.Contains(strings.ToUpper(m.Proto), "TLS"):
+	case !data && strings.Contains(strings.ToUpper(m.Proto), "TLS"):
 		return nil, nil, endpoint.Unusable("DTLS keys serve two parties and not a group; offer RTP/AVP, or RTP/SAVP with a=crypto")
 	case !data && s.HostOf(m) == "":
 		return nil, nil, endpoint.Unusable("the audio stream has no address; add a c= line")

@@ -77,6 +77,10 @@ type terms struct {
 	Path    string         `json:"path,omitempty"`     // the leg's
 	Dial    netip.AddrPort `json:"dial,omitzero"`      // valid if this side connects
 	MaxSize int            `json:"max_size,omitempty"` // of a message to the leg; 0 for any
+	// TLS says that MSRP runs over it, and NeedsTLS that it must. Fingerprints is as endpoint.Security.Peer.
+	TLS          bool   `json:"tls,omitempty"`
+	NeedsTLS     bool   `json:"needs_tls,omitempty"`
+	Fingerprints string `json:"fingerprints,omitempty"`
 	// Connected is set once the leg has had a connection.
 	Connected bool `json:"connected,omitempty"`
 }
@@ -87,7 +91,8 @@ func (c *Conference) draft(p Party) terms {
 	if l := c.byName[p.Leg]; l != nil {
 		t, _ = l.latest()
 	} else if c.spec.Data {
-		t.Session = msrp.NewID()
+		t.Session, t.NeedsTLS = msrp.NewID(), p.Local && c.settings.MSRP.RequireTLS
+		t.TLS = t.NeedsTLS
 	}
 	t.User, t.Host, t.Priority = p.User, p.Advertise, uint8(min(max(p.Priority, 0), 255))
 	if t.Host == "" {

@@ -2,6 +2,7 @@ package media
 
 import (
 	"context"
+	"crypto/tls"
 	"errors"
 	"os"
 	"time"
@@ -37,7 +38,12 @@ func leadsTo(remote msrp.Path, path string) bool {
 
 func (c *Conference) connectionOptions() endpoint.Options {
 	refused := func(f endpoint.Fault) { c.engine.drop(protocolMSRP, string(f)) }
-	return endpoint.Options{MaxSize: c.settings.MSRP.MessageSize, Timeout: c.settings.MSRP.Timeout, Refused: refused}
+	own := func() *tls.Certificate { return c.certificate }
+	return endpoint.Options{MaxSize: c.settings.MSRP.MessageSize, Timeout: c.settings.MSRP.Timeout, Refused: refused, Certificate: own}
+}
+
+func (c *Conference) security(t *terms) endpoint.Security {
+	return endpoint.NewSecurity(t.TLS, c.certificate, t.Fingerprints)
 }
 
 func (c *Conference) acceptData(n *lane) {
@@ -67,7 +73,7 @@ func (c *Conference) bind(ctx context.Context, n *lane, conn *endpoint.Conn, fir
 		if l == nil {
 			break
 		}
-		if l.joined && leadsTo(first.From, l.Path) {
+		if l.joined && leadsTo(first.From, l.Path) && conn.Meets(c.security(&l.terms)) {
 			c.attach(l, conn, first.From, false)
 			return true
 		}
@@ -93,17 +99,17 @@ func (c *Conference) dial(l *leg) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	for m.timer != nil && l.Dial.IsValid() {
-		bind, to := l.lane.Bind, l.Dial
+		bind, to, security := l.lane.Bind, l.Dial, c.security(&l.terms)
 		ctx, cancel := context.WithTimeout(c.engine.ctx, c.settings.MSRP.Timeout)
 		m.cancelDial = cancel
 		c.mu.Unlock()
-		conn, err := endpoint.Dial(ctx, bind, to.String(), c.connectionOptions())
+		conn, err := endpoint.Dial(ctx, bind, to.String(), security, c.connectionOptions())
 		cancel()
 		c.mu.Lock()
 		switch {
 		case err != nil:
 			c.engine.log.Debug("MSRP connection failed", "group", c.spec.Group, "error", err)
-		case m.timer == nil || l.Dial != to:
+		case m.timer == nil || l.Dial != to || c.security(&l.terms) != security:
 			conn.Close()
 		default:
 			path, _ := msrp.ParsePath(l.Path)

@@ -85,11 +85,11 @@ func (c *Conference) agree(l *leg, t terms, unasked bool) {
 	case !l.joined:
 	case c.spec.Data:
 		// The leg may have connected from its new path already.
-		if link := l.data.link; link != nil && old.Path != t.Path && !leadsTo(link.Remote, t.Path) {
+		if link := l.data.link; link != nil && (old.Path != t.Path && !leadsTo(link.Remote, t.Path) || !link.Meets(c.security(&t))) {
 			link.hangUp()
 			l.data.link = nil
 		}
-		if old.Dial != t.Dial {
+		if old.Dial != t.Dial || c.security(&old) != c.security(&t) {
 			l.data.stopDialing()
 		}
 		c.legChanged.Broadcast()
@@ -173,6 +173,13 @@ func readData(t *terms, bind netip.Addr, s *sdp.Session, m *sdp.Media, isOffer b
 	if err != nil {
 		return err
 	}
+	t.TLS = endpoint.IsSecureMSRP(m)
+	if t.NeedsTLS && !t.TLS {
+		return endpoint.ErrNeedsTLS
+	}
+	if t.Fingerprints, err = endpoint.FingerprintsOf(s, m); err != nil {
+		return err
+	}
 	t.Path, t.Dial, t.MaxSize = path.String(), netip.AddrPort{}, endpoint.MaxSizeOf(m)
 	// With no a=setup, the offerer connects (RFC 4975 5.4).
 	if setup := s.Setup(m); setup == sdp.Active || isOffer && setup != sdp.Passive {
@@ -182,7 +189,7 @@ func readData(t *terms, bind netip.Addr, s *sdp.Session, m *sdp.Media, isOffer b
 	if _, cema := m.Attr("msrp-cema"); cema || err != nil { // RFC 6714
 		addr = s.Addr(m)
 	}
-	if t.Dial = reachable(bind, addr); !t.Dial.IsValid() || path[0].Secure {
+	if t.Dial = reachable(bind, addr); !t.Dial.IsValid() || path[0].Secure && !t.TLS {
 		return endpoint.Unusable("the MSRP address cannot be reached from %s over TCP; use a=setup:active, or an IP address in a=path", bind)
 	}
 	return nil

@@ -24,7 +24,7 @@ func (a *Adapter) ring(user string, x *sip.Exchange, body *mc.Body) {
 	if body.Info.InEmergency() {
 		req.Headers.Set("Priority", "emergency")
 	}
-	a.deliver(user, x.Relay(x.Context, req, func(res *sip.Message) {
+	a.offer(user, x, req, func(res *sip.Message) {
 		res.Headers.Set("From", x.Request.Headers.Get("From"))
 		switch {
 		case res.IsSuccess():
@@ -37,7 +37,7 @@ func (a *Adapter) ring(user string, x *sip.Exchange, body *mc.Body) {
 			a.tell(x.Context, user, title+"\nYou cannot join: your phone refused its audio"+codecOf(body.SDP)+".")
 		}
 		x.Respond(answerUp(res, body.SDP))
-	}))
+	})
 }
 
 // dial takes a phone's INVITE. What it dialled is a label, "alert", a user or criteria.

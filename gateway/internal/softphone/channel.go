@@ -22,7 +22,14 @@ type channel struct {
 	Passive bool   `json:"passive,omitempty"`
 	Silent  bool   `json:"silent,omitempty"`   // this end may not send, as in a broadcast
 	MaxSize int    `json:"max_size,omitempty"` // of a message to the other end; 0 for any
-	SDP     []byte `json:"sdp"`                // as last sent
+	// TLS says that the connection has it. Fingerprints is as endpoint.Security.Peer.
+	TLS          bool   `json:"tls,omitempty"`
+	Fingerprints string `json:"fingerprints,omitempty"`
+	SDP          []byte `json:"sdp"` // as last sent
+}
+
+func (c channel) security() endpoint.Security {
+	return endpoint.NewSecurity(c.TLS, nil, c.Fingerprints)
 }
 
 // mediaIP returns the address that the adapter's MSRP uses: that of the local listener.
@@ -41,9 +48,9 @@ func remoteEnd(description []byte) (*sdp.Session, *sdp.Media, msrp.Path, error) 
 	if err != nil {
 		return nil, nil, nil, err
 	}
-	m := s.MSRP()
+	m := endpoint.MSRPOf(s)
 	if m == nil {
-		return nil, nil, nil, errors.New("the SDP has no TCP/MSRP stream")
+		return nil, nil, nil, errors.New("the SDP has no MSRP stream")
 	}
 	path, err := endpoint.PathOf(m)
 	return s, m, path, err
@@ -59,6 +66,10 @@ func (c channel) answer(offer []byte, ip netip.Addr, listen func() (int, error))
 	role, direction := theirs.Setup(stream), theirs.Direction(stream).Reverse()
 	c.Remote, c.Passive, c.Silent = path.String(), role == sdp.Active || role == "", !direction.Sends()
 	c.MaxSize = endpoint.MaxSizeOf(stream)
+	c.TLS = endpoint.IsSecureMSRP(stream)
+	if c.Fingerprints, err = endpoint.FingerprintsOf(theirs, stream); err != nil {
+		return c, err
+	}
 	port, setup := discardPort, sdp.Active
 	if c.Passive {
 		if port, err = listen(); err != nil {
@@ -77,6 +88,7 @@ func (c channel) answer(offer []byte, ip netip.Addr, listen func() (int, error))
 			continue
 		}
 		m = sdp.NewMSRP(port, c.place(host, port), setup, sds.AcceptTypes)
+		c.security().Describe(m)
 		m.AddAttr("max-size", strconv.Itoa(maxMessage))
 		m.AddAttr(string(direction), "")
 		ours.Media = append(ours.Media, m)
@@ -88,6 +100,7 @@ func (c channel) answer(offer []byte, ip netip.Addr, listen func() (int, error))
 // place gives this end an address, and returns its URI. The session ID stays.
 func (c *channel) place(host string, port int) string {
 	uri := msrp.NewURI(host, port)
+	uri.Secure = c.TLS
 	if old, err := msrp.ParseURI(c.Local); err == nil {
 		uri.Session = old.Session
 	}
@@ -115,6 +128,7 @@ func (c channel) relocate(ip netip.Addr) channel {
 	c.Passive, m.Port = false, discardPort
 	m.SetAttr("path", c.place(s.Host, discardPort))
 	m.SetAttr("setup", string(sdp.Active))
+	c.security().Describe(m)
 	c.describe(s)
 	return c
 }
@@ -124,6 +138,7 @@ func (c channel) accept(answer []byte) (channel, error) {
 	theirs, stream, path, err := remoteEnd(answer)
 	if err == nil {
 		c.Remote, c.Silent, c.MaxSize = path.String(), !theirs.Direction(stream).Receives(), endpoint.MaxSizeOf(stream)
+		c.Fingerprints, err = endpoint.FingerprintsOf(theirs, stream)
 	}
 	return c, err
 }

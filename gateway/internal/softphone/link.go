@@ -119,7 +119,7 @@ func (l *link) use(c channel) {
 		l.hangUp = func() {}
 		close(l.inUse)
 		l.adapter.spawn(l.run)
-	case old.Local != c.Local || old.Remote != c.Remote || old.Passive != c.Passive:
+	case old.Local != c.Local || old.Remote != c.Remote || old.Passive != c.Passive || old.security() != c.security():
 		l.hangUp()
 	}
 }
@@ -166,7 +166,7 @@ func (l *link) connect(ctx context.Context, c channel) (conn *endpoint.Conn, err
 		if ip.IsValid() && to.Host == l.adapter.config.Load().Local.Advertise.String() {
 			to.Host = ip.String()
 		}
-		if conn, err = endpoint.Dial(ctx, ip, to.Address(), l.options()); err != nil {
+		if conn, err = endpoint.Dial(ctx, ip, to.Address(), c.security(), l.options()); err != nil {
 			return nil, err
 		}
 	}
@@ -185,9 +185,10 @@ func (l *link) admit(ctx context.Context, conn *endpoint.Conn, first *msrp.Frame
 	case <-ctx.Done():
 	}
 	l.mu.Lock()
-	own, err := msrp.ParseURI(l.channel.Local)
+	c := l.channel
 	l.mu.Unlock()
-	if err != nil || first.To.Endpoint().Session != own.Session {
+	own, err := msrp.ParseURI(c.Local)
+	if err != nil || first.To.Endpoint().Session != own.Session || !conn.Meets(c.security()) {
 		return false
 	}
 	select {

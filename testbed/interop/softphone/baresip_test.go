@@ -30,6 +30,7 @@ audio_alert aubridge,null
 module_path /usr/lib/baresip/modules
 module stdio.so
 module g711.so
+module srtp.so
 module aufile.so
 module aubridge.so
 module sndfile.so
@@ -62,15 +63,15 @@ type phone struct {
 	events []event
 }
 
-// startPhone registers baresip with an account as the manual gives it.
-func startPhone(t *testing.T, l *lab.Lab, s *lab.System, user, transport string) *phone {
+// startPhone registers baresip with an account as the manual gives it, and any further parameters.
+func startPhone(t *testing.T, l *lab.Lab, s *lab.System, user, transport string, parameters ...string) *phone {
 	t.Helper()
 	loopback := netip.MustParseAddr("127.0.0.1")
 	control := l.Port(loopback)
 	p := &phone{t: t, lab: l, dir: filepath.Join(l.Dir, user)}
 	l.Write(user+"/config", fmt.Appendf(nil, settings, l.Port(loopback), control))
-	l.Write(user+"/accounts", fmt.Appendf(nil, `<sip:%s@%s>;auth_pass=%s;outbound="sip:%s;transport=%s";regint=60;answermode=auto;audio_codecs=PCMU`+"\n",
-		user, s.Domain, lab.Password, s.Local, transport))
+	l.Write(user+"/accounts", fmt.Appendf(nil, `<sip:%s@%s>;auth_pass=%s;outbound="sip:%s;transport=%s";regint=60;answermode=auto;audio_codecs=PCMU%s`+"\n",
+		user, s.Domain, lab.Password, s.Local, transport, strings.Join(parameters, "")))
 	l.Write(user+"/contacts", fmt.Appendf(nil, "\"mcfed\" <sip:mcptt-pf@%s>\n", s.Domain))
 	l.Write(user+"/silence.wav", wav(0, 0))
 	cmd := exec.Command(lab.Require(t, "baresip"), "-4", "-f", p.dir, "-t", "240")

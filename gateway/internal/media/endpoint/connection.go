@@ -2,6 +2,7 @@ package endpoint
 
 import (
 	"cmp"
+	"crypto/tls"
 	"errors"
 	"io"
 	"net"
@@ -29,6 +30,8 @@ type Options struct {
 	Timeout time.Duration
 	// Refused is told of each fault.
 	Refused func(Fault)
+	// Certificate, if set, returns the one for a peer that connects with TLS. Nil is a self-signed one.
+	Certificate func() *tls.Certificate
 }
 
 // Conn is an MSRP connection that serves one session. One goroutine calls Receive or Relay, and any
@@ -38,7 +41,8 @@ type Conn struct {
 	Local, Remote msrp.Path
 
 	options Options
-	socket  *net.TCPConn
+	tcp     *net.TCPConn
+	socket  net.Conn // tcp, or TLS over it
 	reader  *msrp.Reader
 	head    *msrp.Frame // read by Accept, and not yet handled
 	worked  atomic.Bool
@@ -51,12 +55,17 @@ type Conn struct {
 	writeErr   error
 }
 
-func newConn(socket *net.TCPConn, o Options) *Conn {
-	return &Conn{options: o, socket: socket, reader: msrp.NewReader(socket, o.MaxSize), unanswered: map[string]*sending{}}
+func newConn(tcp *net.TCPConn, o Options) *Conn {
+	return &Conn{options: o, tcp: tcp, socket: tcp, unanswered: map[string]*sending{}}
 }
 
-// Close ends the connection. It may be called twice.
-func (c *Conn) Close() { _ = c.socket.Close() }
+// use makes frames travel over socket.
+func (c *Conn) use(socket net.Conn) {
+	c.socket, c.reader = socket, msrp.NewReader(socket, c.options.MaxSize)
+}
+
+// Close ends the connection, and waits for no peer. It may be called twice.
+func (c *Conn) Close() { _ = c.tcp.Close() }
 
 // Drain gives the connection one more second, for the last messages. It answers nothing any more.
 func (c *Conn) Drain() {
@@ -68,7 +77,12 @@ func (c *Conn) Drain() {
 
 // CloseWrite follows the last message. A full close would reset the connection when the last
 // responses arrive, and could take unread messages with it.
-func (c *Conn) CloseWrite() { _ = c.socket.CloseWrite() }
+func (c *Conn) CloseWrite() {
+	if secured, ok := c.socket.(*tls.Conn); ok {
+		_ = secured.CloseWrite()
+	}
+	_ = c.tcp.CloseWrite()
+}
 
 // Worked reports whether the far end has accepted a frame.
 func (c *Conn) Worked() bool { return c.worked.Load() }

@@ -16,7 +16,7 @@ const maxSources = 256
 // as before a restart, it cannot know: the caller must then use a new SSRC.
 type SRTP struct {
 	// wraps says that each datagram, whatever it holds, is the payload of an RTP packet of this
-	// side's making. See Link.
+	// side's making. See Tunnel.
 	wraps bool
 
 	mu  sync.Mutex

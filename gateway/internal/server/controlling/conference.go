@@ -159,7 +159,7 @@ conferences:
 }
 
 func (t mediaPlane) party(tag, user string, priority int, flow sip.Flow) media.Party {
-	p := media.Party{Leg: tag, User: user, Priority: priority, Origin: endpoint.Origin{Hop: flow.Remote.Addr()}}
+	p := media.Party{Leg: tag, User: user, Local: t.System.IsLocal(user), Priority: priority, Origin: endpoint.Origin{Hop: flow.Remote.Addr()}}
 	p.Bind, p.Advertise = t.System.MediaAddress(flow)
 	return p
 }
