@@ -150,7 +150,9 @@ func (p *parser) alternative(text string) (*node, error) {
 		return p.near(value)
 	case KindArea:
 		return p.area(value)
-	case KindRole, KindOrg, KindAlias, KindSystem:
+	case KindSystem:
+		return p.system(value)
+	case KindRole, KindOrg, KindAlias:
 		return parseName(kind, value)
 	default:
 		return nil, unknownKind(word)
@@ -197,6 +199,15 @@ func (p *parser) near(value string) (*node, error) {
 		return nil, fmt.Errorf("the requester's position: %w", err)
 	}
 	return &node{kind: KindNear, text: "near:" + formatDistance(radius), children: []*node{circle.term()}}, nil
+}
+
+// system reads a system by any of its domains, and names it by its own.
+func (p *parser) system(value string) (*node, error) {
+	n, err := parseName(KindSystem, value)
+	if err == nil && p.vocabulary.systems[n.name] != "" {
+		return parseName(KindSystem, p.vocabulary.systems[n.name])
+	}
+	return n, err
 }
 
 func (p *parser) area(value string) (*node, error) {

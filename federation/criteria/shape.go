@@ -33,11 +33,24 @@ type shape struct {
 	outside s2.Point
 	// mayCrossItself is set for a polygon so jagged that the search for a crossing gave up.
 	mayCrossItself bool
+	clockwise      bool
 
 	outwards, inwards simplerForms
 }
 
-// newShape makes a circle, corridor or polygon.
+// The faults of a polygon that can be repaired in a Boundary.
+var (
+	errFewCorners = errors.New("a polygon needs at least 3 different points")
+	errInOneLine  = errors.New("the points are in one line and enclose nothing; use corridor: for a line")
+)
+
+type crossingError struct{ from Point }
+
+func (e *crossingError) Error() string {
+	return fmt.Sprintf("the edge from %v crosses another; list the corners in order around the outline", e.from)
+}
+
+// newShape makes a circle, corridor or polygon. With a fault that can be repaired, it returns the points too.
 func newShape(kind Kind, points []Point, radius float64) (*shape, error) {
 	s := &shape{kind: kind, radius: radius}
 	var vertices []s2.Point
@@ -81,7 +94,7 @@ func (s *shape) enclose(vertices []s2.Point) error {
 		s.points, vertices = s.points[:last], vertices[:last]
 	}
 	if len(vertices) < 3 {
-		return errors.New("a polygon needs at least 3 different points")
+		return errFewCorners
 	}
 	s.line = newLine(append(vertices, vertices[0]))
 	centre, radius := s.line.centre, s.line.radius()
@@ -92,13 +105,14 @@ func (s *shape) enclose(vertices []s2.Point) error {
 	edge, sure := s.line.crossing(s.line) // an unsure answer does no harm: the even-odd rule applies
 	s.mayCrossItself = !sure
 	if edge >= 0 {
-		return fmt.Errorf("the edge from %v crosses another; list the corners in order around the outline", s.points[edge])
+		return &crossingError{s.points[edge]}
 	}
 	for i, v := range vertices {
 		s.area += s2.SignedArea(centre, v, s.line.vertices[i+1])
 	}
+	s.clockwise = s.area < 0
 	if s.area = math.Abs(s.area) * earthRadius * earthRadius; s.area <= onEdge*metres(radius) {
-		return errors.New("the points are in one line and enclose nothing; use corridor: for a line")
+		return errInOneLine
 	}
 	return nil
 }
