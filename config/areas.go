@@ -1,65 +1,165 @@
 package config
 
 import (
-	"encoding/json"
-	"errors"
+	"cmp"
 	"fmt"
-	"io"
 	"maps"
 	"math"
-	"regexp"
 	"slices"
 	"strings"
 
 	"github.com/paulmach/orb"
-	"github.com/paulmach/orb/geojson"
 
 	"github.com/mcfed/mcfed/federation/criteria"
 )
 
-const reproject = "export it again in WGS 84 (EPSG:4326), for example with: ogr2ogr -t_srs EPSG:4326 NEW.geojson FILE"
+const (
+	reproject = "export it again in WGS 84 (EPSG:4326), for example with: ogr2ogr -t_srs EPSG:4326 NEW.geojson FILE"
+	// usualAreaName is the property that names an area, unless local.area_name gives another.
+	usualAreaName = "name"
+)
 
-// geographicCRS matches the names of WGS 84, and of ETRS89 and NAD83, which are within two metres of it.
-var geographicCRS = regexp.MustCompile(`(?i)(CRS:?84h?|\b(4326|4979|4258|4269))$`)
+// feature is a GeoJSON feature or a KML placemark.
+type feature struct {
+	place      string // for messages, such as features[3]
+	line       int    // in the file, or 0
+	properties map[string]string
+	// id names a feature that lacks the usual name property.
+	id       string
+	polygons []criteria.Polygon
+	lines    [][]criteria.Point // a point is a line of one
+}
 
-// geoObject is a GeoJSON feature or collection (RFC 7946 3), with what older and neighbouring formats add.
-type geoObject struct {
-	Type       string
-	ID         any
-	Properties map[string]any
-	Geometry   json.RawMessage
-	Features   []geoObject
-	// CRS is from the 2008 specification, which GIS tools still follow.
-	CRS *struct {
-		Properties struct{ Name, Code any }
+// property returns a property by its exact key, or else in any case.
+func (f *feature) property(name string) string {
+	if value, ok := f.properties[name]; ok {
+		return tidyName(value)
 	}
+	for _, key := range slices.Backward(slices.Sorted(maps.Keys(f.properties))) {
+		if strings.EqualFold(strings.TrimSpace(key), name) {
+			return tidyName(f.properties[key])
+		}
+	}
+	return ""
 }
 
-// areaFile gathers the polygons of each name.
+// boundary returns what the feature encloses. Lines and points enclose something only with a buffer, which widens a polygon too.
+func (f *feature) boundary() criteria.Boundary {
+	b, distance := criteria.Boundary{Polygons: f.polygons}, f.property("buffer")
+	if strings.Trim(distance, "0.") == "" { // a table with a buffer column has 0 or nothing for its polygons
+		return b
+	}
+	for _, line := range f.lines {
+		b.Buffers = append(b.Buffers, criteria.Buffer{Points: line, Distance: distance})
+	}
+	for _, ring := range slices.Concat(f.polygons...) {
+		if len(ring) > 0 {
+			b.Buffers = append(b.Buffers, criteria.Buffer{Points: append(slices.Clip(ring), ring[0]), Distance: distance})
+		}
+	}
+	return b
+}
+
+// areaFile gathers the boundary of each name.
 type areaFile struct {
-	file     string
-	report   *report
-	features int
-	names    []string
-	polygons map[string][]criteria.Polygon
+	file       string
+	report     *report
+	nameKey    string
+	features   int
+	unnamed    int
+	names      []string
+	boundaries map[string]*criteria.Boundary
 }
 
-// areas loads the GeoJSON file named at this key into the vocabulary.
-func (c checker) areas(path *string) {
-	f := areaFile{file: c.config.display(*path), report: c.report, polygons: map[string][]criteria.Polygon{}}
+// areas loads the GeoJSON, KML or KMZ file named at this key into the vocabulary.
+func (c checker) areas(path *string, nameKey string) {
+	f := areaFile{file: c.config.display(*path), report: c.report, nameKey: nameKey, boundaries: map[string]*criteria.Boundary{}}
 	data, ok := c.read(path)
 	if !ok {
 		return
 	}
-	if text, ok := c.report.text(f.file, data); ok {
-		f.read(text)
+	before := len(c.report.problems)
+	f.read(data)
+	if f.unnamed > 1 {
+		c.report.fail(f.file, 0, "%d features in all have no name", f.unnamed)
+	}
+	if f.features == 0 && len(c.report.problems) == before {
+		c.report.warn(f.file, 0, "holds no feature or placemark, so no area is defined")
 	}
 	for _, name := range f.names {
-		if err := c.config.Vocabulary.AddArea(name, f.polygons[strings.ToLower(name)]...); err != nil {
-			c.report.fail(f.file, 0, "area %q: %v", name, err)
-		} else if warning := sharingWarning(c.config.Vocabulary, name); warning != "" {
-			c.report.warn(f.file, 0, "area %q %s", name, warning)
+		f.define(c.config.Vocabulary, name)
+	}
+}
+
+// read goes by the content, whatever the file is called.
+func (f *areaFile) read(data []byte) {
+	if documents, isKMZ := f.unpackKMZ(data); isKMZ {
+		for _, d := range documents {
+			if text, ok := f.report.text(f.file, d); ok {
+				f.readKML(text, true)
+			}
 		}
+		return
+	}
+	switch text, ok := f.report.text(f.file, data); {
+	case !ok:
+	case strings.HasPrefix(strings.TrimSpace(text), "<"):
+		f.readKML(text, false)
+	default:
+		f.readGeoJSON(text)
+	}
+}
+
+// add takes a feature, or reports why it could not be read.
+func (f *areaFile) add(ft feature, err error) {
+	f.features++
+	name, place := ft.property(f.nameKey), ft.place
+	if strings.EqualFold(f.nameKey, usualAreaName) {
+		name = cmp.Or(name, ft.id)
+	}
+	if name != "" {
+		place += fmt.Sprintf(" %q", name)
+	}
+	b, key := ft.boundary(), strings.ToLower(name)
+	switch earlier := f.boundaries[key]; {
+	case err != nil:
+		f.report.fail(f.file, ft.line, "%s: %v", place, err)
+	case len(b.Polygons)+len(b.Buffers) == 0:
+		f.report.warn(f.file, ft.line, "%s: has no polygon, so it is ignored; to use a point or a line, give it a \"buffer\" property in metres", place)
+	case name == "":
+		if f.unnamed++; f.unnamed == 1 {
+			f.report.fail(f.file, ft.line, "%s: has no name; put one in a property called %q, or set local.area_name to one of its properties %q",
+				place, f.nameKey, slices.Sorted(maps.Keys(ft.properties)))
+		}
+	case earlier != nil:
+		// A railway or a road is published in sections, so only a polygon that joins another is news.
+		if len(b.Polygons)+len(earlier.Polygons) > 0 {
+			f.report.warn(f.file, ft.line, "%s: an earlier feature has this name, so the two are one area; rename it if they are not", place)
+		}
+		earlier.Polygons, earlier.Buffers = append(earlier.Polygons, b.Polygons...), append(earlier.Buffers, b.Buffers...)
+	default:
+		f.names, f.boundaries[key] = append(f.names, name), &b
+	}
+}
+
+func (f *areaFile) define(v *criteria.Vocabulary, name string) {
+	repairs, err := v.AddBoundary(name, *f.boundaries[strings.ToLower(name)])
+	if err != nil {
+		f.report.fail(f.file, 0, "area %q: %v", name, err)
+		return
+	}
+	var done []string
+	if repairs.Collapsed > 0 {
+		done = append(done, fmt.Sprintf("collapsed rings left out: %d", repairs.Collapsed))
+	}
+	if repairs.Crossed > 0 {
+		done = append(done, fmt.Sprintf("rings cut where they cross themselves: %d", repairs.Crossed))
+	}
+	if done != nil {
+		f.report.warn(f.file, 0, "area %q was repaired (%s); the first fault is near %v", name, strings.Join(done, ", "), repairs.First)
+	}
+	if warning := sharingWarning(v, name); warning != "" {
+		f.report.warn(f.file, 0, "area %q %s", name, warning)
 	}
 }
 
@@ -80,183 +180,27 @@ func sharingWarning(v *criteria.Vocabulary, area string) string {
 	return ""
 }
 
-// read takes one GeoJSON text, or a sequence of them (RFC 8142).
-func (f *areaFile) read(text string) {
-	if start := strings.TrimSpace(text); !strings.HasPrefix(strings.TrimPrefix(start, "\x1e"), "{") {
-		f.report.fail(f.file, 1, "not GeoJSON, which starts with {; export the areas as a GeoJSON FeatureCollection")
+// checkAreas warns of the areas that the agreement does not let the partner be asked about.
+func (p *Partner) checkAreas(c checker) {
+	rules, v := p.Agreement().Outbound, c.config.Vocabulary
+	if !rules.RestrictsCriteria() {
 		return
 	}
-	decoder := json.NewDecoder(strings.NewReader(strings.ReplaceAll(text, "\x1e", " ")))
-	decoder.UseNumber()
-	for {
-		var object geoObject
-		var syntax *json.SyntaxError
-		var mismatch *json.UnmarshalTypeError
-		switch err := decoder.Decode(&object); {
-		case err == nil:
-			f.object(object)
+	var refused []string
+	for _, name := range v.Areas() {
+		area, err := criteria.Parse("area:"+criteria.Quote(name), v, nil)
+		if err != nil || !area.MayMatchSystem(p.Domain, p.CoverageCriteria) {
 			continue
-		case errors.Is(err, io.EOF):
-		case errors.As(err, &syntax):
-			f.report.fail(f.file, lineAt(text, int(syntax.Offset)), "not valid JSON: %v; look for a stray or missing comma, quote or bracket", err)
-		case errors.As(err, &mismatch):
-			f.report.fail(f.file, lineAt(text, int(mismatch.Offset)), "%s is a JSON %s, which GeoJSON does not allow; export the file again",
-				strings.ToLower(mismatch.Field), mismatch.Value)
-		default:
-			f.report.fail(f.file, lineAt(text, len(text)), "the file ends in the middle; copy or export it again")
 		}
-		return
-	}
-}
-
-func (f *areaFile) object(o geoObject) {
-	if o.CRS != nil {
-		name := o.CRS.Properties.Name
-		if name == nil {
-			name = o.CRS.Properties.Code
-		}
-		if name != nil && !geographicCRS.MatchString(fmt.Sprint(name)) {
-			f.report.fail(f.file, 0, "the coordinate system is %v, a projected or local one, not longitude and latitude; %s", name, reproject)
-			return
-		}
-	}
-	switch strings.ToLower(o.Type) {
-	case "featurecollection":
-		for _, feature := range o.Features {
-			f.object(feature)
-		}
-	case "feature":
-		f.feature(o)
-	case "polygon", "multipolygon":
-		f.report.fail(f.file, 0, "a bare %s has no name; make it the geometry of a Feature with a \"name\" property", o.Type)
-	default:
-		f.report.fail(f.file, 0, "the type is %q, not FeatureCollection or Feature; export as GeoJSON, not TopoJSON or Esri JSON", o.Type)
-	}
-}
-
-func (f *areaFile) feature(o geoObject) {
-	place := fmt.Sprintf("features[%d]", f.features)
-	f.features++
-	name := o.name()
-	if name != "" {
-		place += fmt.Sprintf(" %q", name)
-	}
-	polygons, err := o.polygons()
-	key := strings.ToLower(name)
-	switch {
-	case err != nil:
-		f.report.fail(f.file, 0, "%s: %v", place, err)
-	case len(polygons) == 0:
-		f.report.warn(f.file, 0, "%s: has no polygon, so it is ignored; to use a point or a line, buffer it or write circle: or corridor:", place)
-	case name == "":
-		f.report.fail(f.file, 0, "%s: has no name; put one in a property called \"name\" (its properties are %q)",
-			place, slices.Sorted(maps.Keys(o.Properties)))
-	case f.polygons[key] != nil:
-		f.report.warn(f.file, 0, "%s: an earlier feature has this name, so the two are one area; rename it if they are not", place)
-		f.polygons[key] = append(f.polygons[key], polygons...)
-	default:
-		f.names = append(f.names, name)
-		f.polygons[key] = polygons
-	}
-}
-
-// name is the "name" property in any case, or else an id that is not a mere row number.
-func (o geoObject) name() string {
-	for _, key := range slices.Backward(slices.Sorted(maps.Keys(o.Properties))) {
-		if strings.EqualFold(strings.TrimSpace(key), "name") {
-			switch name := o.Properties[key].(type) {
-			case string:
-				return tidyName(name)
-			case json.Number:
-				return name.String()
+		if shared, err := area.Share(nil, false); err == nil {
+			if r := rules.CheckText(shared, v); r != nil {
+				refused = append(refused, fmt.Sprintf("%q: %s", name, r.Cause))
 			}
 		}
 	}
-	if id, ok := o.ID.(string); ok && strings.Trim(id, "0123456789") != "" {
-		return tidyName(id)
+	if len(refused) > 0 {
+		c.warnf("%s cannot be asked about %d of the areas, such as %s", p.Domain, len(refused), refused[0])
 	}
-	return ""
-}
-
-func (o geoObject) polygons() ([]criteria.Polygon, error) {
-	if len(o.Geometry) == 0 || string(o.Geometry) == "null" {
-		return nil, nil
-	}
-	shapes, err := polygonsIn(o.Geometry)
-	if err != nil {
-		return nil, err
-	}
-	var polygons []criteria.Polygon
-	for _, shape := range shapes {
-		polygon := make(criteria.Polygon, len(shape))
-		for i, ring := range shape {
-			for _, position := range ring {
-				point, err := geoPoint(position)
-				if err != nil {
-					return nil, err
-				}
-				polygon[i] = append(polygon[i], point)
-			}
-		}
-		polygons = append(polygons, polygon)
-	}
-	return polygons, nil
-}
-
-// polygonsIn returns the polygons of a geometry. Altitudes are dropped.
-func polygonsIn(geometry json.RawMessage) (orb.MultiPolygon, error) {
-	var g struct {
-		Type        string
-		Coordinates json.RawMessage
-		Geometries  []json.RawMessage
-	}
-	if err := json.Unmarshal(geometry, &g); err != nil {
-		return nil, errors.New("the geometry is not a GeoJSON object; export the file again")
-	}
-	var all orb.MultiPolygon
-	switch g.Type {
-	case geojson.TypePolygon:
-		return positions(json.RawMessage("[" + string(g.Coordinates) + "]"))
-	case geojson.TypeMultiPolygon:
-		return positions(g.Coordinates)
-	case geojson.TypePoint, geojson.TypeMultiPoint, geojson.TypeLineString, geojson.TypeMultiLineString:
-	case "GeometryCollection":
-		for _, member := range g.Geometries {
-			polygons, err := polygonsIn(member)
-			if err != nil {
-				return nil, err
-			}
-			all = append(all, polygons...)
-		}
-	default:
-		return nil, fmt.Errorf("unknown geometry type %q; use Polygon or MultiPolygon", g.Type)
-	}
-	return all, nil
-}
-
-// positions reads coordinates strictly: orb's own decoder takes a missing or null number for zero.
-func positions(coordinates json.RawMessage) (orb.MultiPolygon, error) {
-	malformed := errors.New("the coordinates are not rings of [longitude, latitude] numbers; check the brackets, or export the file again")
-	var raw [][][][]*float64
-	if err := json.Unmarshal(coordinates, &raw); err != nil {
-		return nil, malformed
-	}
-	var all orb.MultiPolygon
-	for _, rings := range raw {
-		polygon := make(orb.Polygon, len(rings))
-		for i, ring := range rings {
-			for _, p := range ring {
-				if len(p) < 2 || p[0] == nil || p[1] == nil {
-					return nil, malformed
-				}
-				polygon[i] = append(polygon[i], orb.Point{*p[0], *p[1]})
-			}
-		}
-		if len(polygon) > 0 {
-			all = append(all, polygon)
-		}
-	}
-	return all, nil
 }
 
 func geoPoint(p orb.Point) (criteria.Point, error) {
@@ -264,7 +208,7 @@ func geoPoint(p orb.Point) (criteria.Point, error) {
 	case lat <= 90 && lon <= 360: // web maps go past 180 for a shape drawn across the antimeridian
 		return criteria.Point{Lat: p.Lat(), Lon: math.Remainder(p.Lon(), 360)}, nil
 	case lat <= 180 && lon <= 90:
-		return criteria.Point{}, fmt.Errorf("latitude %v is outside -90..90; GeoJSON puts longitude first, so are they swapped?", p.Lat())
+		return criteria.Point{}, fmt.Errorf("latitude %v is outside -90..90; GeoJSON and KML put longitude first, so are they swapped?", p.Lat())
 	}
 	return criteria.Point{}, fmt.Errorf("[%.0f, %.0f] is not degrees, so the file is in a projected coordinate system; %s", p.Lon(), p.Lat(), reproject)
 }

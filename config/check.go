@@ -9,8 +9,7 @@ import (
 )
 
 func (cfg *Config) check(c checker) {
-	c.at("domain").domain(&cfg.Domain)
-	c.claim(cfg.Domain, cfg.Identities)
+	cfg.checkClaims(c)
 	if cfg.DataDir == "" {
 		c.at("data_dir").errorf("is empty; name a folder, or leave the key out")
 	}
@@ -25,6 +24,7 @@ func (cfg *Config) check(c checker) {
 		cfg.Partners[i].check(c.at("partners").item(i))
 		cfg.Partners[i].checkProtection(c.at("partners").item(i))
 		cfg.checkDistinct(c.at("partners").item(i), i)
+		cfg.Partners[i].checkAreas(c.at("partners").item(i))
 	}
 }
 

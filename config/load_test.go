@@ -248,7 +248,7 @@ func TestBadSettings(t *testing.T) {
 		{"data_dir: data", "data_dir:data", ":3: a space is missing"},
 		{"data_dir: data", "---", ":3: a second YAML document"},
 		{"data_dir: data", "data_dir: &a [*a, *a]", "aliases make the file too large"},
-		{"data_dir: data", "colour: red", "colour: unknown key; use one of: domain, data_dir"},
+		{"data_dir: data", "colour: red", "colour: unknown key; use one of: domain, identities, data_dir"},
 		{"data_dir: data", "admin: {listen: 8080}", `admin.listen: "8080" is only a port … 127.0.0.1:8080`},
 		{"data_dir: data", "admin: {map: {tiles: 'https://{s}.tiles.example/{z}/{x}/{y}.png'}}", "admin.map.tiles: must have {z}, {x} and {y}, and no other"},
 		{"data_dir: data", "admin: {map: {tiles: 'tiles.example/{z}/{x}/{y}.png'}}", "admin.map.tiles: is not an http:// or https:// URL"},

@@ -1,10 +1,12 @@
 package config
 
 import (
+	"cmp"
 	"crypto/tls"
 	"crypto/x509"
 	"net/netip"
 	"net/url"
+	"strings"
 	"time"
 )
 
@@ -29,8 +31,9 @@ type Local struct {
 	ServerName string `mapstructure:"server_name"`
 	// Forms says how requests are written for Server.
 	Forms Forms `mapstructure:"forms"`
-	// Areas is a GeoJSON file of named areas.
-	Areas string `mapstructure:"areas"`
+	// Areas is a GeoJSON, KML or KMZ file of named areas, and AreaName the property that names one.
+	Areas    string `mapstructure:"areas"`
+	AreaName string `mapstructure:"area_name"`
 	// Cert and Key are the PEM files of a TLS listener; by default those of the interconnect.
 	Cert string `mapstructure:"cert"`
 	Key  string `mapstructure:"key"`
@@ -83,6 +86,7 @@ func (l *Local) defaults() {
 	l.OIDC.Claim = "mcptt_id"
 	l.Location.defaults()
 	l.Forms.defaults()
+	l.AreaName = usualAreaName
 	l.MaxRegistration, l.MaxDevices, l.SessionExpires = time.Hour, 8, 5*time.Minute
 }
 
@@ -104,7 +108,7 @@ func (l *Local) check(c checker) {
 		c.at("users").errorf("is missing; name a users file for the built-in MC server, or set local.server to front your own")
 	}
 	if l.Areas != "" {
-		c.at("areas").areas(&l.Areas)
+		c.at("areas").areas(&l.Areas, cmp.Or(strings.TrimSpace(l.AreaName), usualAreaName))
 	}
 	l.Certificate = c.keyPair(&l.Cert, &l.Key)
 	l.Roots = c.at("ca").roots(&l.CA)

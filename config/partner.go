@@ -78,8 +78,6 @@ func (p *Partner) defaults() {
 }
 
 func (p *Partner) check(c checker) {
-	c.at("domain").domain(&p.Domain)
-	c.claim(p.Domain, p.Identities)
 	p.Forms.check(c.at("forms"))
 	c.at("trust").oneOf(&p.Trust, TrustCertificate, TrustAddress)
 	if len(p.Addresses) == 0 {

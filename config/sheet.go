@@ -59,7 +59,9 @@ func openSheet(r *report, file, text string, l layout) (*sheet, bool) {
 		s.reader.FieldsPerRecord = -1
 		s.reader.TrimLeadingSpace = delimiter != '\t'
 		if s.findHeader() {
-			return s, s.mapColumns()
+			ok := s.mapColumns()
+			s.warnOfComments(text)
+			return s, ok
 		}
 	}
 	r.fail(file, 1, "no header row with an id column; name the columns, at least %s, with commas, semicolons or tabs between them", l.least)
@@ -77,6 +79,29 @@ func (s *sheet) findHeader() bool {
 		}
 	}
 	return false
+}
+
+// warnOfComments reports the lines below the header that are skipped as comments, but may be users:
+// where the first column is not the id, its value can start with #, as a password may.
+func (s *sheet) warnOfComments(text string) {
+	column := s.columns["id"]
+	if column == 0 {
+		return
+	}
+	header, _ := s.reader.FieldPos(0)
+	number := 0
+	for line := range strings.Lines(text) {
+		if number++; number <= header || line[0] != '#' {
+			continue
+		}
+		reader := csv.NewReader(strings.NewReader(line))
+		reader.Comma, reader.LazyQuotes = s.reader.Comma, true
+		cells, _ := reader.Read()
+		if id := (row{s, number, cells}).cell("id"); id != "" && (len(cells) >= len(s.header) || !strings.Contains(cells[0]+id, " ")) {
+			s.report.warn(s.file, number, "this line starts with #, so it is a comment and %q is left out; "+
+				"if the # is part of a value, put that value in quotes", id)
+		}
+	}
 }
 
 // heading turns "Max Priority" into max_priority.

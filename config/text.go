@@ -43,7 +43,7 @@ func (r *report) text(file string, data []byte) (string, bool) {
 // binaryFormat recognises the files that get named by mistake.
 func binaryFormat(data []byte) string {
 	for _, format := range [...]struct{ magic, advice string }{
-		{"PK\x03\x04", "this is a workbook or ZIP archive, not text; export it (a list of users as CSV, areas as GeoJSON)"},
+		{"PK\x03\x04", "this is a workbook or ZIP archive, not text; export it (a list of users as CSV, areas as GeoJSON, KML or KMZ)"},
 		{"\xd0\xcf\x11\xe0", "this is an Excel 97 workbook, not text; save it as CSV"},
 		{"\x1f\x8b", "this file is compressed; unpack it with gunzip"},
 		{"\x00\x00\x27\x0a", "this is a shapefile; export it as GeoJSON in EPSG:4326"},

@@ -46,7 +46,7 @@ func (c checker) users(path *string) []User {
 	lines, claimed := map[string]int{}, map[string]int{}
 	identities := c.config.PSI.List()
 	for r := range sheet.rows() {
-		user, ok := r.user(c.config.Domain)
+		user, ok := r.user(c.config)
 		switch first, seen := lines[user.ID]; {
 		case !ok:
 		case seen:
@@ -68,14 +68,14 @@ func (c checker) users(path *string) []User {
 }
 
 // user reads a row. It reports whether there is an ID.
-func (r row) user(domain string) (User, bool) {
-	name, ok := r.userPart("id", tidyName(r.cell("id")), domain)
+func (r row) user(cfg *Config) (User, bool) {
+	id, name, ok := r.identity(cfg)
 	if ok && mangledNumber.MatchString(name) {
 		r.fail("the id %s is a number that a spreadsheet has rounded; format the column as text and enter it again", name)
 	}
 	client := r.client()
 	user := User{
-		ID:          "sip:" + escapeNonASCII(name) + "@" + domain,
+		ID:          id,
 		Name:        name,
 		Softphone:   client == "softphone",
 		Legacy:      client == "legacy",
@@ -89,7 +89,7 @@ func (r row) user(domain string) (User, bool) {
 		PublicIDs:   r.publicIDs(),
 	}
 	for i, alias := range user.Aliases {
-		user.Aliases[i], _ = r.userPart("alias", alias, domain)
+		user.Aliases[i], _ = r.userPart("alias", alias, cfg.Domain)
 	}
 	user.Password, user.HA1 = r.credential()
 	return user, ok

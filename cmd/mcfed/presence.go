@@ -161,7 +161,12 @@ func newPreviewCommand() *cobra.Command {
 }
 
 func showPreview(t *table, p api.Preview) {
-	t.line("%s would be reached.", plural(len(p.IDs), "local user"))
+	if p.Refusal != "" {
+		t.line("A request would be refused: %s.", p.Refusal)
+		p.Partners = nil
+	} else {
+		t.line("%s would be reached.", plural(len(p.IDs), "local user"))
+	}
 	shown := map[string]bool{}
 	for _, verdicts := range [][]api.Verdict{p.Matches, p.Unregistered, p.Explained} {
 		for _, v := range verdicts {

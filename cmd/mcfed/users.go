@@ -45,8 +45,10 @@ func newUsersCommand() *cobra.Command {
 
 func printUsers(out *bufio.Writer, cfg *config.Config, wanted *criteria.Criteria, asJSON bool) (err error) {
 	for _, user := range cfg.Users {
+		subject := user.Subject()
+		subject.Domain = cfg.Domain // the ID may be in another of the system's domains
 		switch {
-		case wanted != nil && !wanted.Matches(user.Subject()):
+		case wanted != nil && !wanted.Matches(subject):
 		case asJSON:
 			err = json.NewEncoder(out).Encode(user)
 		default:

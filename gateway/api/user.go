@@ -47,6 +47,8 @@ type Users struct {
 type Area struct {
 	Name     string             `json:"name"`
 	Polygons []criteria.Polygon `json:"polygons"`
+	// Shapes are the corridors and circles of its buffered lines and points.
+	Shapes []criteria.Shape `json:"shapes,omitempty"`
 }
 
 // Position is where one user is. Lat and Lon are pointers so that a missing one is not read as 0.
@@ -107,6 +109,8 @@ type Preview struct {
 	// Explained has the verdicts that the question asked for.
 	Explained []Verdict `json:"explained"`
 	Partners  []Reach   `json:"partners"`
+	// Refusal is set when a new group on these criteria would be refused, and gives the cause.
+	Refusal string `json:"refusal,omitempty"`
 }
 
 // Verdict says whether one user matches, term by term.

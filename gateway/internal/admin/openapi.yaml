@@ -324,6 +324,7 @@ components:
       properties:
         name: {type: string}
         polygons: {type: array, items: {type: array, items: {type: array, items: {$ref: "#/components/schemas/Point"}}}, description: Each is an outer ring followed by its holes}
+        shapes: {type: array, items: {$ref: "#/components/schemas/Shape"}, description: The corridors and circles of its buffered lines and points}
     Shape:
       type: object
       required: [kind, points]
@@ -404,6 +405,7 @@ components:
       type: object
       required: [criteria, shapes, ids, matches, unregistered, explained, partners]
       properties:
+        refusal: {type: string, description: "Why a new group on these criteria would be refused, if it would"}
         criteria: {type: string}
         shapes: {type: array, items: {$ref: "#/components/schemas/Shape"}}
         ids: {$ref: "#/components/schemas/Names"}

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"net/http"
+	"slices"
 
 	"github.com/mcfed/mcfed/config"
 	"github.com/mcfed/mcfed/federation/agreement"
@@ -20,12 +21,13 @@ func (s *Server) preview(_ *http.Request, q api.Question) (api.Preview, error) {
 	}
 	cfg, directory, limit := s.settings.Load(), s.options.Local.Directory(), cmp.Or(q.Limit, usualVerdicts)
 	var origin *criteria.Point
+	var requester string
 	if q.User != "" {
 		u, err := s.localUser("user", q.User)
 		if err != nil {
 			return p, err
 		}
-		origin = directory.Presence(u.ID).Position
+		requester, origin = u.ID, directory.Presence(u.ID).Position
 	}
 	c, err := criteria.Parse(q.Criteria, cfg.Vocabulary, origin)
 	if err != nil {
@@ -39,6 +41,13 @@ func (s *Server) preview(_ *http.Request, q api.Question) (api.Preview, error) {
 		p.Explained = append(p.Explained, s.verdict(c, u))
 	}
 	p.Criteria, p.Shapes, p.IDs = c.String(), list(c.Shapes()), list(directory.Match(c))
+	invited := len(p.IDs)
+	if slices.Contains(p.IDs, requester) {
+		invited--
+	}
+	if most := cfg.Groups.MaxParticipants; invited > most {
+		p.Refusal = fmt.Sprintf("%d participants are more than the limit of %d; narrow the criteria", invited, most)
+	}
 	for _, id := range p.IDs[:min(limit, len(p.IDs))] {
 		if i, ok := cfg.search(id); ok {
 			p.Matches = append(p.Matches, s.verdict(c, cfg.order()[i]))
@@ -53,7 +62,7 @@ func (s *Server) preview(_ *http.Request, q api.Question) (api.Preview, error) {
 		}
 	}
 	for i := range cfg.Partners {
-		p.Partners = append(p.Partners, reach(c, &cfg.Partners[i]))
+		p.Partners = append(p.Partners, reach(c, &cfg.Partners[i], cfg.Config))
 	}
 	return p, nil
 }
@@ -65,6 +74,7 @@ func (s *Server) subject(u *config.User) (subject criteria.Subject, registered b
 		return subject, true
 	}
 	subject = u.Subject()
+	subject.Domain = directory.Domain() // the ID may be in another of the system's domains
 	if position := directory.Presence(u.ID).Position; position != nil {
 		subject.Position, subject.Located = *position, true
 	}
@@ -76,7 +86,7 @@ func (s *Server) verdict(c *criteria.Criteria, u *config.User) api.Verdict {
 	return api.Verdict{ID: u.ID, Matches: registered && c.Matches(subject), Registered: registered, Terms: c.Explain(subject)}
 }
 
-func reach(c *criteria.Criteria, partner *config.Partner) api.Reach {
+func reach(c *criteria.Criteria, partner *config.Partner, cfg *config.Config) api.Reach {
 	r := api.Reach{Domain: partner.Domain, Services: []string{}}
 	if !c.MayMatchSystem(partner.Domain, partner.CoverageCriteria, partner.SharedLabels...) {
 		r.Why = "the criteria rule out its users or its coverage"
@@ -88,13 +98,17 @@ func reach(c *criteria.Criteria, partner *config.Partner) api.Reach {
 		r.Why = err.Error()
 		return r
 	}
+	if refusal := terms.Outbound.CheckText(shared, cfg.Vocabulary); refusal != nil {
+		r.Why = refusal.Cause
+		return r
+	}
 	for _, service := range []agreement.Service{agreement.Alert, agreement.Call, agreement.Data} {
-		if terms.Outbound.Allows(service) {
+		if terms.Outbound.Allows(service) && slices.Contains(cfg.Groups.Services, string(service)) {
 			r.Services = append(r.Services, string(service))
 		}
 	}
 	if len(r.Services) == 0 {
-		r.Why = "the agreement allows no ad hoc group towards it"
+		r.Why = "the agreement allows none of this system's ad hoc services towards it"
 		return r
 	}
 	switch exact, err := c.Expand(partner.SharedLabels); {

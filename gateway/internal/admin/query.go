@@ -9,6 +9,7 @@ import (
 	"strings"
 	"unicode"
 
+	"github.com/mcfed/mcfed/federation"
 	"github.com/mcfed/mcfed/sip"
 )
 
@@ -41,6 +42,9 @@ func boolean(query url.Values, name string) (bool, error) {
 func (s *Server) identity(place, text string) (string, error) {
 	if text = strings.TrimSpace(text); text == "" {
 		return "", invalid("%s: is missing; give NAME or sip:NAME@DOMAIN", place)
+	}
+	if number, ok := federation.TelID(text); ok {
+		return number, nil
 	}
 	var id strings.Builder
 	if lower := strings.ToLower(text); !strings.HasPrefix(lower, "sip:") && !strings.HasPrefix(lower, "sips:") {

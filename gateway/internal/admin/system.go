@@ -32,7 +32,7 @@ func (s *Server) system(r *http.Request) (api.System, error) {
 func (s *Server) areas(*http.Request) ([]api.Area, error) {
 	vocabulary, areas := s.settings.Load().Vocabulary, []api.Area{}
 	for _, name := range vocabulary.Areas() {
-		areas = append(areas, api.Area{Name: name, Polygons: vocabulary.Area(name)})
+		areas = append(areas, api.Area{Name: name, Polygons: list(vocabulary.Area(name)), Shapes: vocabulary.Buffers(name)})
 	}
 	return areas, nil
 }

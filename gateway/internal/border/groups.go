@@ -75,7 +75,7 @@ func (t *groupTable) get(id string) *passing {
 		t.byID = map[string]*list.Element{}
 	}
 	id = strings.Clone(id) // not to keep the message that it is a part of
-	g := &passing{PassingGroup: PassingGroup{ID: id, Primary: screen.DomainOf(id)}}
+	g := &passing{PassingGroup: PassingGroup{ID: id}}
 	t.byID[id] = t.recent.PushFront(g)
 	return g
 }
@@ -89,7 +89,7 @@ func (t *groupTable) see(c *crossing) (first bool) {
 	defer t.mu.Unlock()
 	g := t.get(c.Procedure.Group)
 	if g.Requests++; g.Requests == 1 {
-		g.First = c.began
+		g.First, g.Primary = c.began, c.SystemOf(g.ID)
 	}
 	g.Last, g.Procedure = c.began, c.Procedure.Name
 	g.Emergency = g.Emergency || c.Procedure.Emergency

@@ -55,7 +55,6 @@ func TestPartnerSpeaksOnlyForItself(t *testing.T) {
 		"a third system's associated group": toCF(func(i *mc.Info) { i.AssociatedGroup = id("g@west") }),
 		"our PSI":                           with(alert("south", "north"), "P-Asserted-Identity", "<sip:mcptt-cf@north.example>"),
 		"another partner's PSI":             with(alert("south", "north"), "P-Asserted-Identity", "<sip:mcptt-cf@west.example>"),
-		"a look-alike domain":               with(alert("south", "north"), "P-Asserted-Identity", "<sip:cf@notsouth.example>"),
 		"a second identity, in any case":    second,
 		"our user in From":                  with(toCF(func(*mc.Info) {}), "From", "<sip:ana@north.example>;tag=1"),
 		"our group":                         toPF(alertBody("g@north", "ana@south", "ben@north")),
@@ -101,7 +100,8 @@ func TestNothingIsRelayedBetweenPartners(t *testing.T) {
 
 func TestServerSeesOneIdentityInThePartnersDomain(t *testing.T) {
 	r := newRig(t, rigOptions{})
-	for _, asserted := range []string{"", "<tel:+41441234567>", "<sip:gw@" + southIP + ">", "\"G\" <sip:gw@gw1.south.example>, <tel:+41>", "sip:+41/a@SOUTH.example"} {
+	for _, asserted := range []string{"", "<tel:+41441234567>", "<sip:gw@" + southIP + ">", "\"G\" <sip:gw@gw1.south.example>, <tel:+41>", "sip:+41/a@SOUTH.example",
+		"<sip:cf@notsouth.example>", "<sip:ana@north.example.ims.example>"} {
 		req := with(alert("south", "north"), "P-Preferred-Identity", "<sip:ana@north.example>")
 		req.Headers.Add("Remote-Party-ID", "<sip:ana@north.example>")
 		if req.Headers.Del("P-Asserted-Identity"); asserted != "" {

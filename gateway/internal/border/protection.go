@@ -60,13 +60,14 @@ func (c *crossing) route() *screen.Refusal {
 		return c.unopened
 	}
 	c.readProtected()
+	c.KeepForm = c.readable != nil
 	r := c.Route()
 	switch {
 	case c.readable == nil || c.Partner == nil:
 	case passesProtected(*c.Partner.Partner):
 		c.AllowForEncrypted(c.readable.Encrypted)
 	default: // it is for a partner other than those that take protected XML
-		c.Request, c.readable = c.x.Request, nil
+		c.Request, c.readable, c.KeepForm = c.x.Request, nil, false
 		return c.Route()
 	}
 	return r

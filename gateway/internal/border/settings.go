@@ -94,7 +94,7 @@ func (s *settings) claimed(candidates []*config.Partner, req *sip.Message) *part
 			continue
 		}
 		for _, p := range candidates {
-			if s.partners[p.Domain].Owns(a.URI) {
+			if s.Owns(s.PartnerOf(p.Domain), a.URI) {
 				return s.partners[p.Domain]
 			}
 		}

@@ -84,8 +84,10 @@ func (r Reader) readInvitee(d *draft) error {
 	if invitee == "" {
 		return err
 	}
-	info.RequestURI, info.CallingGroup = invitee, group
-	d.infoEdited, d.uri = true, invitee
+	info.RequestURI, info.CallingGroup, d.infoEdited = invitee, group, true
+	if invitee != addressed {
+		d.uri = invitee
+	}
 	d.list, d.listEdited = nil, true // it may name other invitees, whom this one need not see
 	return nil
 }

@@ -122,11 +122,15 @@ func cutNote(text string) (who, note string) {
 
 var userForm = regexp.MustCompile(`^(sip:)?[^:@"]+@[A-Za-z0-9.-]+$`)
 
-// audience reads WHO as a list if it has only NAME@DOMAIN words. Otherwise it is criteria, which
+// audience reads WHO as a list if it has only NAME@DOMAIN and tel: words. Otherwise it is criteria, which
 // are the server's to judge.
 func audience(who string) *mc.Body {
 	body := &mc.Body{Info: &mc.Info{}}
 	for _, word := range strings.FieldsFunc(who, isSeparator) {
+		if number, ok := federation.TelID(word); ok {
+			body.List = append(body.List, mc.Entry{URI: number})
+			continue
+		}
 		if !userForm.MatchString(word) {
 			return &mc.Body{Info: &mc.Info{Criteria: who}}
 		}

@@ -3,9 +3,11 @@ package softphone
 import (
 	"bytes"
 	"net/url"
+	"slices"
 	"strings"
 
 	"github.com/mcfed/mcfed/gateway/internal/request"
+	"github.com/mcfed/mcfed/gateway/internal/system"
 	"github.com/mcfed/mcfed/sip"
 	"github.com/mcfed/mcfed/sip/mc"
 )
@@ -62,24 +64,25 @@ func (a *Adapter) locate(user string, x *sip.Exchange, body *mc.Body, next func(
 }
 
 // addressee returns the MC ID that a phone means by a URI, and its user part without escapes.
-// Phones put whatever they know the server by after the @, so any host but a partner is this system.
+// Phones put whatever they know the server by after the @, so a host that nobody claims is this system.
 func (a *Adapter) addressee(uri string) (id, word string) {
 	u, _ := sip.ParseURI(uri)
 	word, err := url.PathUnescape(u.User)
 	if err != nil {
 		word = u.User
 	}
-	if partner := a.config.Load().Partner(u.Host); partner != nil {
-		return "sip:" + u.User + "@" + partner.Domain, word
+	cfg, host := a.config.Load(), strings.TrimSuffix(u.Host, ".")
+	if cfg.Partner(cfg.SystemOf(host)) != nil || slices.Contains(cfg.Identities, host) {
+		return "sip:" + u.User + "@" + host, word
 	}
-	return "sip:" + u.User + "@" + a.domain(), word
+	return system.UserNamed(cfg, a.directory, u.User), word
 }
 
 // isPerson reports whether a URI names another user, of this system or a partner.
 func (a *Adapter) isPerson(user, uri string) bool {
 	id, _ := a.addressee(uri)
 	_, known := a.directory.User(id)
-	return id != user && (known || !strings.HasSuffix(id, "@"+a.domain()))
+	return id != user && (known || a.config.Load().SystemOf(id) != a.domain())
 }
 
 func mediaType(value string) string {

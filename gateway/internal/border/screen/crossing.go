@@ -24,6 +24,9 @@ type Crossing struct {
 	Partner   *Partner // nil until an outbound request is routed
 	Dialog    *Dialog  // nil outside a dialog
 
+	// KeepForm is set for a request whose XML crosses protected, and so cannot be translated.
+	KeepForm bool
+
 	Content     Content
 	body        *mc.Body
 	Info        *mc.Info // never nil
@@ -82,6 +85,9 @@ func (c *Crossing) Route() *Refusal {
 	if r == nil && c.Dialog == nil {
 		r = c.route()
 	}
+	if r == nil {
+		r = c.readForms()
+	}
 	// A request that has come back is misrouted as well, but the loop is the cause.
 	if loop := c.checkLoop(); loop != nil && (r == nil || r.Rule == RuleRoute) {
 		r = loop
@@ -128,11 +134,11 @@ func (c *Crossing) Read() *Refusal {
 		c.Content.parts = nil // a BYE crosses without such a body
 	}
 	if c.Procedure.Group == "" && c.body.Conference != nil && c.Dialog != nil && c.Dialog.Group == "" {
-		if d := DomainOf(c.body.Conference.Entity); d == c.Sender() && c.Dialog.Direction != c.Direction {
+		if d := c.SystemOf(c.body.Conference.Entity); d == c.Sender() && c.Dialog.Direction != c.Direction {
 			c.Procedure.Group = c.body.Conference.Entity
 		}
 	}
-	c.GroupDomain = DomainOf(c.Procedure.Group)
+	c.GroupDomain = c.SystemOf(c.Procedure.Group)
 	if d := c.Dialog; d != nil {
 		c.Procedure.Group = cmp.Or(c.Procedure.Group, d.Group)
 		c.Procedure.Service = cmp.Or(c.Procedure.Service, d.Service)
@@ -168,7 +174,10 @@ func (c *Crossing) NewRequest(tag string) *sip.Message {
 	to := c.uri
 	if strings.Contains(to, ";") {
 		u, _ := identity(to)
-		to = u.AOR() // a session identity, whose parameters are for routing
+		if to = withoutParams(u); u.Params.Get("user") == "phone" { // its other parameters are for routing
+			to += ";user=phone"
+		}
+		to = "<" + to + ">"
 	}
 	req := sip.NewRequest(c.Request.Method, c.uri, "<"+c.from+">;tag="+tag, to)
 	if c.Direction == outbound || !c.BuiltIn() {
@@ -192,6 +201,7 @@ func (c *Crossing) Complete(onward *sip.Message) {
 	}
 	onward.Headers = append(onward.Headers, c.referral...)
 	c.Content.attach(onward)
+	c.writeForms(onward)
 	c.sent = true
 }
 

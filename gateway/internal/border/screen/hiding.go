@@ -164,7 +164,7 @@ func (v *veil) insideHosts() []string {
 	}
 	add(v.settings.Local.ServerName)
 	for _, psi := range v.settings.psi.inside {
-		add(DomainOf(psi))
+		add(hostOf(psi))
 	}
 	for _, name := range [...]string{"Contact", "Record-Route", "P-Asserted-Identity", "From"} {
 		for _, value := range v.source.Headers.All(name) {
@@ -247,7 +247,7 @@ func (v *veil) conferenceValue(n xmlNode, text string) string {
 func (v *veil) isInsideHost(host string) bool {
 	_, isIP := HostIP(host)
 	return !v.settings.isSystem(host) &&
-		(isIP || strings.HasSuffix(host, "."+v.settings.Domain) || slices.Contains(v.insideHosts(), host))
+		(isIP || v.settings.systemAbove(host) == v.settings.Domain || slices.Contains(v.insideHosts(), host))
 }
 
 // uri returns a URI that names no inside host and leads back to the same place.

@@ -44,34 +44,38 @@ func (c *Crossing) checkIdentity() *Refusal {
 	return c.checkSpeaker()
 }
 
-// checkAssertedIdentity reduces every P-Asserted-Identity to one that may cross (RFC 3325 5).
+// checkAssertedIdentity reduces every P-Asserted-Identity to one that may cross (RFC 3325 5): the
+// sender's own SIP URI, or else its own number, or else what stands for an identity that nobody claims.
 func (c *Crossing) checkAssertedIdentity() *Refusal {
+	var uri, number, unclaimed string
 	for _, value := range c.Request.Headers.All("P-Asserted-Identity") {
 		a, err := sip.ParseAddress(value)
 		if err != nil {
 			return Refuse(400, RuleMalformed, "P-Asserted-Identity cannot be read")
 		}
-		if !a.URI.IsSIP() {
-			continue // a telephone number belongs to no domain that could be checked
-		}
 		onward, ok := c.senderIdentity(a.URI)
-		if !ok {
+		switch {
+		case ok && a.URI.IsSIP():
+			uri = cmp.Or(uri, onward)
+		case ok:
+			number = cmp.Or(number, onward)
+		case c.settings.isSystem(c.settings.ownerOf(a.URI)):
 			return c.misuse("%s may not assert %s", c.Sender(), a.URI.AOR())
+		case a.URI.IsSIP(): // such as a public identity of the partner's IMS
+			unclaimed = cmp.Or(unclaimed, c.sealedForSender(a.URI.AOR()))
+			c.changed("asserted identity replaced")
 		}
-		c.asserted = cmp.Or(c.asserted, onward)
 	}
-	if c.asserted == "" {
-		c.asserted = c.senderPSI(c.likelyFunction(c.Sender()))
-	}
+	c.asserted = cmp.Or(uri, number, unclaimed, c.senderPSI(c.likelyFunction(c.Sender())))
 	c.from = c.asserted
 	from, err := c.Request.Address("From")
 	if err != nil || c.Dialog != nil {
 		return nil
 	}
-	switch host := strings.TrimSuffix(from.URI.Host, "."); {
-	case host == c.Sender():
+	switch owner := c.settings.ownerOf(from.URI); {
+	case owner == c.Sender():
 		c.from, _ = c.senderIdentity(from.URI)
-	case c.settings.isSystem(host) && !c.senderIsPrimary():
+	case c.settings.isSystem(owner) && !c.senderIsPrimary():
 		return c.misuse("%s may not send from %s", c.Sender(), from.URI.AOR())
 	}
 	return nil
@@ -85,7 +89,7 @@ func (c *Crossing) senderPSI(f function) string {
 }
 
 // senderIdentity returns the form in which an identity of the sending system
-// crosses, always in that system's domain or as one of its PSIs.
+// crosses, always as one of that system's identities or PSIs.
 func (c *Crossing) senderIdentity(u sip.URI) (string, bool) {
 	u.Host = strings.TrimSuffix(u.Host, ".")
 	aor, psi := u.AOR(), &c.settings.psi
@@ -95,18 +99,23 @@ func (c *Crossing) senderIdentity(u sip.URI) (string, bool) {
 	if f, ok := psi.find(aor, c.likelyFunction(c.Sender())); ok {
 		return c.senderPSI(f), true
 	}
-	switch {
-	case u.Host == c.Sender():
-		return aor, true
-	case c.settings.isSystem(u.Host):
+	switch owner := c.settings.ownerOf(u); {
+	case owner == c.Sender():
+		return withoutParams(u), true
+	case c.settings.isSystem(owner) || !u.IsSIP():
 		return "", false
-	case c.Direction == outbound:
-		// An inside host. The partner may address its answers to it.
-		return "sip:" + c.settings.sealer.sealLocal(c.Partner.Domain, aor) + "@" + c.Sender(), true
-	case c.isPartnersHost(u.Host):
-		return "sip:" + c.settings.sealer.sealRemote(c.Partner.Domain, aor) + "@" + c.Sender(), true
+	case c.Direction == outbound || c.isPartnersHost(u.Host):
+		return c.sealedForSender(aor), true
 	}
 	return "", false
+}
+
+// sealedForSender returns a URI in the sender's domain that stands for text. The receiver may address requests to it.
+func (c *Crossing) sealedForSender(text string) string {
+	if c.Direction == outbound {
+		return "sip:" + c.settings.sealer.sealLocal(c.Partner.Domain, text) + "@" + c.Sender()
+	}
+	return "sip:" + c.settings.sealer.sealRemote(c.Partner.Domain, text) + "@" + c.Sender()
 }
 
 // isPartnersHost reports whether host can be the partner's gateway, which may
@@ -115,18 +124,23 @@ func (c *Crossing) isPartnersHost(host string) bool {
 	if ip, ok := HostIP(host); ok {
 		return ip == c.Request.Source.Remote.Addr()
 	}
+	return c.settings.systemAbove(host) == c.Partner.Domain
+}
+
+// systemAbove returns the system that claims the nearest domain which host is in, or "".
+func (s *Settings) systemAbove(host string) string {
 	for more := true; more; {
-		if _, host, more = strings.Cut(host, "."); c.settings.isSystem(host) {
-			return host == c.Partner.Domain
+		if _, host, more = strings.Cut(host, "."); s.isSystem(host) {
+			return s.SystemOf(host)
 		}
 	}
-	return false
+	return ""
 }
 
 // checkGroup lets a request concern only a group of the two systems, and each
 // system play only its own part in it.
 func (c *Crossing) checkGroup() *Refusal {
-	group, named := c.Procedure.Group, DomainOf(c.Procedure.Group)
+	group, named := c.Procedure.Group, c.SystemOf(c.Procedure.Group)
 	switch {
 	case c.encrypted.group:
 	case c.Dialog != nil:
@@ -134,14 +148,14 @@ func (c *Crossing) checkGroup() *Refusal {
 			return c.misuse("%s is not the group of this dialog", group)
 		}
 	case c.Info.Type == mc.GetUserlist || c.Info.Type == mc.StopDetermining:
-		if named != c.Sender() || DomainOf(cmp.Or(c.Info.RequestURI, group)) != named {
+		if named != c.Sender() || c.SystemOf(cmp.Or(c.Info.RequestURI, group)) != named {
 			return c.misuse("%s is not the primary system of the group %q", c.Sender(), cmp.Or(c.Info.RequestURI, group))
 		}
 	case IsWatchReport(c.Info.Type):
 		if named != c.Receiver() {
 			return c.misuse("%s is not the primary system of the group %q", c.Receiver(), group)
 		}
-	case named == c.Receiver() && c.isMemberRequest() && DomainOf(c.target()) == named && !c.isDisposition():
+	case named == c.Receiver() && c.isMemberRequest() && c.SystemOf(c.target()) == named && !c.isDisposition():
 		return c.misuse("%s is not the primary system of the group %q", c.Sender(), group)
 	}
 	if group != "" && named != c.Sender() && named != c.Receiver() {
@@ -152,7 +166,7 @@ func (c *Crossing) checkGroup() *Refusal {
 
 // checkReferences refuses a third system's group or controlling function among the further ones that a request names.
 func (c *Crossing) checkReferences() *Refusal {
-	if group := c.Info.AssociatedGroup; group != "" && DomainOf(group) != c.Sender() && DomainOf(group) != c.Receiver() {
+	if group := c.Info.AssociatedGroup; group != "" && c.SystemOf(group) != c.Sender() && c.SystemOf(group) != c.Receiver() {
 		return c.misuse("the group %q is not one of %s or %s", group, c.Sender(), c.Receiver())
 	}
 	if c.Info.ControllerPSI == "" {
@@ -162,7 +176,7 @@ func (c *Crossing) checkReferences() *Refusal {
 	_, senders := c.senderIdentity(u)
 	_, ours := c.settings.psi.find(u.AOR(), 0)
 	_, theirs := c.Partner.psi.find(u.AOR(), 0)
-	if !senders && !ours && !theirs && u.Host != c.Receiver() {
+	if !senders && !ours && !theirs && c.settings.ownerOf(u) != c.Receiver() {
 		return c.misuse("%s may not assert %q", c.Sender(), c.Info.ControllerPSI)
 	}
 	return nil
@@ -179,14 +193,14 @@ func (c *Crossing) checkTargets() *Refusal {
 	if c.Dialog != nil {
 		return nil
 	}
-	if d := DomainOf(c.Info.RequestURI); c.Info.RequestURI != "" && d != c.Sender() && d != c.Receiver() {
+	if d := c.SystemOf(c.Info.RequestURI); c.Info.RequestURI != "" && d != c.Sender() && d != c.Receiver() {
 		return c.misuse("requests for %q are not relayed", c.Info.RequestURI)
 	}
 	if !c.senderIsPrimary() || !c.Info.Ext.Recipients {
 		return nil
 	}
 	for _, e := range c.body.List {
-		if DomainOf(e.URI) != c.Receiver() {
+		if c.SystemOf(e.URI) != c.Receiver() {
 			return c.misuse("requests for %q are not relayed", e.URI)
 		}
 	}
@@ -217,7 +231,7 @@ func (c *Crossing) checkSpeaker() *Refusal {
 		}
 	}
 	for _, user := range users {
-		if user != "" && DomainOf(user) != c.Sender() {
+		if user != "" && c.SystemOf(user) != c.Sender() {
 			return c.misuse("%s may not speak for %q", c.Sender(), user)
 		}
 	}
@@ -229,9 +243,9 @@ func (c *Crossing) presentity() string {
 	p := c.body.Presence
 	entity := strings.Replace(p.Entity, "pres:", "sip:", 1)
 	switch {
-	case p.Position != nil && !c.settings.isSystem(DomainOf(entity)):
+	case p.Position != nil && !c.settings.isSystem(c.SystemOf(entity)):
 		return "" // a position may be published under a pseudonym (RFC 4119)
-	case entity == c.Info.RequestURI && p.ClientID != "" && DomainOf(entity) == c.Receiver():
+	case entity == c.Info.RequestURI && p.ClientID != "" && c.SystemOf(entity) == c.Receiver():
 		return p.ClientID // to the owner of a group or alias, the user is the tuple (TS 24.379 9.3)
 	}
 	return entity
@@ -253,10 +267,10 @@ func (c *Crossing) reassignCaller() {
 	if d == nil || c.Direction == d.Direction || d.Caller == "" || d.Invitee == "" || c.Info.CallingUser != d.Caller {
 		return
 	}
-	if DomainOf(d.Caller) == c.Sender() || DomainOf(d.Invitee) != c.Sender() {
+	if c.SystemOf(d.Caller) == c.Sender() || c.SystemOf(d.Invitee) != c.Sender() {
 		return
 	}
-	foreignAlias := qualified(c.Info.Alias) != "" && DomainOf(c.Info.Alias) != c.Sender()
+	foreignAlias := qualified(c.Info.Alias) != "" && c.SystemOf(c.Info.Alias) != c.Sender()
 	err := c.Content.editInfo(xmlEdit{
 		value: func(n xmlNode, text string) string {
 			if n.within("calling-user-id") {
@@ -281,12 +295,12 @@ func (c *Crossing) speaksForOthers(body *mc.Body) bool {
 	responder := c.Receiver()
 	primary := c.GroupDomain
 	if body.Info != nil && primary == "" {
-		primary = DomainOf(body.Info.CallingGroup)
+		primary = c.SystemOf(body.Info.CallingGroup)
 	}
 	if primary == responder {
 		return false
 	}
-	foreign := func(id, asked string) bool { return id != "" && id != asked && DomainOf(id) != responder }
+	foreign := func(id, asked string) bool { return id != "" && id != asked && c.SystemOf(id) != responder }
 	for _, e := range body.List {
 		if foreign(e.URI, "") {
 			return true

@@ -1,7 +1,6 @@
 package screen
 
 import (
-	"math"
 	"slices"
 	"strconv"
 	"strings"
@@ -119,30 +118,7 @@ func (c *Crossing) checkCriteria() *agreement.Refusal {
 	if c.Dialog != nil && c.Dialog.Criteria == digest(c.Info.Criteria) {
 		return nil // a refresh repeats them
 	}
-	// Where the requester is makes no difference to the size of near:.
-	parsed, err := criteria.Parse(c.Info.Criteria, c.settings.Vocabulary, &criteria.Point{})
-	if err != nil {
-		// They may be in the vocabulary of a server behind the border. Their kinds still show, but no area does.
-		return rules.CheckCriteria(writtenKinds(c.Info.Criteria), 0, false)
-	}
-	var kinds []string
-	for _, kind := range parsed.Kinds() {
-		kinds = append(kinds, string(kind))
-	}
-	area := parsed.Area()
-	return rules.CheckCriteria(kinds, area/1e6, !math.IsInf(area, 1))
-}
-
-func writtenKinds(text string) []string {
-	var kinds []string
-	for term := range strings.FieldsFuncSeq(text, func(r rune) bool { return r == ',' || r == '|' }) {
-		kind, _, ok := strings.Cut(term, ":")
-		if !ok {
-			kind = string(criteria.KindLabel)
-		}
-		kinds = append(kinds, strings.ToLower(strings.Trim(kind, " \t\r\n!(")))
-	}
-	return kinds
+	return rules.CheckText(c.Info.Criteria, c.settings.Vocabulary)
 }
 
 // checkParticipants holds a group to the agreed number of the asked system's users.
@@ -209,7 +185,7 @@ func (c *Crossing) mayCarryLocation() bool {
 	initiates := c.Dialog == nil && c.Request.Method == "INVITE" || i.Alert == mc.True || i.PlainAlert == mc.True ||
 		i.InEmergency() || i.ImminentPeril == mc.True
 	return initiates && c.Rules().Location && i.Type != mc.GetUserlist && !IsWatchReport(i.Type) &&
-		(i.CallingUser == "" || DomainOf(i.CallingUser) == c.Sender()) &&
+		(i.CallingUser == "" || c.SystemOf(i.CallingUser) == c.Sender()) &&
 		(c.GroupDomain != c.Receiver() || c.Service() == agreement.Prearranged && !c.Dialog.isAdHoc())
 }
 

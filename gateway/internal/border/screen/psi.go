@@ -20,7 +20,7 @@ type psiMap struct {
 func localPSI(cfg *config.Config) psiMap {
 	m := psiMap{inside: cfg.PSI.List(), outside: cfg.PSI.List(), standard: config.DefaultPSI(cfg.Domain).List()}
 	for i, psi := range m.inside {
-		if !cfg.Local.BuiltIn() && DomainOf(psi) != cfg.Domain {
+		if !cfg.Local.BuiltIn() && cfg.SystemOf(hostOf(psi)) != cfg.Domain {
 			m.outside[i] = m.standard[i]
 		}
 	}

@@ -66,7 +66,7 @@ func (c *Crossing) NewResponse(res *sip.Message, content *Content) *sip.Message 
 func (c *Crossing) assertResponder(back, res *sip.Message) {
 	reverse := *c
 	reverse.Direction = Opposite(c.Direction)
-	if a, err := res.Address("P-Asserted-Identity"); err == nil && a.URI.IsSIP() {
+	if a, err := res.Address("P-Asserted-Identity"); err == nil {
 		if id, ok := reverse.senderIdentity(a.URI); ok {
 			back.Headers.Add("P-Asserted-Identity", "<"+id+">")
 		}
@@ -87,7 +87,7 @@ func (c *Crossing) LearnGroup(body *mc.Body) {
 	if body.Info == nil || c.GroupDomain == c.Sender() {
 		return
 	}
-	if group := body.Info.CallingGroup; c.Dialog == nil && DomainOf(group) == c.Receiver() {
+	if group := body.Info.CallingGroup; c.Dialog == nil && c.SystemOf(group) == c.Receiver() {
 		c.Procedure.Group, c.GroupDomain = group, c.Receiver()
 	}
 }

@@ -7,6 +7,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/mcfed/mcfed/gateway/internal/system"
 	"github.com/mcfed/mcfed/sip"
 	"github.com/mcfed/mcfed/sip/mc"
 )
@@ -24,8 +25,8 @@ func (c *Crossing) route() *Refusal {
 	switch {
 	case err != nil:
 		return Refuse(400, RuleMalformed, "the Request-URI cannot be read")
-	case !u.IsSIP():
-		return Refuse(416, RuleRoute, "address the request to a sip: URI")
+	case !u.IsSIP() && c.settings.ownerOf(u) == "":
+		return Refuse(416, RuleRoute, "address the request to a sip: URI, or to a number under a tel: prefix that a system claims")
 	}
 	u.Host = strings.TrimSuffix(u.Host, ".")
 	if c.Direction == inbound {
@@ -47,17 +48,18 @@ func (c *Crossing) routeInward(u sip.URI) *Refusal {
 	f, isPSI := s.psi.find(u.AOR(), c.likelyFunction(s.Domain))
 	switch {
 	case isPSI:
-	case u.Host != s.Domain:
-		return Forbid(inbound, RuleRoute, "requests for %s are not relayed", u.Host)
+	case s.ownerOf(u) != s.Domain:
+		return Forbid(inbound, RuleRoute, "requests for %s are not relayed", s.ownerOf(u))
 	case byAddress && strings.HasPrefix(u.User, Marker):
 		return Refuse(404, RuleRoute, "no such session")
 	case byAddress || u.User == "":
 		f = c.likelyFunction(s.Domain)
 	default:
-		c.uri, c.toControlling = u.AOR(), c.Info.RequestURI != "" && u.AOR() != c.Info.RequestURI && !c.isMemberRequest()
+		c.uri = withoutParams(u) + c.crossingParams(u)
+		c.toControlling = c.Info.RequestURI != "" && system.ID(c.uri) != system.ID(c.Info.RequestURI) && !c.isMemberRequest()
 		return nil
 	}
-	c.uri, c.toControlling = s.psi.inside[f], f.controlling()
+	c.aimAtFunction(s.psi.inside[f], f, u)
 	return nil
 }
 
@@ -71,24 +73,32 @@ func (c *Crossing) routeOutward(u sip.URI) *Refusal {
 		return nil
 	}
 	aor := u.AOR()
-	if c.Partner = s.partnerAt(u.Host, aor); c.Partner != nil {
-		c.uri = aor
+	if c.Partner = s.partnerAt(s.ownerOf(u), aor); c.Partner != nil {
+		c.uri = withoutParams(u) + c.crossingParams(u)
 		f, isPSI := c.Partner.psi.find(aor, c.likelyFunction(c.Partner.Domain))
 		if u.User == "" {
 			f, isPSI = c.likelyFunction(c.Partner.Domain), true
 		}
 		if isPSI {
-			c.uri, c.toControlling = c.Partner.psi.outside[f], f.controlling()
+			c.aimAtFunction(c.Partner.psi.outside[f], f, u)
 		}
 		return nil
 	}
-	domain := cmp.Or(DomainOf(c.target()), u.Host)
+	domain := cmp.Or(c.SystemOf(c.target()), s.ownerOf(u))
 	if c.Partner = s.partners[domain]; c.Partner == nil {
 		return Forbid(outbound, RuleRoute, "there is no agreement with %s", domain)
 	}
 	f := c.likelyFunction(domain)
 	c.uri, c.toControlling = c.Partner.psi.outside[f], f.controlling()
 	return nil
+}
+
+// aimAtFunction has the request go to a PSI, with the parameters of the URI that stood for it.
+func (c *Crossing) aimAtFunction(psi string, f function, received sip.URI) {
+	c.uri, c.toControlling = psi, f.controlling()
+	if !strings.Contains(psi, ";") {
+		c.uri += c.crossingParams(received)
+	}
 }
 
 // partnerAt returns the partner that has host as its domain or uri as a PSI.

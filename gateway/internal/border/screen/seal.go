@@ -77,3 +77,10 @@ func (s *sealer) openRemote(user string) (partner, uri string, ok bool) {
 	partner, uri, _ = strings.Cut(text, " ")
 	return partner, uri, ok
 }
+
+// isSealed reports whether the border made a user part, for either side of the link to a partner.
+func (s *sealer) isSealed(partner, user string) bool {
+	_, local := s.openLocal(partner, user)
+	_, _, remote := s.openRemote(user)
+	return local || remote
+}

@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/mcfed/mcfed/config"
+	"github.com/mcfed/mcfed/federation"
 	"github.com/mcfed/mcfed/federation/agreement"
 	"github.com/mcfed/mcfed/sip"
 )
@@ -27,6 +28,7 @@ type Settings struct {
 	psi      psiMap
 	partners map[string]*Partner
 	sealer   *sealer
+	users    map[string]bool // the IDs in the users file
 }
 
 // Partner is another system under one configuration.
@@ -40,6 +42,10 @@ type Partner struct {
 // NewSettings arranges cfg, with the counts of old, which may be nil. The secret hides inside URIs.
 func NewSettings(cfg *config.Config, secret []byte, old *Settings) *Settings {
 	s := &Settings{Config: cfg, psi: localPSI(cfg), partners: map[string]*Partner{}, sealer: newSealer(secret)}
+	s.users = make(map[string]bool, len(cfg.Users))
+	for i := range cfg.Users {
+		s.users[cfg.Users[i].ID] = true
+	}
 	for i := range cfg.Partners {
 		p := NewPartner(&cfg.Partners[i])
 		if old != nil && old.partners[p.Domain] != nil {
@@ -61,18 +67,36 @@ func NewPartner(cfg *config.Partner) *Partner {
 // PartnerOf returns the partner with a domain, or nil.
 func (s *Settings) PartnerOf(domain string) *Partner { return s.partners[domain] }
 
-// Owns reports whether a URI is in the partner's domain, or is one of its PSIs.
-func (p *Partner) Owns(u sip.URI) bool {
+// Owns reports whether a URI is one of a partner's identities or PSIs.
+func (s *Settings) Owns(p *Partner, u sip.URI) bool {
 	_, isPSI := p.psi.find(u.AOR(), 0)
-	return isPSI || u.Host == p.Domain
+	return isPSI || s.ownerOf(u) == p.Domain
 }
 
-// isSystem reports whether domain is this system or one of its partners.
+// ownerOf returns the domain that names the system of a URI. A host that nobody claims stands for itself.
+func (s *Settings) ownerOf(u sip.URI) string {
+	if u.IsSIP() {
+		return s.SystemOf(strings.TrimSuffix(u.Host, "."))
+	}
+	if number, ok := federation.TelID(u.String()); ok {
+		return s.SystemOf(number)
+	}
+	return ""
+}
+
+// SystemOf returns the domain that names the system of an MC ID as a peer wrote it, or "" if it has none.
+func (c *Crossing) SystemOf(id string) string {
+	u, _ := identity(id)
+	return c.settings.ownerOf(u)
+}
+
+// isSystem reports whether this system or one of its partners claims a domain.
 func (s *Settings) isSystem(domain string) bool {
-	return domain == s.Domain || s.partners[domain] != nil
+	owner := s.SystemOf(domain)
+	return owner == s.Domain || s.partners[owner] != nil
 }
 
-// identity parses an MC ID, which some peers write without its scheme.
+// identity parses an MC ID, which some peers write without its scheme, and reports whether it is a SIP URI.
 func identity(id string) (sip.URI, bool) {
 	if id == "" {
 		return sip.URI{}, false
@@ -85,8 +109,8 @@ func identity(id string) (sip.URI, bool) {
 	return u, err == nil && u.IsSIP()
 }
 
-// DomainOf returns the domain of an MC ID, or "" if it has none.
-func DomainOf(id string) string {
+// hostOf returns the host in a PSI, or "" if it has none.
+func hostOf(id string) string {
 	if u, ok := identity(id); ok {
 		return u.Host
 	}

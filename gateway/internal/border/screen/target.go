@@ -25,8 +25,8 @@ func (c *Crossing) aimAtSealed(text string) {
 // crossedTarget returns the form in which a target that the sender names crosses, unless it is in a third system.
 func (c *Crossing) crossedTarget(u sip.URI, controlling bool) (string, bool) {
 	u.Headers = ""
-	if !u.IsSIP() {
-		return "", false
+	if owner := c.settings.ownerOf(u); !u.IsSIP() {
+		return withoutParams(u) + c.crossingParams(u), owner == c.Sender() || owner == c.Receiver()
 	}
 	// What the border has sealed for the sender goes back as it was.
 	if text, ok := c.settings.sealer.openLocal(c.Partner.Domain, u.User); ok && c.Direction == inbound {
@@ -35,12 +35,12 @@ func (c *Crossing) crossedTarget(u sip.URI, controlling bool) (string, bool) {
 	if domain, text, ok := c.settings.sealer.openRemote(u.User); ok && c.Direction == outbound {
 		return strings.TrimPrefix(text, memberMark), domain == c.Partner.Domain
 	}
-	if u.Host == c.Receiver() {
-		return u.AOR(), true
+	if c.settings.ownerOf(u) == c.Receiver() {
+		return u.AOR() + c.crossingParams(u), true
 	}
 	id, ok := c.senderIdentity(u)
 	_, isIP := HostIP(u.Host)
-	if wasSealed := u.Host != c.Sender() && strings.HasPrefix(id, "sip:"+Marker); !wasSealed && (ok || !isIP) {
+	if wasSealed := c.settings.ownerOf(u) != c.Sender() && strings.HasPrefix(id, "sip:"+Marker); !wasSealed && (ok || !isIP) {
 		return id, ok
 	}
 	// It is one of the sender's hosts. Whatever it says, a request for it goes only to the sender's addresses.
@@ -48,10 +48,7 @@ func (c *Crossing) crossedTarget(u sip.URI, controlling bool) (string, bool) {
 	if !controlling {
 		text = memberMark + text
 	}
-	if c.Direction == outbound {
-		return "sip:" + c.settings.sealer.sealLocal(c.Partner.Domain, text) + "@" + c.Sender(), true
-	}
-	return "sip:" + c.settings.sealer.sealRemote(c.Partner.Domain, text) + "@" + c.Sender(), true
+	return c.sealedForSender(text), true
 }
 
 // redirect gives back the Contacts of res that can be followed. With none, back is no redirection.
@@ -118,7 +115,7 @@ func (c *Crossing) checkReferral() *Refusal {
 		uri, separator = uri+separator+name+"="+strings.ReplaceAll(url.QueryEscape(hide(value)), "+", "%20"), "&"
 	}
 	c.referral = sip.Headers{{Name: "Refer-To", Value: "<" + uri + ">"}}
-	if by, err := req.Address("Referred-By"); err == nil && by.URI.IsSIP() {
+	if by, err := req.Address("Referred-By"); err == nil && c.settings.ownerOf(by.URI) != "" {
 		id, ok := c.senderIdentity(by.URI)
 		if !ok {
 			return c.misuse("%s may not speak for %q", c.Sender(), by.URI.AOR())

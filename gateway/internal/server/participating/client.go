@@ -107,7 +107,7 @@ func (f *Function) authenticate(x *sip.Exchange) (*config.User, []directory.Devi
 			x.Respond(refusal)
 			return nil, nil
 		}
-		if proved := system.UserID(name, f.System.Domain); proved != from {
+		if proved := f.System.UserNamed(name); proved != from {
 			f.refuse(x, "", impostor(proved, from))
 			return nil, nil
 		}
@@ -144,7 +144,7 @@ func impostor(user, claimed string) *federation.Refusal {
 }
 
 // claim returns the identity in an address. Phones that are set up with the server's
-// IP address write that in place of the domain.
+// IP address write that in place of the domain, and some can write only the domain that they log in to.
 func (f *Function) claim(address string) string {
 	a, err := sip.ParseAddress(address)
 	if err != nil {
@@ -155,11 +155,15 @@ func (f *Function) claim(address string) string {
 			a.URI.Host = f.System.Domain
 		}
 	}
-	return system.ID(a.URI.AOR())
+	id := system.ID(a.URI.AOR())
+	if system.DomainOf(id) == f.System.Domain && len(f.System.Settings().Identities) > 0 {
+		return f.System.UserNamed(system.NameOf(id))
+	}
+	return id
 }
 
 func (f *Function) secret(name string) (digest.Secret, bool) {
-	u, _ := f.Registry.User(system.UserID(name, f.System.Domain))
+	u, _ := f.Registry.User(f.System.UserNamed(name))
 	if u == nil || u.Password+u.HA1 == "" { // only a core may speak for one who has no credential
 		return digest.Secret{}, false
 	}
