@@ -119,7 +119,7 @@ func (n *Node) start(ctx context.Context, cfg *config.Config) (err error) {
 // assemble makes the border and, if there are users, the built-in server behind it.
 func (n *Node) assemble(cfg *config.Config) (err error) {
 	o := border.Options{
-		Config: n.config, Runtime: n.runtime, Ports: ports.New(cfg.Media), Telemetry: n.telemetry, Secret: n.store.Secret(),
+		Config: n.config, Node: n.cluster.Name(), Runtime: n.runtime, Ports: ports.New(cfg.Media), Telemetry: n.telemetry, Secret: n.store.Secret(),
 		LocalTap: n.options.LocalTap, InterconnectTap: n.options.InterconnectTap, Incidents: n.incidents,
 	}
 	n.telemetry.Gauge("media_sockets", "Media sockets in use.", func(report telemetry.Report) { report(float64(o.Ports.InUse())) })

@@ -13,12 +13,14 @@ type route struct {
 	from, to *endpoint.Latch
 	rtpOnly  atomic.Bool // every packet is RTP or RTCP
 	veiled   atomic.Bool // RTCP is to lose its names
+	// listener is set on the way in of a session that has a seat for a shared stream.
+	listener atomic.Pointer[listener]
 	// floor and tunnel protect the packets of from's peer, in that order. Either may be nil.
 	floor  endpoint.Layer
 	tunnel *endpoint.SRTP
 }
 
-// route tells the latches of the stream's UDP ports where the peers are.
+// route tells the latches of the stream's UDP ports where the peers are. index is the position of its m= line.
 func (s *stream) route(index int, peers [2]peer) {
 	for i := len(s.routes[Inside]); i < len(s.faces[Inside].datagrams); i++ {
 		out, in := new(route), new(route)
@@ -88,6 +90,13 @@ func relayDatagrams(port *endpoint.Port, counters *Counters) {
 		}
 		if r == nil || len(packet) == endpoint.MaxDatagram || r.rtpOnly.Load() && !endpoint.IsRTPOrRTCP(packet) {
 			counters.Dropped.Add(1)
+			return
+		}
+		if l := r.listener.Load(); l != nil && endpoint.IsShared(packet) {
+			sent, confirm := l.copy(packet)
+			if counters.Relayed.Add(int64(sent)); confirm {
+				_, _ = r.from.Send([]byte(endpoint.Receipt)) // the next one mends a loss
+			}
 			return
 		}
 		if r.veiled.Load() && endpoint.IsRTCP(packet) {

@@ -19,6 +19,7 @@ type state struct {
 	// Version and Sent are the o= version and the digest of what each side was last told.
 	Version [2]uint64 `json:"version"`
 	Sent    [2]uint64 `json:"sent"`
+	Copying copying   `json:"copying,omitzero"`
 	// TunnelKey is nil if the session never encrypts. MustEncrypt is EncryptOrRefuse.
 	TunnelKey   endpoint.TunnelKey `json:"tunnel_key,omitempty"`
 	MustEncrypt bool               `json:"must_encrypt,omitempty"`
@@ -72,6 +73,9 @@ func Restore(o Options, stored json.RawMessage) (s *Session, relocated bool, err
 	}
 	s, relocated = New(o), r.Hosts != o.hosts()
 	s.state = r.state
+	if !s.restoreSeat() {
+		relocated = true
+	}
 	for _, old := range r.Streams {
 		if s.open(old.slot, old.Ports) == nil {
 			continue

@@ -57,6 +57,9 @@ type Options struct {
 	Ports      *ports.Pool
 	Interfaces [2]Interface // by Side
 	Counters   *Counters
+	// Copier, if set, lets Partner send one voice stream for all the sessions of a call.
+	Copier     *Copier
+	Partner    string
 	Encryption Encryption
 	// InsideNeedsTLS is config.MSRP.RequireTLS. PassTLS says that the partner is offered MSRP over TLS if
 	// the inside offers that. Otherwise it is offered plain MSRP, which any partner takes.
@@ -77,6 +80,8 @@ type Session struct {
 	unanswered [2]bool
 	// forked is the INVITE that made the session, if that had several early dialogs.
 	forked *Request
+	// listener is the session's seat for a shared voice stream, or nil.
+	listener *listener
 	// tunnel is the one that the partner's latest description leads to, or nil.
 	tunnel *endpoint.Tunnel
 }
@@ -92,6 +97,7 @@ func New(o Options) *Session {
 
 // Close frees every port that no other fork uses.
 func (s *Session) Close() {
+	s.leaveSeat()
 	for at, stream := range s.streams {
 		stream.close()
 		delete(s.streams, at)
@@ -148,7 +154,9 @@ func (s *Session) connect(n *negotiation) {
 			for _, side := range sides {
 				peers[side].unasked = n != nil && n.proposed[side] != nil && (n.proposed[side].isOffer || n.from == side)
 			}
-			stream.connect(at.Index, peers)
+			stream.route(at.Index, peers)
+			s.connectSeat(at, stream)
+			stream.connect(peers)
 		}
 	}
 }
@@ -221,6 +229,7 @@ func (s *Session) render(d *description, to Side, theirs *description, out *sdp.
 		}
 		m.Host, m.Port = "", stream.port(to)
 		dropRoutes(&m.Lines)
+		s.describeCopying(m, at, to, theirs)
 		if at.Kind == messages {
 			secure := s.offersTLS(to, at, m, theirs)
 			m.SetAttr("path", s.alias(to, at, d, secure).String())

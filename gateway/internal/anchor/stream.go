@@ -78,9 +78,8 @@ func (s *stream) join(side Side, f *face) {
 
 func (s *stream) port(side Side) int { return s.faces[side].port() }
 
-// connect starts relaying between two peers, or goes on with their new addresses. index is the
-// position of the stream's m= line.
-func (s *stream) connect(index int, peers [2]peer) {
+// connect starts relaying between two peers, or goes on with their new addresses. It follows route.
+func (s *stream) connect(peers [2]peer) {
 	s.mu.Lock()
 	for side, old := range s.peers {
 		if now := peers[side]; !slices.Equal(old.path, now.path) || old.security.Peer != now.security.Peer || old.alias.Secure != now.alias.Secure {
@@ -91,7 +90,6 @@ func (s *stream) connect(index int, peers [2]peer) {
 	close(s.changed)
 	s.changed = make(chan struct{})
 	s.mu.Unlock()
-	s.route(index, peers)
 	for _, side := range sides {
 		f := s.faces[side]
 		if f.started {

@@ -43,6 +43,8 @@ type Options struct {
 	// FromServer is set if they are behind local.server. It is offered each request of that server,
 	// with whether the border would route it to a partner, and reports whether it has taken it.
 	FromServer func(x *sip.Exchange, forPartner bool) bool
+	// Node is this node's name in its cluster.
+	Node string
 	// Runtime keeps the dialogs.
 	Runtime *owner.Runtime
 	// Ports lends the sockets on which media is anchored.
@@ -69,6 +71,7 @@ type Border struct {
 	dialogs   *owner.Kind[*dialog]
 	groups    groupTable
 	media     anchor.Counters
+	copier    *anchor.Copier
 
 	// The endpoints are set before listening is.
 	inside, outside *sip.Endpoint
@@ -91,7 +94,7 @@ func New(o Options) (*Border, error) {
 		return nil, errors.New("the border needs a secret of at least 16 bytes")
 	}
 	b := &Border{
-		options: o, local: o.Local, telemetry: o.Telemetry, stop: func() {},
+		options: o, local: o.Local, telemetry: o.Telemetry, stop: func() {}, copier: anchor.NewCopier(o.Node),
 		strangers: rate.NewLimiter(strangerRate, strangerBurst), strangerLog: rate.Sometimes{Interval: 10 * time.Second},
 		mediaLog: rate.Sometimes{Interval: 10 * time.Second},
 	}

@@ -47,6 +47,8 @@ type Spec struct {
 // Party describes the far end of a leg.
 type Party struct {
 	Leg, User string
+	// System is the partner that the user belongs to, or "" for a local user.
+	System string
 	// Local says that the user is one of this system's.
 	Local bool
 	// Priority is the highest floor priority that the user may have.
@@ -85,6 +87,7 @@ type Conference struct {
 	talker *arbiter.Member // as last reported
 	early  []earlyRequest
 	stream stream
+	shares map[shareKey]*share
 
 	can          codec.Abilities // of the codec program
 	choosesCodec bool            // the call began with no offer
@@ -105,7 +108,7 @@ func (e *Engine) Open(spec Spec) (*Conference, error) {
 }
 
 func (e *Engine) open(spec Spec, settings *config.Media, f format) (*Conference, error) {
-	c := &Conference{engine: e, spec: spec, settings: settings, format: f, byName: map[string]*leg{}}
+	c := &Conference{engine: e, spec: spec, settings: settings, format: f, byName: map[string]*leg{}, shares: map[shareKey]*share{}}
 	c.can, c.choosesCodec, c.spec.Offer = e.program.Abilities(), !spec.Data && len(spec.Offer) == 0, nil
 	c.legChanged.L, c.certificate = &c.mu, e.config.Load().Local.Certificate
 	c.stream = stream{ssrc: newSSRC(), tracks: map[trackKey]*track{}}

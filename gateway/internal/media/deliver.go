@@ -16,6 +16,7 @@ type delivery struct {
 	srtp     *endpoint.SRTP // nil if the listener has none
 	kind     uint8          // marker and payload type
 	sequence uint16
+	wrapper  []byte // what precedes a packet of a shared stream
 }
 
 // batchSize is how many listeners one system call serves, where the system has sendmmsg.
@@ -26,7 +27,7 @@ type courier struct {
 	messages []ipv4.Message
 	// heads holds each message's own first word; the rest of the packet is shared.
 	heads [batchSize][4]byte
-	// protected holds the rest of each message that has SRTP, and plain is where that is put together.
+	// protected holds the rest of each message that has SRTP or a wrapper. plain is where the input of SRTP is put together.
 	protected [][]byte
 	plain     []byte
 }
@@ -66,6 +67,10 @@ func (c *courier) prepare(n int, packet []byte, d *delivery, verbatim bool) bool
 			return false
 		}
 		rest = c.protected[n][len(head):] // SRTP leaves the header as it is
+	}
+	if d.wrapper != nil {
+		c.protected[n] = append(append(append(c.protected[n][:0], d.wrapper...), head...), rest...)
+		rest = c.protected[n][copy(head, d.wrapper):]
 	}
 	c.messages[n].Buffers[1], c.messages[n].Addr = rest, d.to
 	return true

@@ -91,6 +91,9 @@ func (c *Conference) describeAudio(t *terms, lane *lane, offer *sdp.Session) *sd
 	m.Proto = proto
 	t.SDES.Describe(m)
 	m.AddAttr("ptime", "20")
+	if t.System != "" {
+		m.AddAttr(endpoint.SharedAttribute, endpoint.Alias(c.spec.Group))
+	}
 	m.AddAttr(string(direction), "")
 	addKeys(&m.Lines, c.format.StreamKeys)
 	return m

@@ -55,6 +55,9 @@ type terms struct {
 	Mute bool `json:"mute,omitempty"`
 
 	Voice endpoint.Place `json:"voice,omitzero"`
+	// System is set for a partner's user, and Seat if their border copies a shared stream to them.
+	System string        `json:"system,omitempty"`
+	Seat   endpoint.Seat `json:"seat,omitzero"`
 	// SDES has the keys of the leg's own SRTP, which ends at this server.
 	SDES endpoint.SDES `json:"sdes,omitzero"`
 	// Codec is the leg's, if that is not the call's own. HasChoice is set if this side's SDP lists all the
@@ -99,6 +102,9 @@ func (c *Conference) draft(p Party) terms {
 		t.Host = p.Bind.Unmap().WithZone("").String()
 	}
 	t.signalsFrom(p.Origin)
+	if !c.spec.Data && !c.spec.Private {
+		t.System = p.System
+	}
 	return t
 }
 
@@ -135,7 +141,7 @@ func (c *Conference) legFor(t terms, bind netip.Addr) (*leg, *lane, error) {
 
 func (c *Conference) addLeg(t terms) *leg {
 	// A low start keeps the first SRTP rollover away from the first packets (RFC 3711 3.3.1).
-	l := &leg{terms: t, out: listener{sequence: uint16(rand.Uint32N(1 << 14))}}
+	l := &leg{terms: t, out: listener{Numbering: endpoint.Numbering{Highest: uint16(rand.Uint32N(1 << 14))}}}
 	l.member.Context, l.floorKeys = l, c.floorProtection()
 	c.legs, c.byName[t.Name] = append(c.legs, l), l
 	c.floor.Invited = len(c.legs)

@@ -151,6 +151,9 @@ func (c *Conference) readVoice(t *terms, bind netip.Addr, s *sdp.Session, m *sdp
 		return endpoint.Unusable("the audio address cannot be reached from %s; give an IP address of that kind in c=", bind)
 	}
 	t.Voice = t.Voice.Offering(reachable(bind, s.Addr(m)))
+	if t.System != "" {
+		t.Seat = endpoint.SeatOf(m)
+	}
 
 	control := s.Floor()
 	if f.Duplex {

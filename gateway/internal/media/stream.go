@@ -37,14 +37,12 @@ type track struct {
 	at        time.Time
 }
 
-// listener is a leg's own numbering of the stream, which has no gap where the leg itself talked.
+// listener is where and how a leg is sent the stream.
 type listener struct {
-	to       *net.UDPAddr   // nil if the leg is sent no voice
-	srtp     *endpoint.SRTP // nil if the leg's voice is plain
-	run      uint64
-	span     int // how many numbers the run has used
-	shift    uint16
-	sequence uint16 // the highest sent
+	endpoint.Numbering
+	to      *net.UDPAddr   // nil if the leg is sent no voice
+	srtp    *endpoint.SRTP // nil if the leg's voice is plain
+	carried uint16         // shared packets
 }
 
 // place moves p onto the stream's SSRC and a track's clock, and returns its run. Within a run the talker's
@@ -80,18 +78,4 @@ func (s *stream) place(key trackKey, p *rtp.Packet, burst uint64, now time.Time)
 	}
 	p.SSRC, p.Timestamp = s.ssrc, p.Timestamp+t.shift
 	return t.run, true
-}
-
-// number returns the sequence number for a packet that the talker numbered in, and whether it is the
-// first that the leg hears of the run. ok is false if it is older than that.
-func (l *listener) number(run uint64, in uint16) (out uint16, first, ok bool) {
-	if first = l.run != run; first {
-		l.run, l.shift, l.span = run, l.sequence+1-in, 0
-	}
-	out = in + l.shift
-	ahead := int(int16(out - l.sequence))
-	if ahead > 0 {
-		l.sequence, l.span = out, l.span+ahead
-	}
-	return out, first, ahead > -l.span
 }

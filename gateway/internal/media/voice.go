@@ -26,6 +26,9 @@ func (c *Conference) readVoicePort(n *lane) {
 	var p rtp.Packet
 	var out outbox
 	n.voice.Serve(func(packet []byte, from netip.AddrPort) {
+		if string(packet) == endpoint.Receipt {
+			c.takeReceipt(from)
+		}
 		if endpoint.IsKeepAlive(packet) || endpoint.IsRTCP(packet) {
 			return
 		}
@@ -178,15 +181,17 @@ func (c *Conference) address(deliveries []delivery, talker *leg, burst uint64, e
 		}
 		if l.encoding != encoding {
 			unlike = true
-		} else if sequence, marker, ok := l.out.number(run, p.SequenceNumber); ok || c.format.Encrypted {
-			d := delivery{l.lane.batches, l.out.to, l.out.srtp, l.Out, sequence}
+		} else if l.sharesVoice() {
+			c.addToShare(l)
+		} else if sequence, marker, ok := l.out.Number(run, p.SequenceNumber); ok || c.format.Encrypted {
+			d := delivery{conn: l.lane.batches, to: l.out.to, srtp: l.out.srtp, kind: l.Out, sequence: sequence}
 			if marker || p.Marker {
 				d.kind |= 0x80
 			}
 			deliveries = append(deliveries, d)
 		}
 	}
-	return deliveries, unlike
+	return c.addressShares(deliveries, run, p), unlike
 }
 
 func (l *leg) hears(talker *leg) bool { return l != talker && l.joined && l.out.to != nil }

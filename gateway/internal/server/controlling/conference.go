@@ -161,6 +161,9 @@ conferences:
 func (t mediaPlane) party(tag, user string, priority int, flow sip.Flow) media.Party {
 	p := media.Party{Leg: tag, User: user, Local: t.System.IsLocal(user), Priority: priority, Origin: endpoint.Origin{Hop: flow.Remote.Addr()}}
 	p.Bind, p.Advertise = t.System.MediaAddress(flow)
+	if !t.System.IsLocal(user) {
+		p.System = t.System.SystemOf(user)
+	}
 	return p
 }
 
