@@ -2,6 +2,7 @@ package config
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"maps"
 	"math"
@@ -86,8 +87,21 @@ func (c checker) areas(path *string, nameKey string) {
 	if f.features == 0 && len(c.report.problems) == before {
 		c.report.warn(f.file, 0, "holds no feature or placemark, so no area is defined")
 	}
+	var collapsed []string
 	for _, name := range f.names {
-		f.define(c.config.Vocabulary, name)
+		if err := f.define(c.config.Vocabulary, name); errors.Is(err, criteria.ErrCollapsed) {
+			collapsed = append(collapsed, name)
+		} else if err != nil {
+			c.report.fail(f.file, 0, "area %q: %v", name, err)
+		}
+	}
+	// On a map of the world the smallest countries are lost to rounding, which need not spoil the others.
+	tell := c.report.warn
+	if len(collapsed) == len(f.names) {
+		tell = c.report.fail
+	}
+	for _, name := range collapsed {
+		tell(f.file, 0, "area %q is left out, and criteria that name it are refused: %v", name, criteria.ErrCollapsed)
 	}
 }
 
@@ -142,11 +156,10 @@ func (f *areaFile) add(ft feature, err error) {
 	}
 }
 
-func (f *areaFile) define(v *criteria.Vocabulary, name string) {
+func (f *areaFile) define(v *criteria.Vocabulary, name string) error {
 	repairs, err := v.AddBoundary(name, *f.boundaries[strings.ToLower(name)])
 	if err != nil {
-		f.report.fail(f.file, 0, "area %q: %v", name, err)
-		return
+		return err
 	}
 	var done []string
 	if repairs.Collapsed > 0 {
@@ -161,6 +174,7 @@ func (f *areaFile) define(v *criteria.Vocabulary, name string) {
 	if warning := sharingWarning(v, name); warning != "" {
 		f.report.warn(f.file, 0, "area %q %s", name, warning)
 	}
+	return nil
 }
 
 // sharingWarning says how an area differs for partners, or returns "". The area keeps the

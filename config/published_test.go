@@ -54,7 +54,8 @@ func TestRepairsAreReported(t *testing.T) {
 	const collapsed = "[[8.6, 46.5], [8.61, 46.5], [8.6, 46.5]]"
 	twisted := strings.Replace(squareRing, "[8.7, 46.6]", "[8.7, 46.601], [8.701, 46.6]", 1)
 	withAreas(t, zone(`"name": "zone"`, "Polygon", "[["+twisted+"], "+collapsed+"]")).warned(`area "zone" was repaired … left out: 1 … themselves: 1 … near 46.`)
-	withAreas(t, zone(`"name": "zone"`, "Polygon", "["+collapsed+"]")).refused(`area "zone": its outline has collapsed`)
+	withAreas(t, zone(`"name": "zone"`, "Polygon", "["+collapsed+"]")).refused(`area "zone" … its outline has collapsed`)
+	withAreas(t, zone(`"name": "speck"`, "Polygon", "["+collapsed+"]")+zone(`"name": "zone"`, "Polygon", "[["+squareRing+"]]")).warned(`area "speck" is left out`)
 }
 
 func TestAnAreaThatTheAgreementRulesOutIsReported(t *testing.T) {

@@ -12,6 +12,10 @@ import (
 // straightWithin is how many metres an edge of a Boundary may stray from its course on a flat map.
 const straightWithin = 5
 
+// ErrCollapsed says that nothing is left of a Boundary once its collapsed rings are left out.
+var ErrCollapsed = errors.New("its outline has collapsed to a line or a point, and encloses nothing; " +
+	"export it with more decimals, give it a buffer, or remove it")
+
 // Boundary is an area as a map file draws it. Its edges are straight in longitude and latitude
 // (RFC 7946 3.1.1), and its rings may have the small faults that rounding leaves.
 type Boundary struct {
@@ -51,8 +55,7 @@ func (v *Vocabulary) AddBoundary(name string, b Boundary) (Repairs, error) {
 		parts = append(parts, part{outer: s})
 	}
 	if len(parts) == 0 && r.Collapsed > 0 {
-		return Repairs{}, errors.New("its outline has collapsed to a line or a point, and encloses nothing; " +
-			"export it with more decimals, give it a buffer, or remove it")
+		return Repairs{}, ErrCollapsed
 	}
 	return r.Repairs, v.define(name, parts)
 }

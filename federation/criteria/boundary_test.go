@@ -53,6 +53,9 @@ func TestBoundaries(t *testing.T) {
 		},
 		"the antimeridian": {polygons: []Polygon{{lonLat(175, 50, -175, 50, -175, 55, 175, 55)}}, in: lonLat(180, 50.001), out: lonLat(0, 52, 180, 55.001)},
 		"a polar cap":      {polygons: []Polygon{{lonLat(-180, 80, 180, 80, 180, 90, -180, 90)}}, in: lonLat(33, 80.01, -100, 89), out: lonLat(33, 79.99)},
+		"rings around a pole, the inner one first": {
+			polygons: []Polygon{{lonLat(0, -89, 120, -89, -120, -89), lonLat(0, -70, 120, -70, -120, -70)}}, in: lonLat(60, -70.1), out: lonLat(60, -69.9, 0, -90),
+		},
 		"collapsed rings": {
 			polygons: []Polygon{{square, lonLat(.5, .5, .6, .5, .5, .5)}, {lonLat(2, 2, 2, 2, 2, 2)}, {lonLat(3, 3, 3, 3.001, 3.001, 3.001, 3, 3.001)}},
 			in:       lonLat(.55, .5), out: lonLat(2, 2), collapsed: 3,

@@ -60,6 +60,10 @@ func (r *repairer) polygon(p Polygon) ([]part, error) {
 			return nil, fmt.Errorf("hole %d: %w", i+1, err)
 		}
 		for n, hole := range holes {
+			// Between two rings around a pole, either may come first.
+			if first := parts[0].outer; first.enclosesPole() && hole.outer.area > first.area && hole.outer.surrounds(first) {
+				parts[0].outer, hole.outer = hole.outer, first
+			}
 			// Only the largest loop need be inside: a small one may have been twisted out of the outline.
 			if !cutOut(parts, hole.outer) && n == 0 {
 				return nil, errHoleOutside(i + 1)
@@ -131,7 +135,7 @@ func (r *repairer) nest(loops []*shape, fault error) []part {
 	return parts
 }
 
-// surrounds reports whether another loop of the same ring is inside s. Their edges do not cross, so one point tells.
+// surrounds reports whether a loop whose edges do not cross those of s is inside it. One point tells.
 func (s *shape) surrounds(loop *shape) bool {
 	ring := loop.line.vertices
 	for i := range len(ring) - 1 {
@@ -140,6 +144,10 @@ func (s *shape) surrounds(loop *shape) bool {
 		}
 	}
 	return false
+}
+
+func (s *shape) enclosesPole() bool {
+	return s.encloses(Point{Lat: 90}.vector()) || s.encloses(Point{Lat: -90}.vector())
 }
 
 // checkSmall refuses crossings that are too large to be slips.
