@@ -67,7 +67,7 @@ func (p *Partner) checkProtection(c checker) {
 // warnOfPass names what the border cannot do for a message whose XML it may neither read nor change.
 func (p *Partner) warnOfPass(c checker) {
 	if c.config.Local.Users != "" {
-		c.warnf("the built-in server cannot read encrypted XML, and refuses it with warning 140; to reach the users of local.users, set spk instead of pass")
+		c.warnf("the built-in server cannot read encrypted XML, so what is for it is still refused; to reach the users of local.users, set spk instead of pass")
 	}
 	terms := p.Agreement()
 	lost := []string{"the check of encrypted identities", "topology hiding inside XML", "allow (if the request type is encrypted)"}

@@ -191,6 +191,7 @@ func (d *dialog) anchorOptions(s *settings, caller sip.Flow) anchor.Options {
 		return ip != outside.Bind && (ip == inside.Bind || slices.Contains(*b.serverAddresses.Load(), ip)) ||
 			ip.IsLoopback() && !outside.Bind.IsLoopback() || ip.IsLinkLocalUnicast()
 	}
+	inside.Floor, outside.Floor = b.insideFloor, b.partnerFloor(d.Partner)
 	inside.Certificate, outside.Certificate = s.Local.Certificate, s.Interconnect.Certificate
 	o := anchor.Options{
 		Ports: b.options.Ports, Counters: &b.media, OnMoved: d.mediaMoved, Copier: b.copier, Partner: d.partner.Domain,

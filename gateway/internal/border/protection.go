@@ -5,6 +5,7 @@ import (
 
 	"github.com/mcfed/mcfed/config"
 	"github.com/mcfed/mcfed/gateway/internal/border/screen"
+	"github.com/mcfed/mcfed/gateway/internal/media/endpoint"
 	"github.com/mcfed/mcfed/gateway/internal/protection"
 	"github.com/mcfed/mcfed/sip"
 	"github.com/mcfed/mcfed/sip/mc"
@@ -41,6 +42,22 @@ func (h *hop) unprotect(x *sip.Exchange) (*sip.Exchange, *screen.Refusal) {
 	return x, &screen.Refusal{Status: err.Status, Warning: err.Warning, Rule: screen.RuleProtection, Cause: err.Text}
 }
 
+// insideFloor returns the SRTCP of a new floor control stream on the inside, or nil.
+func (b *Border) insideFloor() endpoint.Layer {
+	return protection.Floor(func() []config.SPK { return b.settings.Load().Local.SPKs })
+}
+
+// partnerFloor returns the function that does the same for a stream with a partner.
+func (b *Border) partnerFloor(domain string) func() endpoint.Layer {
+	keys := func() []config.SPK {
+		if p := b.settings.Load().partners[domain]; p != nil {
+			return p.SPKs
+		}
+		return nil
+	}
+	return func() endpoint.Layer { return protection.Floor(keys) }
+}
+
 func passesProtected(p config.Partner) bool { return p.Protection == config.ProtectionPass }
 
 // readProtected has the screen read a copy of a request that may cross protected.
@@ -62,15 +79,21 @@ func (c *crossing) route() *screen.Refusal {
 	c.readProtected()
 	c.KeepForm = c.readable != nil
 	r := c.Route()
-	switch {
-	case c.readable == nil || c.Partner == nil:
-	case passesProtected(*c.Partner.Partner):
-		c.AllowForEncrypted(c.readable.Encrypted)
-	default: // it is for a partner other than those that take protected XML
-		c.Request, c.readable, c.KeepForm = c.x.Request, nil, false
-		return c.Route()
+	if c.readable == nil || c.Partner == nil {
+		return r
 	}
-	return r
+	if c.AllowForEncrypted(c.readable.Encrypted); c.mayPassProtected() {
+		return r
+	}
+	c.Request, c.readable, c.KeepForm = c.x.Request, nil, false
+	c.AllowForEncrypted(nil)
+	return c.Route()
+}
+
+// mayPassProtected reports whether a routed request is between two servers that share a key. The built-in
+// server has none, so what it receives must have been checked whole.
+func (c *crossing) mayPassProtected() bool {
+	return passesProtected(*c.Partner.Partner) && !c.BuiltIn()
 }
 
 // passProtected puts protected XML back into the message that crosses. That undoes the
@@ -96,7 +119,7 @@ type responseBody struct {
 
 func (c *crossing) readResponse(res *sip.Message) responseBody {
 	b := responseBody{changesBefore: len(c.Changes)}
-	if passesProtected(*c.Partner.Partner) {
+	if c.mayPassProtected() {
 		if b.readable = protection.Read(res); b.readable != nil {
 			res = b.readable.Message
 		}

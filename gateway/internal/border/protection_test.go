@@ -3,17 +3,22 @@ package border
 import (
 	"bytes"
 	"fmt"
+	"net/netip"
 	"os"
 	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/mcfed/mcfed/config"
 	"github.com/mcfed/mcfed/gateway/internal/border/screen"
+	"github.com/mcfed/mcfed/gateway/internal/media/endpoint"
 	"github.com/mcfed/mcfed/gateway/internal/protection"
 	"github.com/mcfed/mcfed/sip"
+	"github.com/mcfed/mcfed/sip/floor"
 	"github.com/mcfed/mcfed/sip/mc"
+	"github.com/mcfed/mcfed/sip/sdp"
 )
 
 func spk(n byte) config.SPK {
@@ -225,4 +230,58 @@ func TestPartlyEncryptedXMLPassesByteForByte(t *testing.T) {
 	}
 	r.south.isForbidden(message("ana@west", ""), screen.RuleIdentity)
 	r.south.send(message("ana@south", "<mcptt-calling-user-id"+encrypted+"</mcptt-calling-user-id>")).gets(400)
+}
+
+func TestFloorControlGetsTheKeyOfEachHop(t *testing.T) {
+	r := newRig(t, rigOptions{})
+	r.options.top = fmt.Sprintf("local: {listen: ['tcp://%s1:0', 'udp://%[1]s1:0'], server: %q, spk: %s}", insideNet, r.server.address(), r.keyFiles(9))
+	r.shareKeys("", 1)
+	type floorEnd struct {
+		voice
+		key    byte
+		srtcp  endpoint.Layer
+		border netip.AddrPort
+	}
+	inside, outside := &floorEnd{voice: r.server.newVoice(), key: 9}, &floorEnd{voice: r.south.newVoice(), key: 1}
+	describe := func(e *floorEnd, ip string) []byte {
+		e.srtcp = protection.Floor(func() []config.SPK { return []config.SPK{spk(e.key)} })
+		return fmt.Appendf(offer(ip, 4000), "m=application %d udp MCPTT\r\n", e.port())
+	}
+	learn := func(e *floorEnd, m *sip.Message) {
+		session, err := sdp.Parse(parse(t, m).SDP)
+		must(t, err)
+		e.border = session.Addr(session.Floor())
+	}
+	invite, body := r.invite(), invitation(0)
+	body.SDP = describe(inside, serverIP)
+	body.Attach(invite)
+	out := r.server.withKey(9).send(invite)
+	x, _ := r.south.withKey(1).receives("INVITE")
+	res := r.south.answer(x, 200, 0)
+	res.SetBody(mc.TypeSDP, describe(outside, southIP))
+	x.Respond(res)
+	learn(outside, x.Request)
+	learn(inside, out.gets(200))
+
+	reaches := func(from, to *floorEnd) {
+		t.Helper()
+		forged, request := (&floor.Message{Type: floor.Release, SSRC: 7}).Marshal(), (&floor.Message{Type: floor.Request, SSRC: 7}).Marshal()
+		for _, packet := range [][]byte{forged, to.srtcp.Protect(nil, forged), from.srtcp.Protect(nil, request)} {
+			_, err := from.WriteToUDPAddrPort(packet, from.border)
+			must(t, err)
+		}
+		heard := make([]byte, 200)
+		must(t, to.SetReadDeadline(time.Now().Add(patience)))
+		n, err := to.Read(heard)
+		must(t, err)
+		if plain, _ := to.srtcp.Unprotect(nil, heard[:n], time.Now()); !bytes.Equal(plain, request) {
+			t.Fatalf("heard %x, which opens as %x", heard[:n], plain)
+		}
+	}
+	reaches(inside, outside)
+	reaches(outside, inside)
+	r.shareKeys("", 2, 1)
+	outside.key = 2
+	reaches(inside, outside)
+	reaches(outside, inside)
 }

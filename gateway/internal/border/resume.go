@@ -53,6 +53,9 @@ func (d *dialog) Resume(t *owner.Turn, moved bool) {
 			l.Stale = true
 		}
 	}
+	if p.CRL != "" {
+		d.post(d.checkRevoked) // the list may have changed while no node had the dialog
+	}
 	d.resumed = time.Now()
 	d.reanchor(t, s)
 	d.schedule(s)
