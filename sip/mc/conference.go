@@ -1,6 +1,9 @@
 package mc
 
-import "strconv"
+import (
+	"slices"
+	"strconv"
+)
 
 // Conference is the participant information of a call or data session (RFC 4575).
 type Conference struct {
@@ -79,7 +82,10 @@ func (r *reader) conferenceUser() ConferenceUser {
 
 func (c *Conference) encode(s Service) []byte {
 	w := newWriter(384+200*len(c.Users), "conference-info", "urn:ietf:params:xml:ns:conference-info")
-	w.put(extPrefix, ` xmlns:mc="urn:3gpp:ns:`, s.name(), `ConfInfo:1.0"`)
+	if c.hasExtensions() {
+		w.put(extPrefix)
+	}
+	w.put(` xmlns:mc="urn:3gpp:ns:`, s.name(), `ConfInfo:1.0"`)
 	state := "full"
 	if c.Partial {
 		state = "partial"
@@ -95,6 +101,10 @@ func (c *Conference) encode(s Service) []byte {
 	w.element("fed:waiting", positive(c.Waiting))
 	w.put("</conference-info>")
 	return w
+}
+
+func (c *Conference) hasExtensions() bool {
+	return len(c.Results)+len(c.LeftOut)+c.Waiting > 0 || slices.ContainsFunc(c.Users, func(u ConferenceUser) bool { return u.State+u.Reason != "" })
 }
 
 // conferenceUser names the endpoint by the MC ID too, so that no device's address is told.

@@ -22,6 +22,8 @@ type Presence struct {
 	HasAffiliations bool
 	Affiliations    []Claim
 	AffiliationPID  string // p-id
+	// Clients are those that a document about a group lists as affiliated to it. They are only read.
+	Clients []string
 
 	Position *Location
 }
@@ -58,6 +60,9 @@ func (r locationReader) presence(p *Presence) {
 		case "functionalAlias":
 			p.HasAliases, p.Aliases = true, r.claim(p.Aliases, "functionalAliasID")
 		case "affiliation":
+			if client := r.attr("client"); client != "" && r.room(len(p.Clients)) {
+				p.Clients = append(p.Clients, client)
+			}
 			p.HasAffiliations, p.Affiliations = true, r.claim(p.Affiliations, "group")
 		case "p-id-fa":
 			p.HasAliases, p.AliasPID = true, r.value()
@@ -118,9 +123,8 @@ func (p *Presence) encode(s Service) []byte {
 		w.put(` xmlns:mc="urn:3gpp:ns:`, s.name(), `PresInfo:1.0"`)
 	}
 	w.attr("entity", p.Entity)
-	w.put("><tuple")
-	w.attr("id", cmp.Or(p.ClientID, "client"))
-	w.put("><status>")
+	w.put(">")
+	w.openTuple(p.ClientID)
 	w.claims("fa:functionalAlias", "functionalAliasID", p.Aliases)
 	w.claims("mc:affiliation", "group", p.Affiliations)
 	if l := p.Position; l != nil {
@@ -135,6 +139,12 @@ func (p *Presence) encode(s Service) []byte {
 	w.element("mc:p-id", p.AffiliationPID)
 	w.put("</presence>")
 	return w
+}
+
+func (w *writer) openTuple(id string) {
+	w.put("<tuple")
+	w.attr("id", cmp.Or(id, "client"))
+	w.put("><status>")
 }
 
 // geopriv writes a position as a point or, if it is uncertain, as a circle (RFC 5491 5.2).
