@@ -69,8 +69,10 @@ type OIDC struct {
 	Issuer string `mapstructure:"issuer"`
 	// Audience must be in the token's aud claim; if empty, any is accepted.
 	Audience string `mapstructure:"audience"`
-	// Claim holds the user's MC ID.
+	// Claim holds the user's MC ID. The default, mcptt_id, stands for each service's own claim.
 	Claim string `mapstructure:"claim"`
+	// Required keeps an MC client out until it has shown a good token.
+	Required bool `mapstructure:"required"`
 }
 
 // BuiltIn reports whether the node's own MC server is the only one: there is no local.server.
@@ -126,7 +128,7 @@ func (l *Local) check(c checker) {
 
 func (o *OIDC) check(c checker) {
 	if o.Issuer == "" {
-		if o.Audience != "" {
+		if o.Audience != "" || o.Required {
 			c.at("issuer").errorf("is missing, so no token would be verified; give the issuer's URL")
 		}
 		return

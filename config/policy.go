@@ -21,6 +21,8 @@ type Groups struct {
 	// StartOnAlert is any or initiator: who may start a communication on an alert's group.
 	StartOnAlert  string `mapstructure:"start_on_alert"`
 	InitiatorEnds bool   `mapstructure:"initiator_ends"`
+	// AutoAnswerEmergency has the local users' devices answer an emergency call by themselves.
+	AutoAnswerEmergency bool `mapstructure:"auto_answer_emergency"`
 	// OnMissing is proceed or abandon: what becomes of a set-up after AckTimeout.
 	OnMissing string `mapstructure:"on_missing"`
 
@@ -47,7 +49,7 @@ type Groups struct {
 func (g *Groups) defaults() {
 	p := federation.DefaultPolicy()
 	*g = Groups{
-		MaxParticipants: p.MaxParticipants, LeaveMargin: p.Margin, StartOnAlert: "any", OnMissing: "proceed",
+		MaxParticipants: p.MaxParticipants, LeaveMargin: p.Margin, StartOnAlert: "any", OnMissing: "proceed", AutoAnswerEmergency: true,
 		DefaultPriority: p.DefaultPriority, MaxPriority: p.MaxPriority,
 		NormalLevel: p.NormalLevel, PerilLevel: p.PerilLevel, EmergencyLevel: p.EmergencyLevel,
 		AckTimeout: p.AckTimeout, InviteTimeout: p.InviteTimeout, ResultWait: p.ResultWait, SetupWait: p.SetupWait,

@@ -53,6 +53,7 @@ type Start struct {
 	Emergency, ImminentPeril, Broadcast bool
 	Encrypted                           bool
 	Priority                            int
+	AnswerMode                          AnswerMode
 	Location                            *criteria.Point
 	Opaque                              []byte // passed to every invitee unread, such as key material
 	Form                                Form
@@ -86,6 +87,9 @@ type Modify struct {
 	AdditionalInfo string
 	// Opaque, if set, goes to the users in Add in place of Start.Opaque.
 	Opaque []byte
+	// RaisedAgain says that the initiator of the alert only repeats its criteria, perhaps from
+	// another place. That needs MayAlert in place of MayModify.
+	RaisedAgain bool
 }
 
 // Release ends a communication for everyone (C9). Its initiator may, and any

@@ -95,11 +95,12 @@ type Communication struct {
 	Kind      Kind  `json:"kind"`
 	Initiator Actor `json:"initiator"`
 	// Location is set only if the initiator may share it.
-	Location  *criteria.Point `json:"location,omitempty"`
-	Urgency   Urgency         `json:"urgency,omitempty"`
-	Broadcast bool            `json:"broadcast,omitempty"`
-	Encrypted bool            `json:"encrypted,omitempty"`
-	// Priority is the requested priority, within the initiator's limit.
+	Location   *criteria.Point `json:"location,omitempty"`
+	Urgency    Urgency         `json:"urgency,omitempty"`
+	Broadcast  bool            `json:"broadcast,omitempty"`
+	Encrypted  bool            `json:"encrypted,omitempty"`
+	AnswerMode AnswerMode      `json:"answer_mode,omitempty"`
+	// Priority is the requested priority, as [Env.PriorityToPassOn] grants it.
 	Priority           int    `json:"priority,omitempty"`
 	PreconfiguredGroup string `json:"preconfigured,omitempty"`
 	// OnAlert says that it was started on an alert's group.
@@ -117,3 +118,13 @@ type Holder struct {
 	// Restarted says that one of them has restarted since the last check, so that the user's legs may be gone.
 	Restarted bool
 }
+
+// AnswerMode is how a caller wants the invitees' devices to answer (RFC 5373). It is empty if they have not said.
+type AnswerMode string
+
+// The answer modes. AnswerForced overrides a device's own setting.
+const (
+	AnswerAuto   AnswerMode = "Auto"
+	AnswerManual AnswerMode = "Manual"
+	AnswerForced AnswerMode = "Forced"
+)

@@ -194,7 +194,7 @@ func (s *step) enter(e Start) *Refusal {
 		s.setUrgency(c, u)
 	}
 	reply := s.grant(e.Request, e.By, k)
-	reply.Communication, reply.Priority, reply.Text = c.detailsFor(m.ID), s.env.Priority(m.ID, e.Priority), e.unmet(c.Details)
+	reply.Communication, reply.Priority, reply.Text = c.detailsFor(m.ID), s.env.PriorityToPassOn(m.ID, e.Priority), e.unmet(c.Details)
 	if !e.Legless {
 		reply.Leg = s.seatCaller(m, k, e.By)
 	} else if m.seat(k).Attempt == 0 {

@@ -15,7 +15,11 @@ func (s *step) modify(e Modify) *Refusal {
 		e.Kind = s.first(Call, Data)
 	}
 	e.Kind = cmp.Or(e.Kind, s.first(kinds[:]...))
-	if r := s.env.authorise(e.By, MayModify); r != nil {
+	need := MayModify
+	if e.RaisedAgain && !byHand && s.has(Alert) && e.By.ID == s.Alert.Details.Initiator.ID && s.repeats(e.Criteria) {
+		need = MayAlert
+	}
+	if r := s.env.authorise(e.By, need); r != nil {
 		return r
 	}
 	switch {

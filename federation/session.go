@@ -168,7 +168,7 @@ func (s *step) begin(e Start) *session {
 	policy := s.env.Policy
 	details := &Communication{
 		Kind: e.Kind, Initiator: e.By, Urgency: e.urgency(), Broadcast: e.Broadcast, Encrypted: e.Encrypted,
-		Priority: s.env.Priority(e.By.ID, e.Priority), OnAlert: e.OnAlert, Opaque: slices.Clone(e.Opaque), Form: e.Form,
+		Priority: s.env.PriorityToPassOn(e.By.ID, e.Priority), AnswerMode: e.AnswerMode, OnAlert: e.OnAlert, Opaque: slices.Clone(e.Opaque), Form: e.Form,
 		PreconfiguredGroup: cmp.Or(policy.PreconfiguredGroup, "sip:preconfigured@"+s.env.Directory.domain),
 	}
 	if e.Location != nil && s.env.authorise(e.By, MayShareLocation) == nil {

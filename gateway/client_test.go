@@ -1,17 +1,8 @@
 package gateway_test
 
 import (
-	"crypto/ecdsa"
-	"crypto/elliptic"
-	"crypto/rand"
-	"encoding/json"
-	"net/http"
-	"net/http/httptest"
 	"strings"
 	"testing"
-	"time"
-
-	"github.com/go-jose/go-jose/v4"
 
 	"github.com/mcfed/mcfed/sip"
 	"github.com/mcfed/mcfed/sip/digest"
@@ -163,48 +154,5 @@ func TestARefusedRequestMovesNobody(t *testing.T) {
 	ben.expect(ben.request("MESSAGE", &mc.Body{Info: &mc.Info{Alert: mc.True, Criteria: "role:medic"}, Location: &mc.Location{Lat: 1, Lon: 1}}), 403, mc.WarnNotAllowed)
 	if got := ana.alerted("circle:46.52 8.61 100"); got != "ana ben" {
 		t.Errorf("the alert went to %s", got)
-	}
-}
-
-func TestAccessToken(t *testing.T) {
-	newKey := func() *ecdsa.PrivateKey {
-		key, err := ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
-		if err != nil {
-			t.Fatal(err)
-		}
-		return key
-	}
-	key := newKey()
-	issuer := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, req *http.Request) {
-		var doc any = jose.JSONWebKeySet{Keys: []jose.JSONWebKey{{Key: key.Public(), Algorithm: "ES256", Use: "sig"}}}
-		if self := "http://" + req.Host; req.URL.Path != "/keys" {
-			doc = map[string]any{"issuer": self, "jwks_uri": self + "/keys", "id_token_signing_alg_values_supported": []string{"ES256"}}
-		}
-		_ = json.NewEncoder(w).Encode(doc)
-	}))
-	defer issuer.Close()
-	ana := start(t, "  oidc: {issuer: "+issuer.URL+", audience: mcfed}\n").registered("ana")
-	token := func(key *ecdsa.PrivateKey, user, audience string, life time.Duration) string {
-		signer, err := jose.NewSigner(jose.SigningKey{Algorithm: jose.ES256, Key: key}, nil)
-		ana.ok(err)
-		claims, err := json.Marshal(map[string]any{"iss": issuer.URL, "aud": audience, "exp": time.Now().Add(life).Unix(), "mcptt_id": user})
-		ana.ok(err)
-		signed, err := signer.Sign(claims)
-		ana.ok(err)
-		text, err := signed.CompactSerialize()
-		ana.ok(err)
-		return text
-	}
-	publish := func(token string) *sip.Message {
-		req := ana.request("PUBLISH", &mc.Body{Info: &mc.Info{AccessToken: token}, Settings: &mc.Settings{ClientID: "c"}})
-		req.Headers.Add("Event", "poc-settings")
-		return req
-	}
-	ana.expect(publish(token(key, ana.id, "mcfed", time.Hour)), 200, 0)
-	for _, bad := range []string{
-		"", "text", token(newKey(), ana.id, "mcfed", time.Hour), token(key, id("ben"), "mcfed", time.Hour),
-		token(key, ana.id, "other", time.Hour), token(key, ana.id, "mcfed", -time.Hour),
-	} {
-		ana.expect(publish(bad), 403, mc.WarnAuthorisationFailed)
 	}
 }

@@ -31,7 +31,8 @@ type Device struct {
 	Boot uint32 `json:"boot"`
 	// LoggedOff says that the device has withdrawn its service authorisation. It is sent nothing
 	// outside its dialogs until it is authorised again, or restarts.
-	LoggedOff bool `json:"logged_off,omitempty"`
+	LoggedOff bool   `json:"logged_off,omitempty"`
+	Tokens    Tokens `json:"tokens,omitzero"`
 	// Since changes whenever the device may have lost what it was shown: when it restarts, logs on
 	// again, or registers after its binding has expired or been removed. Bind sets it.
 	Since int64 `json:"since,omitempty"`
@@ -72,7 +73,7 @@ func IndexOf(devices []Device, id string) int {
 }
 
 func loggedOn(devices []Device) []Device {
-	loggedOff := func(d Device) bool { return d.LoggedOff }
+	loggedOff := func(d Device) bool { return d.LoggedOff || d.Tokens.KeepOut() }
 	if !slices.ContainsFunc(devices, loggedOff) {
 		return devices
 	}
@@ -137,7 +138,7 @@ func (rec *record) supersede(d *Device) {
 		rec.Devices, d.Since = slices.Delete(rec.Devices, i, i+1), old.Since
 		d.keepClients(old)
 		if old.Boot == d.Boot {
-			d.LoggedOff = old.LoggedOff
+			d.LoggedOff, d.Tokens = old.LoggedOff, old.Tokens
 			return
 		}
 	}

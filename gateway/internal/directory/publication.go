@@ -31,8 +31,11 @@ const (
 type Publication struct {
 	Tag  string          `json:"tag"`
 	Kind PublicationKind `json:"kind"`
-	// Service is set for KindSettings.
-	Service mc.Service `json:"service,omitempty"`
+	// Service is set for KindSettings, and AnswerMode if those have one: "automatic" or "manual".
+	Service    mc.Service `json:"service,omitempty"`
+	AnswerMode string     `json:"answer_mode,omitempty"`
+	// GoodToken says that the request which makes it has an access token that was accepted.
+	GoodToken bool `json:"-"`
 	// Device is the ID of the device that made it, or empty if that cannot be told.
 	Device string `json:"device,omitempty"`
 	// Expires is in Unix milliseconds.
@@ -71,6 +74,16 @@ func (r *Registry) Publication(ctx context.Context, id, tag string) (Publication
 	return p, err
 }
 
+// AnswerMode returns the answer mode that a device has published for calls, or "".
+func (r *Registry) AnswerMode(id, device string) (mode string) {
+	for _, p := range r.publications(id) {
+		if p.Kind == KindSettings && p.Service == mc.PTT && (p.Device == device || p.Device == "" && mode == "") {
+			mode = p.AnswerMode
+		}
+	}
+	return mode
+}
+
 func (r *Registry) publications(id string) []Publication {
 	r.mu.RLock()
 	defer r.mu.RUnlock()
@@ -95,6 +108,7 @@ func (r *Registry) Publish(ctx context.Context, id string, p Publication, replac
 			return err
 		}
 		if p.Kind == KindSettings {
+			rec.noteToken(p)
 			rec.authorise(p)
 		} else if aliases != nil {
 			rec.Aliases = aliases

@@ -28,6 +28,8 @@ type record struct {
 	// Aliases are those that the user has asked for. Nil means all that they may hold.
 	Aliases      []string      `json:"aliases,omitzero"`
 	Publications []Publication `json:"publications,omitempty"`
+	// Refused has the services for which the user's latest token was refused. It outlasts their devices.
+	Refused services `json:"refused,omitempty"`
 }
 
 // live returns a copy of the record without what has expired.
@@ -35,7 +37,7 @@ func (rec record) live() record {
 	now := time.Now().UnixMilli()
 	rec.Devices = slices.DeleteFunc(slices.Clone(rec.Devices), func(d Device) bool { return d.Expires <= now })
 	if len(rec.Devices) == 0 {
-		return record{}
+		return record{Refused: rec.Refused}
 	}
 	if slices.ContainsFunc(rec.Publications, func(p Publication) bool { return p.Kind == KindAliases && p.Expires <= now }) {
 		rec.Aliases = []string{}
@@ -154,6 +156,7 @@ func (r *Registry) update(id string, change func(*user) []federation.Poke) {
 func (r *Registry) adopt(u *user, rec record) (pokes []federation.Poke) {
 	old, id := u.record, u.ID
 	rec = r.withServerDevice(rec)
+	r.judgeTokens(u, rec)
 	r.countConnections(u, old.Devices, rec.Devices)
 	r.planPrompts(u, old.Devices, rec.Devices)
 	u.record = rec

@@ -51,6 +51,7 @@ type Registry struct {
 	users    map[string]*user
 	shards   [shardCount]shard
 	location config.Location
+	oidc     config.OIDC
 	// byPublicID has the users' IDs by their public identities.
 	byPublicID map[string]string
 	// behindServer says that the users are reached through local.server. It never changes.
@@ -189,6 +190,7 @@ func (r *Registry) Reload(cfg *config.Config) {
 		pokes = append(pokes, r.Directory.SetAliases(u.ID, u.record.Aliases)...)
 	}
 	r.setLocation(cfg.Local.Location)
+	pokes = append(pokes, r.setOIDC(cfg.Local.OIDC)...)
 	pokes = append(pokes, r.admitKnown()...)
 	pokes = append(pokes, r.admitBehindServer()...)
 	r.mu.Unlock()

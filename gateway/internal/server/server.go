@@ -12,6 +12,7 @@ import (
 	"github.com/mcfed/mcfed/gateway/internal/cluster"
 	"github.com/mcfed/mcfed/gateway/internal/directory"
 	"github.com/mcfed/mcfed/gateway/internal/incident"
+	"github.com/mcfed/mcfed/gateway/internal/legacy"
 	"github.com/mcfed/mcfed/gateway/internal/media"
 	"github.com/mcfed/mcfed/gateway/internal/owner"
 	"github.com/mcfed/mcfed/gateway/internal/ports"
@@ -78,6 +79,7 @@ func New(o Options) *Server {
 		Submit: s.users.Submit, Deliver: s.users.Deliver,
 	})
 	s.users.Phones = s.phones
+	s.users.Radios = legacy.New(legacy.Options{System: s.system, Runtime: o.Runtime, Submit: s.users.Submit, Deliver: s.users.Deliver})
 	o.Config.Follow(func(cfg *config.Config) {
 		s.registry.Reload(cfg)
 		s.groups.Refresh()

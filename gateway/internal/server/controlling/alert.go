@@ -35,6 +35,24 @@ func (t alerts) raisedBefore(r *incoming) {
 	t.answer(r, t.acceptance(r, federation.Reply{Criteria: r.info.Criteria, Results: summary.Results, LeftOut: summary.LeftOut}, nil), nil)
 }
 
+// isRaisedAgain reports whether the request is an alert that its initiator has marked as the one which stands.
+func (t alerts) isRaisedAgain(r *incoming) bool {
+	if r.procedure.Name != mc.NameAlert || !r.info.Ext.Modify {
+		return false
+	}
+	alert := t.Rules.Summary().Alert
+	return alert != nil && alert.Initiator.ID == r.by.ID
+}
+
+// raiseAgain moves the alert to where its initiator is now. Criteria that somebody has changed since stay.
+func (t alerts) raiseAgain(r *incoming) {
+	if present := t.Rules.Summary().Criteria; present == nil || !system.SameCriteria(present.String(), r.info.Criteria) {
+		t.raisedBefore(r)
+		return
+	}
+	t.ask(r, federation.Modify{Request: r.id, Kind: federation.Alert, By: r.by, Criteria: r.info.Criteria, Location: r.location(), RaisedAgain: true}, nil)
+}
+
 // cancel ends an alert (A7).
 func (t alerts) cancel(r *incoming) *federation.Refusal {
 	t.ask(r, federation.Cancel{

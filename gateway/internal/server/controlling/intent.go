@@ -65,7 +65,7 @@ func (s legRequest) repeatTakesEffect(asked *intent) bool {
 	mayModify := r.fromPartner || s.System.Directory.Authorise(r.by, federation.MayModify) == nil
 	// An invitation may word the present criteria in another way.
 	asInvited := l.Invited && l.Revision == s.Rules.CriteriaRevision()
-	if present == nil || asInvited || sameText(present.String(), r.info.Criteria) {
+	if present == nil || asInvited || system.SameCriteria(present.String(), r.info.Criteria) {
 		// They hold already, and only the centre of near: can move: to a position that comes with
 		// them, or to where the user who set them is now.
 		setByUser := !s.Rules.ChangedByOther(l.User, max(s.Rules.CriteriaRevision(), 1)-1)
@@ -104,10 +104,6 @@ func (s legRequest) judgeNote(asked *intent) {
 func (s legRequest) mayBeRefresh() bool {
 	req := s.r.x.Request
 	return req.Method != "INVITE" || req.Headers.Has("Session-Expires") && !s.r.info.Ext.Modify && !s.l.updates
-}
-
-func sameText(a, b string) bool {
-	return strings.EqualFold(strings.Join(strings.Fields(a), ""), strings.Join(strings.Fields(b), ""))
 }
 
 // judgeUrgency refuses to raise or to end an emergency or imminent peril, since a 200 would tell the

@@ -58,6 +58,7 @@ func (t *turn) invite(o federation.Invite) {
 	req.Headers.Add("Contact", t.contact(c.Kind))
 	req.Headers.Add("Allow", allowedMethods)
 	t.prioritise(req, c)
+	askForAnswerMode(req, c)
 	t.invitations[o.Leg] = i
 	t.undo = append(t.undo, func() { delete(t.invitations, o.Leg) })
 	i.send(t, req, t.System.Settings().Local.SessionExpires)

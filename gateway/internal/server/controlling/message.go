@@ -47,15 +47,15 @@ func (t *turn) messageSent(r *incoming, reply federation.Reply) {
 
 // deliverMessage carries out the rules' Invite for a short message.
 func (t *turn) deliverMessage(o federation.Invite) {
-	t.sendCopy(o.To, o.Communication, o.CalledAlias, func(t *turn, res *sip.Message) {
+	t.sendCopy(o.To, o.Communication, o.Criteria, o.CalledAlias, func(t *turn, res *sip.Message) {
 		t.apply(federation.Answered{Kind: federation.Data, User: o.To, Leg: o.Leg, Status: res.Status, Warning: system.WarningForUser(res)})
 	})
 }
 
-func (t *turn) sendCopy(to string, c *federation.Communication, calledAlias string, answered func(*turn, *sip.Message)) {
+func (t *turn) sendCopy(to string, c *federation.Communication, criteria, calledAlias string, answered func(*turn, *sip.Message)) {
 	body := &mc.Body{Location: locationOf(c.Location, c.Urgency == federation.Emergency), Info: &mc.Info{
 		Service: mc.Data, Type: mc.SingleSDS, CallingUser: c.Initiator.ID, Alias: c.Initiator.Alias, CalledAlias: calledAlias,
-		ControllerPSI: t.System.Controlling(mc.Data),
+		Criteria: criteria, ControllerPSI: t.System.Controlling(mc.Data),
 	}}
 	if indicate(body.Info, c); c.Encrypted {
 		body.Info.PreconfiguredGroup = c.PreconfiguredGroup
@@ -96,12 +96,12 @@ func (t *turn) tellGroup(r *incoming) *federation.Refusal {
 	c := &federation.Communication{Initiator: r.by, Encrypted: r.info.EndToEnd == mc.True, PreconfiguredGroup: r.info.PreconfiguredGroup, Opaque: content}
 	for _, user := range slices.Sorted(maps.Keys(users)) {
 		if !users[user] {
-			t.sendCopy(user, c, "", nil)
+			t.sendCopy(user, c, "", "", nil)
 			continue
 		}
 		m.missed[user] = 0
 		m.waiting++
-		t.sendCopy(user, c, "", func(t *turn, res *sip.Message) { m.answered(t, user, res) })
+		t.sendCopy(user, c, "", "", func(t *turn, res *sip.Message) { m.answered(t, user, res) })
 	}
 	if m.waiting == 0 {
 		m.conclude(t)

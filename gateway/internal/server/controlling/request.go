@@ -105,6 +105,9 @@ func (t *turn) serve(r *incoming) *federation.Refusal {
 	case makesGroup && t.Origin == originOf(req) && t.Rules.Summary().Alert != nil:
 		t.alerts.raisedBefore(r)
 		return nil
+	case t.alerts.isRaisedAgain(r):
+		t.alerts.raiseAgain(r)
+		return nil
 	case makesGroup && !t.Done():
 		return system.Refuse(statusTaken, 0, "the group %s exists", t.id)
 	case req.Method == "SUBSCRIBE":

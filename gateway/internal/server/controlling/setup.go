@@ -64,7 +64,7 @@ func (t setUps) start(r *incoming, kind federation.Kind, timer *sip.SessionTimer
 	e := federation.Start{
 		Request: r.id, Kind: kind, By: r.by, OnAlert: info.AlertGroup == mc.True, Criteria: info.Criteria, Legless: timer == nil,
 		Emergency: info.InEmergency(), ImminentPeril: info.ImminentPeril == mc.True, Broadcast: info.Broadcast == mc.True,
-		Encrypted: info.EndToEnd == mc.True, Priority: info.Priority, Location: r.location(),
+		Encrypted: info.EndToEnd == mc.True, Priority: info.Priority, Location: r.location(), AnswerMode: t.answerMode(r),
 	}
 	if info.SessionType == mc.Private {
 		e.Form = federation.Private
@@ -143,15 +143,18 @@ func (t setUps) joined(r *incoming, reply federation.Reply, timer sip.SessionTim
 	if r.info.AdditionalInfo != "" {
 		mc.AddWarning(res, t.System.Domain, r.service(), 0, "the additional information went to nobody: send it with an alert, or in a re-INVITE on an alert's group")
 	}
+	if forcesInVain(r, c) {
+		mc.AddWarning(res, t.System.Domain, r.service(), 0, "no answer was forced: Priv-Answer-Mode needs the emergency permission")
+	}
 	res.SetToTag(r.tag)
 	t.completeAnswer(req, res, c.Kind, timer)
 	l := &userLeg{
 		Dialog: sip.NewCalleeDialog(req, res), User: r.by.ID, Kind: c.Kind, Token: reply.Leg, Timer: timer,
-		Priority: reply.Priority, Urgency: c.Urgency, Criteria: system.Digest(r.info.Criteria),
+		Priority: t.env.Priority(r.by.ID, reply.Priority), Urgency: c.Urgency, Criteria: system.Digest(r.info.Criteria),
 		Note: system.Digest(r.info.AdditionalInfo), NoUpdate: leg.LacksUpdate(req),
 	}
 	// The criteria in a rejoin have no effect. If they are not the group's, they count as long superseded.
-	if summary := t.Rules.Summary(); summary.Criteria != nil && sameText(summary.Criteria.String(), r.info.Criteria) {
+	if summary := t.Rules.Summary(); summary.Criteria != nil && system.SameCriteria(summary.Criteria.String(), r.info.Criteria) {
 		l.Revision = summary.Revision
 	}
 	l.awaitsAnswer = r.body.SDP == nil

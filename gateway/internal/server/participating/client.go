@@ -72,9 +72,14 @@ func (f *Function) fromClient(x *sip.Exchange) {
 
 // fromUser hands an authenticated request to whatever reads the user's kind of client.
 func (f *Function) fromUser(user *config.User, x *sip.Exchange) {
-	if user.Softphone && x.Request.Method != "PUBLISH" {
+	switch refusal := f.checkTokenShown(user.ID, x); {
+	case refusal != nil:
+		f.refuse(x, mc.ServiceOf(x.Request), refusal)
+	case user.Softphone && x.Request.Method != "PUBLISH":
 		f.Phones.FromPhone(user.ID, x)
-	} else {
+	case user.Legacy:
+		f.Radios.FromRadio(user.ID, x)
+	default:
 		f.Submit(user.ID, x)
 	}
 }

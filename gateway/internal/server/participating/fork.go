@@ -42,6 +42,9 @@ func (f *Function) Deliver(user string, x *sip.Exchange) {
 	if s, isNotice := subjectOf(x); isNotice {
 		targets = slices.DeleteFunc(slices.Clone(targets), func(d directory.Device) bool { return d.ID != s.device })
 	}
+	if tag == "" {
+		targets = withoutBarred(targets, x.Request)
+	}
 	if len(targets) == 0 {
 		f.refuse(x, "", system.Refuse(480, 0, "%s is not registered", user))
 		return
@@ -55,6 +58,7 @@ func (f *Function) Deliver(user string, x *sip.Exchange) {
 		req.SetToTag(tag)
 		req.Headers.Del("traceparent")
 		req.Headers.Del("tracestate")
+		f.setAnswerMode(req, user, d.ID)
 		k.branches = append(k.branches, x.Relay(x.Context, req, func(res *sip.Message) { k.answered(d, req, res) }))
 	}
 	f.notices.supersede(k, slices.ContainsFunc(targets, func(d directory.Device) bool { return !d.Flow.Reliable() }))

@@ -103,7 +103,7 @@ func (r *submission) route() *federation.Refusal {
 		return r.toControlling()
 	case strings.HasPrefix(tag, system.BorderPrefix), tag == "" && strings.HasPrefix(session, system.BorderPrefix):
 		return r.toPartner()
-	case req.Method == "SUBSCRIBE" && eventOf(req) == "presence":
+	case req.Method == "SUBSCRIBE" && system.EventOf(req) == "presence":
 		return r.subscribePresence()
 	case tag != "":
 		return system.Refuse(481, 0, "no such dialog")
@@ -135,7 +135,7 @@ func (r *submission) route() *federation.Refusal {
 func (r *submission) checkServed() *federation.Refusal {
 	req := r.x.Request
 	switch {
-	case req.Method == "SUBSCRIBE" && eventOf(req) != "conference":
+	case req.Method == "SUBSCRIBE" && system.EventOf(req) != "conference":
 		return system.Refuse(489, 0, "the events served are conference and presence")
 	case req.Method == "SUBSCRIBE":
 	case req.Method != "MESSAGE" && req.Method != "INVITE":
@@ -144,7 +144,7 @@ func (r *submission) checkServed() *federation.Refusal {
 		return system.Refuse(403, mc.WarnUnsupported, "of MCVideo, this system has only ad hoc alerts")
 	case r.isShortData(), req.Method == "INVITE" && r.body.Info != nil && r.body.Info.SessionType == mc.Private:
 	case r.procedure.Kind == mc.KindOther:
-		return system.Refuse(403, mc.WarnNotAllowed, "local policy: only ad hoc groups, private calls and short data are served; a phone without MC support needs client softphone in the users file")
+		return system.Refuse(403, mc.WarnNotAllowed, "local policy: only ad hoc groups, private calls and short data are served; in the users file, a phone without MC support needs client softphone, and a radio without ad hoc groups client legacy")
 	}
 	return nil
 }
@@ -211,9 +211,4 @@ func (f *Function) aliasURI(alias string) string {
 		return system.ID(alias)
 	}
 	return system.UserID(alias, f.System.Domain)
-}
-
-func eventOf(req *sip.Message) string {
-	event, _ := sip.SplitParams(req.Headers.Get("Event"))
-	return strings.ToLower(strings.TrimSpace(event))
 }

@@ -28,6 +28,12 @@ type Phones interface {
 	ToPhone(user string, x *sip.Exchange)
 }
 
+// Radios translates for the users whose MC client has no ad hoc groups.
+type Radios interface {
+	FromRadio(user string, x *sip.Exchange)
+	ToRadio(user string, x *sip.Exchange)
+}
+
 // Options configures a Function.
 type Options struct {
 	System   *system.System
@@ -45,8 +51,9 @@ type Options struct {
 // Function is the participating function of one node.
 type Function struct {
 	Options
-	// Phones must be set before Listen.
+	// Phones and Radios must be set before Listen.
 	Phones Phones
+	Radios Radios
 	// Server must be set before Listen if the users are behind local.server. The function then has no endpoint.
 	Server OwnServer
 

@@ -23,6 +23,9 @@ const (
 	usualPublication = time.Hour
 )
 
+// answerModes has the values of answer-mode (RFC 4354 6.1). Any other counts as none.
+var answerModes = map[string]string{"automatic": "automatic", "manual": "manual"}
+
 // publishing is a PUBLISH that has been found well formed (RFC 3903 6).
 type publishing struct {
 	*submission
@@ -34,13 +37,13 @@ type publishing struct {
 }
 
 func isAuthorisation(req *sip.Message) bool {
-	return req.Method == "PUBLISH" && eventOf(req) == "poc-settings"
+	return req.Method == "PUBLISH" && system.EventOf(req) == "poc-settings"
 }
 
 // publish takes a service authorisation (TS 24.379 7.3), functional aliases (9A.2) or a position.
 func (r *submission) publish() *federation.Refusal {
 	req := r.x.Request
-	if !isAuthorisation(req) && eventOf(req) != "presence" {
+	if !isAuthorisation(req) && system.EventOf(req) != "presence" {
 		return system.Refuse(489, 0, "the events that can be published are poc-settings and presence")
 	}
 	p := &publishing{submission: r, match: req.Headers.Get("SIP-If-Match")}
@@ -98,7 +101,7 @@ func (p *publishing) checkAliases() *federation.Refusal {
 func (p *publishing) carryOut(ctx context.Context) {
 	publication, replaces, refusal := p.describe(ctx)
 	if refusal == nil && p.kind == directory.KindSettings && p.lifetime > 0 {
-		refusal = p.verifyToken(ctx)
+		refusal = p.verifyToken(ctx, &publication)
 	}
 	if refusal != nil {
 		p.refuse(p.x, p.procedure.Service, refusal)
@@ -150,6 +153,10 @@ func (p *publishing) describe(ctx context.Context) (made directory.Publication, 
 	if made.Kind == directory.KindSettings && p.lifetime == 0 && made.Device == "" {
 		return made, "", system.Refuse(400, 0, "it cannot be told which device of %s is to log off; send the Contact that it registered", p.user)
 	}
+	made.GoodToken = false
+	if p.body.Settings != nil {
+		made.AnswerMode = answerModes[strings.ToLower(p.body.Settings.AnswerMode)]
+	}
 	if !req.Headers.Has("Expires") && (made.Kind == directory.KindPosition || made.Kind == directory.KindStatus) {
 		p.lifetime = usualPublication
 	}
@@ -157,15 +164,28 @@ func (p *publishing) describe(ctx context.Context) (made directory.Publication, 
 	return made, replaces, nil
 }
 
-// verifyToken checks the access token, if there is an identity server to verify it with.
-func (p *publishing) verifyToken(ctx context.Context) *federation.Refusal {
-	oidc := p.System.Settings().Local.OIDC
-	if oidc.Issuer == "" {
+// verifyToken checks the access token that comes with settings, if there is an identity server to
+// verify it with. A device that has shown one may change its settings without (TS 24.379 7.3.4).
+func (p *publishing) verifyToken(ctx context.Context, settings *directory.Publication) *federation.Refusal {
+	oidc, token := p.System.Settings().Local.OIDC, cmp.Or(p.body.Info, new(mc.Info)).AccessToken
+	_, devices := p.Registry.Bindings(p.user)
+	switch d := deviceWith(devices, settings.Device); {
+	case oidc.Issuer == "", token == "" && d != nil && d.Tokens.Has(settings.Service):
+		return nil
+	case token == "":
+		return badToken("there is no access token")
+	}
+	refusal := p.tokens.verify(ctx, oidc, token, p.user, settings.Service)
+	if refusal == nil {
+		settings.GoodToken = true
 		return nil
 	}
-	refusal := p.tokens.verify(ctx, oidc, cmp.Or(p.body.Info, new(mc.Info)).AccessToken, p.user)
-	if refusal != nil {
-		p.System.Telemetry.Logger().Warn("a service authorisation failed", "user", p.user, "cause", refusal.Text)
+	log := p.System.Telemetry.Logger()
+	log.Warn("a service authorisation failed", "user", p.user, "cause", refusal.Text)
+	if refusal.Status == 403 {
+		if err := p.Registry.RefuseToken(ctx, p.user, settings.Device, settings.Service); err != nil {
+			log.Error("a user whose token was refused stays in, because that cannot be stored", "user", p.user, "error", err)
+		}
 	}
 	return refusal
 }
@@ -191,7 +211,7 @@ func (p *publishing) published(made directory.Publication) *sip.Message {
 		p.warn(res, "not activated, because the user may not hold them: %s", strings.Join(refused, ", "))
 	}
 	if doc := p.body.Presence; doc != nil && len(doc.Affiliations) > 0 && p.lifetime > 0 {
-		p.warn(res, "not affiliated to any group: only ad hoc groups are served, whose members are affiliated implicitly")
+		p.warn(res, "not affiliated to any group: only ad hoc groups are served, whose members are affiliated implicitly; a radio without them needs client legacy in the users file")
 	}
 	if p.lifetime > 0 {
 		return res

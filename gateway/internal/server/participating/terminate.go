@@ -49,6 +49,8 @@ func (f *Function) ToUser(id string, p mc.Procedure, x *sip.Exchange) {
 		f.refuse(next, p.Service, system.Refuse(404, mc.WarnUnknownUser, "%s", id))
 	case user != nil && user.Softphone:
 		f.Phones.ToPhone(id, next)
+	case user != nil && user.Legacy:
+		f.Radios.ToRadio(id, next)
 	default:
 		f.Deliver(id, next)
 	}
