@@ -40,6 +40,8 @@ type agent struct {
 	// server is the domain of the system that it talks to.
 	server   string
 	isClient bool
+	// scenario is what its listener plays, if not answerScenario.
+	scenario string
 	listener *lab.SIPpRun
 	taken    []message
 }
@@ -47,7 +49,12 @@ type agent struct {
 // newClient registers a user of s, and authorises it for MCPTT.
 func newClient(t *testing.T, l *lab.Lab, s *lab.System, name string) *agent {
 	t.Helper()
-	a := &agent{t: t, lab: l, name: name, domain: s.Domain, server: s.Domain, transport: "udp", addr: l.Port(l.IP()), remote: s.Local, isClient: true}
+	return newClientPlaying(t, l, s, name, answerScenario)
+}
+
+func newClientPlaying(t *testing.T, l *lab.Lab, s *lab.System, name, scenario string) *agent {
+	t.Helper()
+	a := &agent{t: t, lab: l, name: name, domain: s.Domain, server: s.Domain, transport: "udp", addr: l.Port(l.IP()), remote: s.Local, isClient: true, scenario: scenario}
 	a.start(&request{Method: "REGISTER", URI: "sip:" + s.Domain, To: "<" + a.id() + ">", source: a.addr, Headers: []string{
 		a.contact() + ";+g.3gpp.mcptt;+g.3gpp.mcdata.sds", "Expires: 3600",
 	}}).finish()
@@ -69,7 +76,7 @@ func newServer(t *testing.T, l *lab.Lab, s *lab.System, name, domain, transport 
 
 func (a *agent) listen() {
 	a.listener = a.lab.SIPp(a.name, lab.SIPp{
-		Scenario: answerScenario, Transport: a.transport, Addr: a.addr, Calls: -1, Keys: map[string]string{"name": a.name},
+		Scenario: cmp.Or(a.scenario, answerScenario), Transport: a.transport, Addr: a.addr, Calls: -1, Keys: map[string]string{"name": a.name},
 	})
 }
 
