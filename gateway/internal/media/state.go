@@ -72,7 +72,11 @@ func (e *Engine) Restore(spec Spec, stored json.RawMessage, moved bool) (c *Conf
 	if err := json.Unmarshal(stored, &s); err != nil {
 		return nil, false, fmt.Errorf("stored media of %s: %w", spec.Group, err)
 	}
-	if c, err = e.open(spec, &e.config.Load().Media, s.Format); err != nil {
+	settings := &e.config.Load().Media
+	if f := &s.Format; f.Others == nil && !f.Encrypted { // it may have begun on a node that did not transcode
+		f.Others = otherCodecs(f.Codec, settings.Codecs, e.program.Abilities())
+	}
+	if c, err = e.open(spec, settings, s.Format); err != nil {
 		return nil, false, err
 	}
 	if relocated, err = c.restore(s, moved); err != nil {

@@ -369,6 +369,25 @@ func TestAMixedCallIsRestored(t *testing.T) {
 	}
 }
 
+func TestACallThatBeganWithOneCodecTakesOthersOnceRestored(t *testing.T) {
+	single := newRig(t, func(m *config.Media) { m.Codecs = []string{"pcmu"} })
+	c, all := single.mixedCall(Spec{}, pcmu, pcmu)
+	stored := c.State()
+	c.Close()
+	r, _ := newToyRig(t)
+	c, _, err := r.Restore(Spec{}, stored, true)
+	r.ok(err)
+	if all[0].answers(c); offered(all[0].remote) != "PCMU" {
+		t.Errorf("a leg that has agreed is offered %s", offered(all[0].remote))
+	}
+	late := member{r.talker("late", opus).answers(c), codec.EncodingOf(opus)}
+	all[0].press()
+	all[0].speaks(loud)
+	if h := late.listens(); h.loudness < loud-15 {
+		t.Errorf("heard %+v", h)
+	}
+}
+
 func TestLegsAreGivenUpIfTheProgramStaysAway(t *testing.T) {
 	r, program := newToyRig(t)
 	r.program.Abilities()
