@@ -2,6 +2,7 @@ package main
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"fmt"
 	"strings"
@@ -43,7 +44,7 @@ func newIncidentListCommand() *cobra.Command {
 		func(t *table, page api.Incidents) {
 			t.row("GROUP", "NUMBER", "BEGAN", "LASTED", "HAD", "REACHED", "INITIATOR", "TEXT")
 			for _, i := range page.Incidents {
-				t.row(i.ID, i.Number, localTime(i.Began), lasted(i), joined(i.Kinds), fmt.Sprintf("%d of %d", i.Reached, i.People), i.Initiator, shortened(i.Text, 40))
+				t.row(i.ID, i.Number, localTime(i.Began), lasted(i), had(i), fmt.Sprintf("%d of %d", i.Reached, i.People), i.Initiator, shortened(i.Text, 40))
 			}
 			if page.Next != "" {
 				t.line("There are more; add --after %s", page.Next)
@@ -80,6 +81,8 @@ func localTime(t time.Time) string {
 	return t.Local().Format(time.RFC3339)
 }
 
+func had(i api.Incident) string { return cmp.Or(string(i.Form), joined(i.Kinds)) }
+
 func lasted(i api.Incident) string {
 	if i.Ended.IsZero() {
 		return "open"
@@ -101,7 +104,7 @@ func newIncidentShowCommand() *cobra.Command {
 
 func showIncident(t *table, d api.IncidentDetail) {
 	t.field("Group", fmt.Sprintf("%s, number %d; we were its %s", d.ID, d.Number, d.Part))
-	t.field("Had", joined(d.Kinds))
+	t.field("Had", had(d.Incident))
 	t.field("Urgency", d.Urgency)
 	t.field("Initiator", d.Initiator)
 	t.field("Text", d.Text)

@@ -21,9 +21,11 @@ type Incident struct {
 	Primary string `json:"primary"`
 	Part    Part   `json:"part"`
 	// Kinds lists what the group has had, and Urgency is the highest that it has reached.
-	Kinds     []federation.Kind  `json:"kinds"`
-	Urgency   federation.Urgency `json:"urgency,omitempty"`
-	Initiator string             `json:"initiator,omitempty"`
+	Kinds   []federation.Kind  `json:"kinds"`
+	Urgency federation.Urgency `json:"urgency,omitempty"`
+	// Form is set if the group was only a private call or a single message.
+	Form      federation.Form `json:"form,omitempty"`
+	Initiator string          `json:"initiator,omitempty"`
 	// Position is the initiator's, as the participants were told it. The record holds no other.
 	Position *criteria.Point `json:"position,omitempty"`
 	// Text and Criteria are the latest. The timeline has the earlier ones.
@@ -85,13 +87,14 @@ type Happening string
 
 // The happenings, each with the fields of the entry that describe it.
 const (
-	KindBegan      Happening = "began"    // Kind, Urgency, and Text for a special form such as a broadcast
+	KindBegan      Happening = "began"    // Kind, Urgency, and Text if it is a broadcast
 	KindEnded      Happening = "ended"    // Kind
 	TextSet        Happening = "text"     // Text
 	CriteriaSet    Happening = "criteria" // Text, Revision
 	UrgencySet     Happening = "urgency"  // Kind, Urgency
 	StateChanged   Happening = "state"    // Kind, Users, State, Reason, Status, Warning
 	Talked         Happening = "talked"   // Users, Seconds
+	MessageSent    Happening = "message"  // short data to the group: Count who took it, or in a partner Users and Status
 	Requested      Happening = "request"  // Text: a request of a local user that another system's group has accepted
 	PartnerReplied Happening = "answer"   // System, Text (the outcome), Status, Warning
 	UsersLeftOut   Happening = "left-out" // System, Text (the cause), Count

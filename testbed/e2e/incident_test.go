@@ -144,3 +144,24 @@ func TestAPartnersOpenIncidentShowsAlthoughTheRecordIsOff(t *testing.T) {
 		}
 	}
 }
+
+func TestMessagesAreRecordedUnlessTheyAreToOneUser(t *testing.T) {
+	b, north, south := startWithAPI(t)
+	_, err := north.Send(b.ctx, api.Message{User: "ana", Text: "Only for you", Users: []string{"ben"}})
+	b.ok(err)
+	alert, err := north.Start(b.ctx, api.Start{User: "ana", Kind: federation.Alert, Users: []string{"carl@south.example"}})
+	b.ok(err)
+	b.untilRecord(north, alert.Group, "carl: Acknowledged the alert, by list")
+	_, err = north.Send(b.ctx, api.Message{User: "ana", Text: "Use the east portal", Group: alert.Group})
+	b.ok(err)
+	b.untilRecord(north, alert.Group, "A message was sent to the group; users who took it: 1 by ana")
+	b.untilRecord(south, alert.Group, "carl: Took a message by ana")
+
+	sent, err := north.Send(b.ctx, api.Message{User: "ana", Text: "Stop", Criteria: "role:driver"})
+	b.ok(err)
+	b.untilRecord(north, sent.Group, "The message began by ana", "bea: Took the message", "number 1, ended true")
+	b.untilRecord(south, sent.Group, "dora: Took the message", "number 1, ended true")
+	if page, err := north.Incidents(b.ctx, api.IncidentQuery{}); err != nil || len(page.Incidents) != 2 {
+		t.Errorf("north has %+v, %v", page, err)
+	}
+}

@@ -511,6 +511,7 @@ components:
         part: {type: string, enum: [primary, partner, border]}
         kinds: {type: array, items: {$ref: "#/components/schemas/Kind"}}
         urgency: {$ref: "#/components/schemas/Urgency"}
+        form: {type: string, enum: [private, message], description: The group was only a private call or a single message}
         initiator: {type: string}
         position: {$ref: "#/components/schemas/Point"}
         text: {type: string}
@@ -555,7 +556,7 @@ components:
       required: [time, what]
       properties:
         time: {$ref: "#/components/schemas/Time"}
-        what: {type: string, enum: [began, ended, text, criteria, urgency, state, talked, request, answer, left-out, resumed, lost]}
+        what: {type: string, enum: [began, ended, text, criteria, urgency, state, talked, message, request, answer, left-out, resumed, lost]}
         says: {type: string, description: "The entry in words, as plain text"}
         by: {type: string, description: The user whose request caused it}
         users: {$ref: "#/components/schemas/Names"}

@@ -9,6 +9,7 @@ import (
 
 	"github.com/mcfed/mcfed/config"
 	"github.com/mcfed/mcfed/gateway/internal/cluster"
+	"github.com/mcfed/mcfed/gateway/internal/incident"
 	"github.com/mcfed/mcfed/gateway/internal/owner"
 	"github.com/mcfed/mcfed/gateway/internal/ports"
 	"github.com/mcfed/mcfed/gateway/internal/reload"
@@ -67,13 +68,16 @@ func (r *rig) run(cfg *config.Config) {
 	observer, err := telemetry.New(telemetry.Options{Domain: cfg.Domain, Settings: cfg.Telemetry})
 	must(r.t, err)
 	n.runtime = owner.New(owner.Options{Store: n.store, Cluster: nodes})
+	incidents := incident.Start(incident.Options{Config: reload.New(cfg), Store: n.store, Telemetry: observer})
 	n.border, err = New(Options{
 		Config: reload.New(cfg), Runtime: n.runtime, Ports: n.ports, Telemetry: observer, Secret: n.store.Secret(), Timers: r.options.timers,
+		Incidents: incidents,
 	})
 	must(r.t, err)
 	n.stop = func() {
 		n.runtime.Close()
 		n.border.Close()
+		incidents.Close()
 		nodes.Close()
 		n.store.Close()
 		observer.Close(context.Background())

@@ -27,9 +27,11 @@ type Crossing struct {
 
 	method   string
 	inDialog bool
-	info     mc.Info
-	list     []mc.Entry
-	position *criteria.Point
+	// isMessage says that the request is a user's short data, and not a report of its delivery.
+	isMessage bool
+	info      mc.Info
+	list      []mc.Entry
+	position  *criteria.Point
 }
 
 const (
@@ -65,6 +67,7 @@ func (r *Recorder) Crossed(c *Crossing, req *sip.Message) bool {
 	}
 	body, _ := request.Body(req)
 	c.method, c.inDialog, c.info, c.list = req.Method, req.ToTag() != "", *request.Info(req), body.List
+	c.isMessage = c.info.Type == mc.SingleSDS && body.Payload != nil
 	if at := body.Position(); at != nil {
 		c.position = &criteria.Point{Lat: at.Lat, Lon: at.Lon}
 	}
@@ -84,7 +87,7 @@ func (r *Recorder) Crossed(c *Crossing, req *sip.Message) bool {
 		return false
 	case info.Type == mc.CheckAlert:
 		r.postCrossing(c, "", nil, c.checked)
-	case c.ToPrimary: // a user's request counts once the primary has accepted it
+	case c.ToPrimary, c.isMessage: // these count once they are answered
 	case c.isNotice() && info.Alert == mc.True:
 		r.postCrossing(c, "", c.beginsAlert, c.alerted)
 	case c.isNotice() && info.OriginatedBy != "":
@@ -121,6 +124,8 @@ func (r *Recorder) Answered(c *Crossing, group string, res *sip.Message) {
 		if res.IsSuccess() {
 			r.postCrossing(c, c.info.CallingUser, nil, c.accepted)
 		}
+	case c.isMessage:
+		r.postCrossing(c, c.info.CallingUser, nil, func(rec *record) { c.messageAnswered(rec, status, warning) })
 	case c.isNotice():
 		r.postCrossing(c, "", nil, func(rec *record) { c.noticeAnswered(rec, status, warning, listed) })
 	default:

@@ -18,10 +18,11 @@ import (
 // and until a user is in any, the kind for which users are being matched does.
 func (rec *record) settleKinds() {
 	anyone := rec.active[federation.Alert]+rec.active[federation.Call]+rec.active[federation.Data] > 0
+	anyone = anyone && rec.Form != federation.ShortMessage
 	for _, kind := range kinds {
 		watched := slices.Contains(slices.Collect(maps.Values(rec.Watches)), kind)
 		switch {
-		case rec.active[kind] > 0 || watched && !anyone:
+		case anyone && rec.active[kind] > 0 || watched && !anyone:
 			rec.run(kind, rec.Running[kind], "")
 		case rec.runs(kind):
 			rec.end(kind, "nobody on this side of the border is in it any more")
@@ -253,6 +254,23 @@ func (c *Crossing) inviteAnswered(rec *record, status, warning int) {
 	rec.move(invitee.Kind, p, why)
 }
 
+// messageAnswered takes a user's answer to short data. If the user was matched for data and has had no
+// invitation, the group is there for this one message.
+func (c *Crossing) messageAnswered(rec *record, status, warning int) {
+	user := c.recipients()[0]
+	if rec.stateOf(user, federation.Data) != api.Matched {
+		rec.add(api.IncidentEntry{What: api.MessageSent, Users: []string{clip(user, longestGroup)}, Status: status, Warning: warning})
+		return
+	}
+	rec.Form = federation.ShortMessage
+	rec.setInitiator(system.ID(c.info.CallingUser), c.position)
+	p := federation.Participant{ID: user, State: federation.Joined}
+	if status >= 300 {
+		p.State, p.Status, p.Warning = federation.Failed, status, warning
+	}
+	rec.move(federation.Data, p, "")
+}
+
 // updated takes the primary's re-INVITE, which tells of a change of urgency.
 func (c *Crossing) updated(rec *record) {
 	if p := rec.byDialog[c.Dialog]; p != nil && rec.runs(p.Kind) {
@@ -265,7 +283,7 @@ func (c *Crossing) accepted(rec *record) {
 	switch name := c.Procedure.Name; {
 	case c.method == "INVITE" && !c.inDialog:
 		c.seatIn(rec, system.ID(c.info.CallingUser), federation.Joined)
-	case c.info.Ext.Command != "" || name == mc.NameAlertCancel || name == mc.NameAlertModify || name == mc.NameModifyParticipants:
+	case c.isMessage || c.info.Ext.Command != "" || name == mc.NameAlertCancel || name == mc.NameAlertModify || name == mc.NameModifyParticipants:
 		rec.add(api.IncidentEntry{What: api.Requested, Text: name})
 	case c.method == "INVITE":
 		c.updated(rec)

@@ -2,6 +2,8 @@ package incident
 
 import (
 	"cmp"
+	"maps"
+	"slices"
 	"time"
 
 	"github.com/mcfed/mcfed/federation"
@@ -18,6 +20,8 @@ type Turn struct {
 	Dismissed map[string]string
 	// Resumed says that the group has been read from the store, and that Seats has everyone.
 	Resumed bool
+	// MessageReached, if set, counts those who took a message that was sent to the participants.
+	MessageReached *int
 }
 
 // lateStart is how long after a group's creation its first note shows that earlier ones are missing.
@@ -29,7 +33,7 @@ func (r *Recorder) Turned(t *Turn) {
 		return
 	}
 	n := &note{Cause: t.Cause, weight: 1 + len(t.Seats), part: api.AsPrimary, began: t.Summary.Created, apply: t.apply}
-	if created := t.Summary.Created; t.exists() {
+	if created := t.Summary.Created; t.exists() && !t.isPersonalMessage() {
 		n.begins = func(latest *head) bool { return latest == nil || !latest.Began.Equal(created) }
 	}
 	r.post(t.Summary.ID, n)
@@ -50,7 +54,24 @@ func (t *Turn) exists() bool {
 	return t.Summary.Alert != nil || t.Summary.Call != nil || t.Summary.Data != nil
 }
 
+// isPersonalMessage reports whether the group only carries a message to one user. That is no incident, and
+// such messages would crowd the incidents out. A group's first turn has a seat for everyone.
+func (t *Turn) isPersonalMessage() bool {
+	s := &t.Summary
+	if s.Data == nil || s.Data.Form != federation.ShortMessage || s.Criteria != nil {
+		return false
+	}
+	users := map[string]bool{s.Initiator: true}
+	for _, p := range t.Seats {
+		users[p.ID] = true
+	}
+	return len(users) <= 2
+}
+
 func (t *Turn) apply(rec *record) {
+	if t.exists() && !rec.Began.Equal(t.Summary.Created) {
+		return // it is a personal message, with the ID of an earlier group
+	}
 	if rec.Initiator == "" && t.exists() && (t.Resumed || rec.now().Sub(rec.Began) > lateStart) {
 		rec.lose(0, "the group began before its record did")
 	} else if t.Resumed {
@@ -63,6 +84,9 @@ func (t *Turn) apply(rec *record) {
 		}
 		rec.leftOut, rec.leftOutKnown = s.LeftOut, true
 	}
+	if t.MessageReached != nil {
+		rec.add(api.IncidentEntry{What: api.MessageSent, Count: *t.MessageReached})
+	}
 	present := map[seat]bool{}
 	for _, p := range t.Seats {
 		if t.Resumed {
@@ -71,6 +95,13 @@ func (t *Turn) apply(rec *record) {
 		if p.Kind == federation.Alert || rec.runs(p.Kind) {
 			rec.setState(p.Kind, p.Participant, t.whyOf(p))
 		}
+	}
+	// A communication's end comes after the seats, since it may follow from a user's leaving or declining.
+	if t.Summary.Call == nil && rec.runs(federation.Call) {
+		rec.end(federation.Call, t.whyEnded())
+	}
+	if t.Summary.Data == nil && rec.runs(federation.Data) {
+		rec.end(federation.Data, t.whyEnded())
 	}
 	if t.Resumed {
 		rec.vacate(func(p *person) bool { return !present[seat{p.ID, p.Kind}] }, "found to be out after the restart")
@@ -90,17 +121,16 @@ func (t *Turn) applyKinds(rec *record) {
 	} else {
 		rec.end(federation.Alert, t.Why)
 	}
-	for i, c := range [...]*federation.Communication{s.Call, s.Data} {
-		if kind := kinds[1+i]; c != nil {
+	for _, c := range [...]*federation.Communication{s.Call, s.Data} {
+		if c != nil {
+			rec.Form = c.Form
 			rec.setInitiator(c.Initiator.ID, c.Location)
-			rec.run(kind, c.Urgency, formOf(c))
-		} else if rec.runs(kind) {
-			rec.end(kind, t.whyEnded())
+			rec.run(c.Kind, c.Urgency, varietyOf(c))
 		}
 	}
 }
 
-func formOf(c *federation.Communication) string {
+func varietyOf(c *federation.Communication) string {
 	if c.Broadcast {
 		return "broadcast"
 	}
@@ -116,8 +146,8 @@ func (t *Turn) whyOf(p api.Participant) string {
 
 // whyEnded prefers what the rules told those who were still in the communication.
 func (t *Turn) whyEnded() string {
-	for _, why := range t.Dismissed {
-		return why
+	if len(t.Dismissed) == 0 {
+		return t.Why
 	}
-	return t.Why
+	return t.Dismissed[slices.Min(slices.Collect(maps.Keys(t.Dismissed)))]
 }

@@ -144,7 +144,7 @@ func (r *Recorder) detail(ctx context.Context, key string) (d api.IncidentDetail
 	slices.SortStableFunc(entries, func(a, b api.IncidentEntry) int { return a.Time.Compare(b.Time) })
 	d = api.IncidentDetail{Incident: rec.Incident, Participants: []api.Involvement{}, Timeline: []api.IncidentEntry{}}
 	for _, e := range entries {
-		e.Says = words(e)
+		e.Says = words(e, rec.Form)
 		d.Timeline = append(d.Timeline, e)
 	}
 	for _, p := range rec.sortedPeople() {

@@ -105,7 +105,7 @@ func (rec *record) add(e api.IncidentEntry) {
 		rec.Incomplete, rec.FullSince = true, cmp.Or(rec.FullSince, e.Time)
 		return
 	}
-	if e.What == api.StateChanged && rec.fold(&e) {
+	if isFoldable(e.What) && len(e.Users) == 1 && rec.fold(&e) {
 		return
 	}
 	rec.entries = append(rec.entries, e)
@@ -115,13 +115,15 @@ func (rec *record) add(e api.IncidentEntry) {
 	}
 }
 
+func isFoldable(what api.Happening) bool { return what == api.StateChanged || what == api.MessageSent }
+
 // fold adds the one user of e to a recent entry that says the same, unless that would come before another of theirs.
 func (rec *record) fold(e *api.IncidentEntry) bool {
 	const lookBack = 8
 	user := e.Users[0]
 	for i := len(rec.entries) - 1; i >= max(len(rec.entries)-lookBack, rec.lastEntry[user]); i-- {
 		like := &rec.entries[i]
-		if like.What != api.StateChanged || e.Time.Sub(like.Time) > foldTime {
+		if like.What != e.What || len(like.Users) == 0 || e.Time.Sub(like.Time) > foldTime {
 			break
 		}
 		if like.Kind == e.Kind && like.State == e.State && like.Reason == e.Reason && like.Status == e.Status && like.Warning == e.Warning &&
@@ -177,11 +179,11 @@ func (rec *record) runs(kind federation.Kind) bool {
 	return running
 }
 
-// run says that the group has a kind, with an urgency. form names a special kind of communication.
-func (rec *record) run(kind federation.Kind, urgency federation.Urgency, form string) {
+// run says that the group has a kind, with an urgency. variety is "broadcast" or empty.
+func (rec *record) run(kind federation.Kind, urgency federation.Urgency, variety string) {
 	switch {
 	case !rec.runs(kind):
-		rec.add(api.IncidentEntry{What: api.KindBegan, Kind: kind, Urgency: urgency, Text: form})
+		rec.add(api.IncidentEntry{What: api.KindBegan, Kind: kind, Urgency: urgency, Text: variety})
 	case rec.Running[kind] != urgency:
 		rec.add(api.IncidentEntry{What: api.UrgencySet, Kind: kind, Urgency: urgency})
 	default:
@@ -213,7 +215,7 @@ func (rec *record) end(kind federation.Kind, why string) {
 	}
 	delete(rec.Running, kind)
 	rec.add(api.IncidentEntry{What: api.KindEnded, Kind: kind, Why: why})
-	if kind != federation.Alert {
+	if kind != federation.Alert && rec.Form != federation.ShortMessage { // those who have a message keep it
 		rec.vacate(func(p *person) bool { return p.Kind == kind }, why)
 	}
 }

@@ -63,10 +63,14 @@ func (r *Recorder) CompleteDetail(ctx context.Context, g *api.GroupDetail) {
 		return
 	}
 	g.TraceID = rec.TraceID
-	matched, known := g.Participants, map[string]bool{}
+	matched, known, terms := g.Participants, map[string]bool{}, map[string]string{}
+	for _, p := range matched {
+		terms[p.ID] = p.Terms
+	}
 	g.Participants = []api.Participant{}
 	for _, p := range rec.sortedPeople() {
 		if rec.runs(p.Kind) && p.State != api.Out && p.State != api.Matched {
+			p.Terms = terms[p.ID]
 			g.Participants, known[p.ID] = append(g.Participants, p.Participant), true
 		}
 	}

@@ -42,31 +42,50 @@ var exclusionWords = map[federation.Exclusion]string{
 	federation.NoPosition: "without a position",
 }
 
-func noun(kind federation.Kind) string {
-	if kind == federation.Data {
+// messageWords take the place of stateWords in a group that is one message.
+var messageWords = map[federation.State]string{
+	federation.Invited: "Was sent the %s",
+	federation.Joined:  "Took the %s",
+	federation.Failed:  "Did not take the %s",
+}
+
+func noun(kind federation.Kind, form federation.Form) string {
+	switch {
+	case form == federation.Private:
+		return "private call"
+	case form == federation.ShortMessage:
+		return "message"
+	case kind == federation.Data:
 		return "data session"
 	}
 	return string(kind)
 }
 
 // words says what an entry tells of.
-func words(e api.IncidentEntry) string {
+func words(e api.IncidentEntry, form federation.Form) string {
 	urgency := strings.ReplaceAll(string(e.Urgency), "-", " ")
 	switch e.What {
 	case api.KindBegan:
-		return strings.Join(strings.Fields("The "+urgency+" "+cmp.Or(e.Text, noun(e.Kind))+" began"), " ")
+		return strings.Join(strings.Fields("The "+urgency+" "+cmp.Or(e.Text, noun(e.Kind, form))+" began"), " ")
 	case api.KindEnded:
-		return "The " + noun(e.Kind) + " ended"
+		return "The " + noun(e.Kind, form) + " ended"
 	case api.TextSet:
 		return "Text: " + e.Text
 	case api.CriteriaSet:
 		return "Criteria: " + e.Text
 	case api.UrgencySet:
-		return "The urgency of the " + noun(e.Kind) + " became " + cmp.Or(urgency, "normal")
+		return "The urgency of the " + noun(e.Kind, form) + " became " + cmp.Or(urgency, "normal")
 	case api.StateChanged:
-		return stateChange(e) + failure(e.Status, e.Warning)
+		return stateChange(e, form) + failure(e.Status, e.Warning)
 	case api.Talked:
 		return fmt.Sprintf("Talked for %.1f s", e.Seconds)
+	case api.MessageSent:
+		if len(e.Users) == 0 {
+			return fmt.Sprintf("A message was sent to the group; users who took it: %d", e.Count)
+		} else if e.Status >= 300 {
+			return "Did not take a message" + failure(e.Status, e.Warning)
+		}
+		return "Took a message"
 	case api.Requested:
 		return "The primary accepted the " + e.Text
 	case api.PartnerReplied:
@@ -84,11 +103,15 @@ func words(e api.IncidentEntry) string {
 	return string(e.What)
 }
 
-func stateChange(e api.IncidentEntry) string {
+func stateChange(e api.IncidentEntry, form federation.Form) string {
 	if e.Kind == federation.Alert && e.Reason == federation.AsInitiator && isActive(e.State) {
 		return "In the alert, as its initiator"
 	}
-	text := fmt.Sprintf(cmp.Or(stateWords[e.State], string(e.State)+" in the %s"), noun(e.Kind))
+	pattern := cmp.Or(stateWords[e.State], string(e.State)+" in the %s")
+	if form == federation.ShortMessage {
+		pattern = cmp.Or(messageWords[e.State], pattern)
+	}
+	text := fmt.Sprintf(pattern, noun(e.Kind, form))
 	if reason := reasonWords[e.Reason]; reason != "" && (isWanted(e.State) || e.Reason == federation.ManuallyRemoved) {
 		text += ", " + reason
 	}
