@@ -24,7 +24,7 @@ func (a *Adapter) ring(user string, x *sip.Exchange, body *mc.Body) {
 	if body.Info.InEmergency() {
 		req.Headers.Set("Priority", "emergency")
 	}
-	a.offer(user, x, req, func(res *sip.Message) {
+	a.deliver(user, x.Relay(x.Context, req, func(res *sip.Message) {
 		res.Headers.Set("From", x.Request.Headers.Get("From"))
 		switch {
 		case res.IsSuccess():
@@ -32,12 +32,14 @@ func (a *Adapter) ring(user string, x *sip.Exchange, body *mc.Body) {
 		case res.Status == 486 || res.Status == 600 || res.Status == 603:
 			res.Status, res.Reason = 480, sip.StatusText(480)
 			mc.AddWarning(res, a.domain(), mc.PTT, mc.WarnDeclined, "")
+		case mayNeedSRTP(res, body.SDP):
+			a.askForSRTP(res)
 		case res.Status == 488 || res.Status == 606:
 			// The phone has not rung, so its user knows nothing of the call.
 			a.tell(x.Context, user, title+"\nYou cannot join: your phone refused its audio"+codecOf(body.SDP)+".")
 		}
 		x.Respond(answerUp(res, body.SDP))
-	})
+	}))
 }
 
 // dial takes a phone's INVITE. What it dialled is a label, "alert", a user or criteria.

@@ -1,32 +1,25 @@
 package softphone
 
 import (
-	"strconv"
 	"strings"
 	"testing"
 
 	"github.com/mcfed/mcfed/sip/mc"
 )
 
-func TestAPhoneThatInsistsOnSRTPIsInvitedAgain(t *testing.T) {
-	const key = "a=crypto:1 AES_CM_128_HMAC_SHA1_80 inline:AAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAA\r\n"
-	secure := strings.Replace(preamble+audioLine+key, "RTP/AVP", "RTP/SAVP", 1)
-	for second, want := range map[int]int{200: 200, 488: 488, 482: 488} {
-		t.Run(strconv.Itoa(second), func(t *testing.T) {
-			r := newRig(t)
-			p := r.toPhone(invitation(mc.Info{}, preamble+audioLine+key))
-			next(t, r.down).Reply(488)
-			x := next(t, r.down)
-			if string(x.Request.Body) != secure {
-				t.Errorf("the phone then got:\n%s", x.Request)
-			}
-			if second == 200 {
-				grant(x, "", []byte(secure))
-			} else {
-				x.Reply(second)
-				r.shown("You cannot join")
-			}
-			r.expect(p, want)
-		})
+func TestAPhoneThatRefusesAChoiceOfSRTPIsAskedAgain(t *testing.T) {
+	const offer = preamble + audioLine + "a=crypto:1 AES_CM_128_HMAC_SHA1_80 inline:AAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAA\r\n"
+	r := newRig(t)
+	asksAgain := func(offer string) bool {
+		p := r.toPhone(invitation(mc.Info{}, offer))
+		next(t, r.down).Reply(488)
+		return strings.HasPrefix(r.expect(p, 488).Headers.Get("Warning"), "302 ")
 	}
+	if !asksAgain(offer) {
+		t.Error("the first refusal is final")
+	}
+	if asksAgain(strings.Replace(offer, "RTP/AVP", "RTP/SAVP", 1)) {
+		t.Error("the second refusal is not final")
+	}
+	r.shown("You cannot join")
 }

@@ -30,6 +30,16 @@ type SDES struct {
 // OfferSDES returns the keys for a first offer, which the peer is free to decline.
 func OfferSDES() SDES { return SDES{Tag: 1, Own: newKey(AESCM)} }
 
+// WithSRTPOnly returns an offer in which SRTP is no longer a choice, or nil if it was none.
+func WithSRTPOnly(offer []byte) []byte {
+	s, err := sdp.Parse(offer)
+	if err != nil || s.Audio() == nil || s.Audio().Attrs("crypto") == nil || IsSecure(s.Audio().Proto) {
+		return nil
+	}
+	s.Audio().Proto = "RTP/SAVP"
+	return s.Bytes()
+}
+
 // Agreed reports whether both sides have given a key.
 func (s SDES) Agreed() bool { return len(s.Peer) > 0 }
 

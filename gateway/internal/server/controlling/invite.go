@@ -93,6 +93,10 @@ func (i *invitation) send(t *turn, req *sip.Message, interval time.Duration) {
 				i.send(t, again, longer)
 				return
 			}
+			if again := withSRTPOnly(req, res); again != nil && i.withdrawn == "" {
+				i.send(t, again, interval)
+				return
+			}
 			i.answered(t, req, res)
 		},
 	})
