@@ -10,7 +10,7 @@ CONSOLE := .ci/tools/console
 
 # With the tag, mcfed is static and leaves the codec libraries to mcfed-codec.
 build:
-	CGO_ENABLED=0 go build -tags static -o bin/ ./cmd/mcfed ./cmd/mcfed-codec
+	CGO_ENABLED=0 go build -o bin/ ./cmd/mcfed ./cmd/mcfed-codec
 
 demo: build
 	bin/mcfed demo

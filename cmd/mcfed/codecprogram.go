@@ -1,9 +1,9 @@
-//go:build linux && !static
+//go:build linux && cgo
 
 package main
 
 import "github.com/mcfed/mcfed/gateway/codecprogram"
 
-// A plain "go build" makes one file that transcodes, and that is therefore linked dynamically. With the
-// tag "static" and without cgo, mcfed is static and runs the mcfed-codec beside it.
+// With cgo, mcfed is linked to the C library anyway, and is its own codec program. Without, it is
+// static and runs the mcfed-codec beside it.
 func init() { codecprogram.Include() }

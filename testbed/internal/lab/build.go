@@ -99,7 +99,7 @@ func buildInCache(name string, build func(root, binary string) error) (string, e
 }
 
 func compile(root, pkg, binary string) error {
-	return run(root, "go", "build", "-buildvcs=false", "-tags", "static", "-o", binary, pkg)
+	return run(root, "go", "build", "-buildvcs=false", "-o", binary, pkg)
 }
 
 func run(dir, program string, args ...string) error {
