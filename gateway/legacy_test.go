@@ -251,12 +251,18 @@ func TestAnOldRadiosEmergencyCallRaisesAndCancelsItsAlert(t *testing.T) {
 		t.Errorf("the answer is\n%s", res)
 	}
 
-	end := dialog.Request("INVITE")
-	end.Headers.Add("Contact", olga.contact())
-	(&mc.Body{SDP: []byte(voice), Info: &mc.Info{SessionType: "prearranged", RequestURI: id("nearby"), PlainEmergency: mc.False, PlainAlert: mc.False}}).Attach(end)
-	_, res = olga.confirm(end, olga.begin(end), "")
-	if info := olga.read(res).Info; info.PlainEmergency != mc.False || info.PlainAlert != mc.False {
-		t.Errorf("the answer to the cancel is\n%s", res)
+	withoutAlert := func(emergency mc.Flag) *mc.Body {
+		req := dialog.Request("INVITE")
+		req.Headers.Add("Contact", olga.contact())
+		(&mc.Body{SDP: []byte(voice), Info: &mc.Info{SessionType: "prearranged", RequestURI: id("nearby"), PlainEmergency: emergency, PlainAlert: mc.False}}).Attach(req)
+		_, res := olga.confirm(req, olga.begin(req), "")
+		return olga.read(res)
+	}
+	if info := withoutAlert(mc.True).Info; info != nil {
+		t.Errorf("a request for the emergency alone was taken for a cancel: %+v", info)
+	}
+	if info := withoutAlert(mc.False).Info; info.PlainEmergency != mc.False || info.PlainAlert != mc.False {
+		t.Errorf("the answer to the cancel is %+v", info)
 	}
 	if got := ben.gets(mc.NameAlertCancel).Info.CallingGroup; got != group {
 		t.Errorf("%s was cancelled, and not %s", got, group)
@@ -264,6 +270,15 @@ func TestAnOldRadiosEmergencyCallRaisesAndCancelsItsAlert(t *testing.T) {
 	x, body = otto.awaits("INVITE", "prearranged")
 	if otto.answers(x); body.Info.PlainEmergency != mc.False || body.Info.CallingGroup != id("nearby") {
 		t.Errorf("the re-INVITE is\n%s", x.Request)
+	}
+
+	// A refresh that repeats the cancel leaves a later alert standing.
+	x, _ = olga.awaits("INVITE", "prearranged")
+	olga.answers(x)
+	olga.awaits("ACK", "")
+	olga.is(olga.button(id("nearby"), mc.True, nil), 200, 0)
+	if info := withoutAlert(mc.False).Info; info.PlainAlert != mc.True {
+		t.Errorf("the answer to the refresh is %+v", info)
 	}
 }
 

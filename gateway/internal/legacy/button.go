@@ -78,9 +78,9 @@ func (r *radioRequest) raise(g knownGroup, label string, again bool, done func(r
 
 // cancel ends the alerts that the radio means: its own, or those of the user whom it names.
 func (r *radioRequest) cancel(known knownGroups, done func(res *sip.Message)) {
-	initiator := cmp.Or(system.ID(r.Info.OriginatedBy), r.user)
+	initiator := r.initiator()
 	all := known.where(func(g knownGroup) bool { return g.AlertBy == initiator })
-	meant := all.where(func(g knownGroup) bool { return r.group == "" || g.isCalled(r.group) })
+	meant := all.where(r.means)
 	switch {
 	case len(meant) > 0:
 		r.cancelEach(meant, nil, done)
@@ -92,6 +92,12 @@ func (r *radioRequest) cancel(known knownGroups, done func(res *sip.Message)) {
 		r.nothingToCancel(done)
 	}
 }
+
+// initiator returns whose alert a cancel is for.
+func (r *radioRequest) initiator() string { return cmp.Or(system.ID(r.Info.OriginatedBy), r.user) }
+
+// means reports whether a cancel is for the alert of a group. One that names no group is for any.
+func (r *radioRequest) means(g knownGroup) bool { return r.group == "" || g.isCalled(r.group) }
 
 // cancelEach cancels alerts in turn, until one is refused. accepted is the last 2xx so far, or nil.
 func (r *radioRequest) cancelEach(alerts knownGroups, accepted *sip.Message, done func(res *sip.Message)) {
@@ -166,10 +172,19 @@ func (r *radioRequest) outcome(res *sip.Message, shownAs string) *sip.Message {
 	return own
 }
 
-// withAlert gives a response an info body that says whether the radio's alert holds.
+// withAlert has a response say whether the radio's alert holds.
 func (r *radioRequest) withAlert(res *sip.Message, holds mc.Flag) *sip.Message {
-	(&mc.Body{Info: &mc.Info{Service: r.service, PlainAlert: holds}}).Attach(res)
+	r.amend(res, func(info *mc.Info) { info.PlainAlert = holds })
 	return res
+}
+
+// amend changes the info body of a response for the radio, which gets one if it has none.
+func (r *radioRequest) amend(res *sip.Message, change func(*mc.Info)) {
+	decoded, _ := request.Body(res)
+	body := request.Copy(decoded)
+	body.Info = cmp.Or(body.Info, &mc.Info{Service: r.service})
+	change(body.Info)
+	body.Attach(res)
 }
 
 // sendReceipt sends the receipt that a radio waits for, where no group will.

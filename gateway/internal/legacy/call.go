@@ -1,6 +1,7 @@
 package legacy
 
 import (
+	"cmp"
 	"slices"
 	"strings"
 
@@ -113,51 +114,61 @@ func (r *radioRequest) withOutcomeOfAlert(res, alerted *sip.Message) *sip.Messag
 		return res
 	}
 	res.Headers.Copy(alerted.Headers, "Warning")
-	decoded, _ := request.Body(res)
-	body, told := request.Copy(decoded), request.Info(alerted)
-	if body.Info == nil {
-		body.Info = &mc.Info{Service: r.service}
-	}
-	switch {
-	case told.PlainAlert != mc.Absent:
-		body.Info.PlainAlert = told.PlainAlert
-	case alerted.IsSuccess():
-		body.Info.PlainAlert = r.Info.PlainAlert
-	default:
-		body.Info.PlainAlert = mc.FlagOf(r.Info.PlainAlert != mc.True)
-	}
-	if r.Info.PlainAlert == mc.False && r.Info.PlainEmergency == mc.False {
-		body.Info.PlainEmergency = told.PlainEmergency
-	}
-	body.Attach(res)
-	return res
+	wanted := r.Info.PlainAlert == mc.True
+	return r.withAlert(res, cmp.Or(request.Info(alerted).PlainAlert, mc.FlagOf(wanted == alerted.IsSuccess())))
 }
 
 // inDialog passes on a radio's request in a call. The dialog tells the group, so the label is left out.
 func (r *radioRequest) inDialog() {
-	if r.Body.Info == nil {
+	switch invite := r.x.Request.Method == "INVITE"; {
+	case r.Body.Info == nil:
 		r.pass(r.Info)
+	case invite && r.Info.PlainAlert == mc.True:
+		r.button(r.passBeside)
+	case invite && r.Info.PlainAlert == mc.False && r.Info.PlainEmergency != mc.True: // with that, it only asks for no alert
+		r.consult(r.x.Context, r.user, news{}, r.cancelInCall)
+	default:
+		r.passBeside(nil)
+	}
+}
+
+// passBeside passes on a request in a call. alerted is the outcome of an alert that came with it, or nil.
+func (r *radioRequest) passBeside(alerted *sip.Message) {
+	r.submit(adHocInfo(r.Info), func(res *sip.Message) { r.x.Respond(r.withOutcomeOfAlert(forRadio(res, r.group), alerted)) })
+}
+
+// cancelInCall takes a re-INVITE that cancels an alert. It ends only one that a call is on: a
+// refresh may repeat the body (RFC 4028 7.4), and must not end an alert that was raised since.
+func (r *radioRequest) cancelInCall(known recollection) {
+	meant := known.Groups.where(func(g knownGroup) bool { return g.AlertBy == r.initiator() && r.means(g) })
+	withCall := meant.where(func(g knownGroup) bool { return g.runs(r.service) })
+	switch {
+	case known.failed:
+		r.passBeside(r.storeAway())
+		return
+	case len(meant) == 0:
+		r.passBeside(nil)
+		return
+	case len(withCall) == 0:
+		r.passBeside(r.refusal(403, 0, "the alert stands, because this call is not on it; cancel it with a MESSAGE"))
 		return
 	}
+	// Only the cancel can end the emergency. It comes second, because the group then sends every
+	// participant a re-INVITE, and would refuse this one for crossing it.
 	info := adHocInfo(r.Info)
-	answer := func(res, alerted *sip.Message) { r.x.Respond(r.withOutcomeOfAlert(forRadio(res, r.group), alerted)) }
-	switch {
-	case r.x.Request.Method != "INVITE" || r.Info.PlainAlert == mc.Absent:
-		r.pass(info)
-	case r.Info.PlainAlert == mc.True:
-		r.button(func(alerted *sip.Message) { r.submit(info, func(res *sip.Message) { answer(res, alerted) }) })
-	default:
-		// Only the cancel can end the emergency. It comes second, because the group then sends
-		// every participant a re-INVITE, and would refuse this one for crossing it.
-		if info.Emergency == mc.False {
-			info.Emergency = mc.Absent
+	info.Emergency = mc.Absent
+	r.submit(info, func(res *sip.Message) {
+		if res.Status < 200 {
+			return
 		}
-		r.submit(info, func(res *sip.Message) {
-			if res.Status >= 200 {
-				r.button(func(alerted *sip.Message) { answer(res, alerted) })
+		r.cancelEach(withCall, nil, func(cancelled *sip.Message) {
+			answer := r.withOutcomeOfAlert(forRadio(res, r.group), cancelled)
+			if r.Info.PlainEmergency == mc.False {
+				r.amend(answer, func(info *mc.Info) { info.PlainEmergency = cmp.Or(request.Info(cancelled).PlainEmergency, mc.True) })
 			}
+			r.x.Respond(answer)
 		})
-	}
+	})
 }
 
 // subscribe takes a subscription to the participants of a call.
