@@ -161,3 +161,22 @@ func TestCompulsoryAuthorisation(t *testing.T) {
 	r.ok(r.Reload(r.load("")))
 	ben.gets(mc.NameAlert)
 }
+
+func TestATokenInARegister(t *testing.T) {
+	idm := newIssuer(t)
+	ana := start(t, "  oidc: {issuer: "+idm.URL+", required: true}\n").client("ana", sip.TCP)
+	register, cseq := ana.registration("600"), uint32(0)
+	with := func(token string) *sip.Message {
+		req := register.Clone()
+		cseq += 2 // one is for the answer to the challenge
+		req.SetCSeq(cseq)
+		(&mc.Body{Info: &mc.Info{AccessToken: token}}).Attach(req)
+		return req
+	}
+	ana.expect(with("text"), 200, mc.WarnAuthorisationFailed)
+	ana.expect(ana.alert("role:medic"), 403, mc.WarnAuthorisationFailed)
+	ana.accepted(with(idm.token(ana.id, nil)), "")
+	ana.accepted(with(idm.token(ana.id, claims{"exp": 1})), "") // as in a later refresh
+	ana.expect(ana.showing(mc.PTT, ""), 200, 0)
+	ana.expect(ana.alert("role:medic"), 200, 0)
+}

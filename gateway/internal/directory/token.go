@@ -96,16 +96,28 @@ func (r *Registry) RefuseToken(ctx context.Context, id, device string, s mc.Serv
 	return err
 }
 
-// noteToken takes a publication of settings: a good token in it counts until the device logs off.
+// AcceptToken stores that a device has shown a good token for a service outside a publication.
+func (r *Registry) AcceptToken(ctx context.Context, id, device string, s mc.Service) error {
+	_, err := r.write(ctx, id, func(rec *record) error {
+		rec.acceptToken(device, setOf(s))
+		return nil
+	})
+	return err
+}
+
+// noteToken takes a publication of settings: a good token counts until the device logs off.
 func (rec *record) noteToken(p Publication) {
-	service := setOf(p.Service)
-	switch {
+	switch service := setOf(p.Service); {
 	case p.ended():
 		rec.eachToken(p.Device, func(t *Tokens) { t.Accepted &^= service })
 	case p.GoodToken:
-		rec.Refused &^= service
-		rec.eachToken(p.Device, func(t *Tokens) { t.Accepted, t.Refused = t.Accepted|service, t.Refused&^service })
+		rec.acceptToken(p.Device, service)
 	}
+}
+
+func (rec *record) acceptToken(device string, service services) {
+	rec.Refused &^= service
+	rec.eachToken(device, func(t *Tokens) { t.Accepted, t.Refused = t.Accepted|service, t.Refused&^service })
 }
 
 func (rec *record) eachToken(device string, change func(*Tokens)) {

@@ -2,12 +2,8 @@ package participating
 
 import (
 	"cmp"
-	"slices"
 
 	"github.com/mcfed/mcfed/federation"
-	"github.com/mcfed/mcfed/gateway/internal/directory"
-	"github.com/mcfed/mcfed/gateway/internal/request"
-	"github.com/mcfed/mcfed/sip"
 	"github.com/mcfed/mcfed/sip/mc"
 )
 
@@ -83,31 +79,4 @@ func (r *submission) need(info *mc.Info) federation.Permission {
 		return federation.MayData
 	}
 	return federation.MayCall
-}
-
-// checkTokenShown refuses a request from a device that owes an access token for its service. If it
-// cannot be told which device sent it, it is enough that one owes none. What began can still end.
-func (f *Function) checkTokenShown(user string, x *sip.Exchange) *federation.Refusal {
-	_, devices := f.Registry.Bindings(user)
-	if sender := deviceWith(devices, deviceOf(x)); sender != nil {
-		devices = []directory.Device{*sender}
-	}
-	if req := x.Request; req.ToTag() != "" || isAuthorisation(req) || len(devices) == 0 || len(withoutBarred(devices, req)) > 0 {
-		return nil
-	}
-	return badToken("%s must first publish poc-settings with a good access token for this service", user)
-}
-
-// withoutBarred returns the devices that owe no access token for the service of a request.
-func withoutBarred(devices []directory.Device, req *sip.Message) []directory.Device {
-	if !slices.ContainsFunc(devices, func(d directory.Device) bool { return d.Tokens.BarsAny() }) {
-		return devices
-	}
-	in, _ := request.Read(req) // one that cannot be read is refused later
-	return slices.DeleteFunc(slices.Clone(devices), func(d directory.Device) bool {
-		if in.Procedure.Service == "" {
-			return d.Tokens.KeepOut()
-		}
-		return d.Tokens.Bars(in.Procedure.Service)
-	})
 }

@@ -167,26 +167,15 @@ func (p *publishing) describe(ctx context.Context) (made directory.Publication, 
 // verifyToken checks the access token that comes with settings, if there is an identity server to
 // verify it with. A device that has shown one may change its settings without (TS 24.379 7.3.4).
 func (p *publishing) verifyToken(ctx context.Context, settings *directory.Publication) *federation.Refusal {
-	oidc, token := p.System.Settings().Local.OIDC, cmp.Or(p.body.Info, new(mc.Info)).AccessToken
-	_, devices := p.Registry.Bindings(p.user)
-	switch d := deviceWith(devices, settings.Device); {
-	case oidc.Issuer == "", token == "" && d != nil && d.Tokens.Has(settings.Service):
+	token := cmp.Or(p.body.Info, new(mc.Info)).AccessToken
+	switch {
+	case p.System.Settings().Local.OIDC.Issuer == "", token == "" && p.hasShownToken(p.user, settings.Device, settings.Service):
 		return nil
 	case token == "":
 		return badToken("there is no access token")
 	}
-	refusal := p.tokens.verify(ctx, oidc, token, p.user, settings.Service)
-	if refusal == nil {
-		settings.GoodToken = true
-		return nil
-	}
-	log := p.System.Telemetry.Logger()
-	log.Warn("a service authorisation failed", "user", p.user, "cause", refusal.Text)
-	if refusal.Status == 403 {
-		if err := p.Registry.RefuseToken(ctx, p.user, settings.Device, settings.Service); err != nil {
-			log.Error("a user whose token was refused stays in, because that cannot be stored", "user", p.user, "error", err)
-		}
-	}
+	refusal := p.judgeToken(ctx, p.user, settings.Device, settings.Service, token)
+	settings.GoodToken = refusal == nil
 	return refusal
 }
 

@@ -46,6 +46,9 @@ func (f *Function) register(user *config.User, x *sip.Exchange) {
 			if len(displaced) > 0 {
 				f.warn(res, "a user may have %d devices, so %d are no longer registered, such as %s", local.MaxDevices, len(displaced), displaced[0].Contact)
 			}
+			for _, d := range devices {
+				f.authoriseByRegister(ctx, user.ID, d.ID, req, res)
+			}
 			x.Respond(res)
 			for _, d := range devices {
 				f.Registry.Configure(user.ID, d.ID)

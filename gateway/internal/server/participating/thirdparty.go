@@ -57,6 +57,10 @@ func (f *Function) registerThirdParty(x *sip.Exchange) {
 			x.Respond(f.notStored(x, err))
 			return
 		}
+		if f.Server == nil { // a server has checked the token itself
+			own, _ := clientsRegister(req) // thirdPartyBinding has read it
+			f.authoriseByRegister(ctx, user.ID, d.ID, own, res)
+		}
 		x.Respond(res)
 		f.Registry.Configure(user.ID, d.ID)
 	})
