@@ -19,20 +19,24 @@ export class Refusal extends Error {
   }
 }
 
-/** The token lasts as long as the tab. */
+/** The token lasts as long as the tab. A dispatcher has none: their session is a cookie, which no script can read. */
 export const token = {
   get: () => sessionStorage.getItem(tokenKey),
   set: (/** @type {string} */ text) => sessionStorage.setItem(tokenKey, text),
   forget: () => sessionStorage.removeItem(tokenKey),
 };
 
+/** @param {string} path */
+export const apiURL = (path) => `api/v1/${path}`;
+
 /**
  * @param {string} path
  * @param {RequestInit} options
  */
-async function open(path, options) {
-  const headers = { Authorization: `Bearer ${token.get()}`, 'Content-Type': 'application/json' };
-  const response = await fetch(`api/v1/${path}`, { ...options, headers }).catch(() => {
+export async function open(path, options) {
+  const headers = { ...(token.get() && { Authorization: `Bearer ${token.get()}` }), 'Content-Type': 'application/json' };
+  // Under the page's own referrer policy a browser may send "Origin: null", which the node takes for another site.
+  const response = await fetch(apiURL(path), { ...options, headers, referrerPolicy: 'same-origin' }).catch(() => {
     throw new Refusal(0, 'the node does not answer');
   });
   if (response.ok) return response;
@@ -50,11 +54,33 @@ export async function call(method, path, body) {
   return response.json();
 }
 
+/**
+ * Returns an answer, or null if the node does not know what was asked for.
+ * @template T
+ * @param {Promise<T>} answer
+ */
+export const orNull = (answer) => answer.catch((error) => {
+  if (error instanceof Refusal && (error.status === 404 || error.status === 400)) return null;
+  throw error;
+});
+
+/**
+ * Has the browser save an answer as a file.
+ * @param {string} path
+ * @param {string} name
+ */
+export async function download(path, name) {
+  const content = await (await open(path, { signal: AbortSignal.timeout(requestTimeout) })).arrayBuffer();
+  const href = URL.createObjectURL(new Blob([content], { type: 'application/octet-stream' }));
+  Object.assign(document.createElement('a'), { href, download: name }).click();
+  setTimeout(() => URL.revokeObjectURL(href), requestTimeout);
+}
+
 /** @param {string} id */
 export const groupPath = (id) => `groups/${encodeURIComponent(id)}`;
 
 /**
- * Follows the event stream, and opens it again whenever it is lost. It returns when the token is refused.
+ * Follows the event stream, and opens it again whenever it is lost. It returns when the token or the session is refused.
  * @param {{opened(): void, changed(change: Change): void, lost(): void}} listener
  */
 export async function follow(listener) {

@@ -1,10 +1,13 @@
-// The form that previews criteria, and starts or modifies a group with them.
+// The form that previews criteria, and starts or modifies a group or sends short data.
 
+import { mayAct, offerActors, suggest } from './actor.js';
+import { noteOwnAlert } from './alarm.js';
 import { call, groupPath } from './api.js';
 import { byId, el, fill, part, setText, status } from './dom.js';
 import { groupLink } from './groups.js';
+import { act, urgencyFields } from './outcome.js';
 import { changed, on, state } from './state.js';
-import { messageOf, nameOf, number, plural, userName } from './words.js';
+import { messageOf, nameOf, number, plural, splitNames } from './words.js';
 
 /** @import {GroupDetail, Preview, Verdict} from './types.js' */
 
@@ -12,15 +15,19 @@ const typingPause = 200;
 /** While users move, the preview is made again at most this often. */
 const previewRest = 2000;
 const mostExplained = 50;
-const mostSuggested = 200;
 
 /** @type {Record<string, string>} */
-const starts = { alert: 'Raise alert', call: 'Start call', data: 'Start data session' };
+const starts = { alert: 'Raise alert', call: 'Start call', data: 'Start data session', message: 'Send short data' };
 
 const form = part('composer', HTMLFormElement);
 const actor = part('actor', HTMLInputElement);
 const kind = part('kind', HTMLSelectElement);
 const criteria = part('criteria', HTMLTextAreaElement);
+const selection = part('selection', HTMLSelectElement);
+const names = part('names', HTMLInputElement);
+const urgency = part('urgency', HTMLSelectElement);
+const service = part('service', HTMLSelectElement);
+const alias = part('alias', HTMLSelectElement);
 const info = part('info', HTMLInputElement);
 const submit = part('submit', HTMLButtonElement);
 
@@ -31,29 +38,38 @@ let edition = 0;
 let timer = 0;
 let sending = false;
 
-/**
- * Offers the users who have a permission, and returns their names.
- * @param {string} permission
- */
-export function suggestActors(permission) {
-  const names = [...state.users.values()].filter((u) => u.permissions?.includes(permission)).slice(0, mostSuggested).map((u) => nameOf(u.id));
-  fill(byId('actors'), names.map((value) => el('option', { value })));
-  return names;
-}
-
 const chosenKind = () => target?.kinds[0] ?? kind.value;
+/** The permission, and the service of an agreement, that the chosen kind needs. */
+const chosenService = () => (chosenKind() === 'message' ? 'data' : chosenKind());
+const byName = () => !target && selection.value === 'names';
 
+/** Shows the fields that suit the chosen kind. */
 function label() {
-  const names = suggestActors(target ? 'modify' : kind.value);
-  if (!actor.value && names.length === 1) actor.value = names[0];
-  const operator = state.system.role === 'operator';
-  setText(byId('composer-title'), target ? 'Modify criteria' : operator ? 'New group' : 'Preview');
-  setText(submit, target ? 'Apply criteria' : starts[kind.value]);
+  offerActors(actor, target ? 'modify' : chosenService());
+  setText(byId('composer-title'), target ? 'Modify the group' : !mayAct() ? 'Preview' : kind.value === 'message' ? 'Short data' : 'New group');
+  setText(submit, target ? 'Apply' : starts[kind.value]);
   const words = [...state.areas.slice(0, 2).map((a) => `area:${a.name}`), ...Object.keys(state.system.labels).slice(0, 2)];
   setText(byId('criteria-hint'), `Draw on the map, or write terms such as ${['role:medic', 'near:2km', ...words].join(', ')}. All must hold.`);
-  byId('kind-field').hidden = target !== undefined;
-  byId('info-field').hidden = chosenKind() !== 'alert' || !operator;
-  submit.hidden = !operator;
+  const starting = !target && mayAct();
+  const hasText = chosenKind() === 'alert' || chosenKind() === 'message';
+  /** @type {Record<string, boolean>} */
+  const shown = {
+    kind: !target, criteria: !byName(), names: byName(), info: hasText && mayAct(), urgency: starting && !hasText,
+    service: starting && kind.value === 'alert', alias: starting && kind.value !== 'message' && offerAliases(),
+  };
+  for (const field of form.querySelectorAll('fieldset')) field.hidden = field.disabled = !shown[field.name];
+  // The text of an alert that was raised by a list can change without criteria.
+  criteria.required = !target;
+  info.required = chosenKind() === 'message';
+  submit.hidden = !mayAct();
+  if (byName()) suggest('candidates', [...state.users.keys()]);
+}
+
+/** Offers the acting user's active functional aliases, and reports whether there are any. */
+function offerAliases() {
+  const user = [...state.users.values()].find((u) => u.id === actor.value || nameOf(u.id) === actor.value);
+  fill(alias, [el('option', { value: '' }, 'None'), ...(user?.aliases ?? []).map((value) => el('option', { value }, value))]);
+  return alias.length > 1;
 }
 
 /** @param {GroupDetail} [group] */
@@ -61,7 +77,9 @@ function open(group) {
   target = group;
   criteria.value = group?.criteria ?? '';
   info.value = group?.alert?.info ?? '';
-  if (group?.initiator) actor.value = userName(group.initiator, state.system.domain);
+  names.value = urgency.value = '';
+  selection.value = 'criteria';
+  if (group) offerActors(actor, 'modify', group.initiator);
   form.hidden = false;
   byId('detail').hidden = true;
   label();
@@ -89,7 +107,7 @@ function edited() {
 async function preview() {
   timer = 0;
   const asked = edition;
-  if (form.hidden || !criteria.value.trim()) return showPreview(undefined, '');
+  if (form.hidden || byName() || !criteria.value.trim()) return showPreview(undefined, '');
   try {
     // Only near: needs the requester, and a half-typed name should not spoil the preview.
     const user = /near|^[^:]*$|,[^:]*(,|$)/i.test(criteria.value) ? actor.value : '';
@@ -100,6 +118,9 @@ async function preview() {
   }
 }
 
+/** Criteria are sent only once their preview is shown. */
+const ready = () => !sending && (state.preview !== undefined || byName() || (target !== undefined && !criteria.value.trim()));
+
 /**
  * @param {Preview | undefined} p
  * @param {string} problem
@@ -107,13 +128,13 @@ async function preview() {
 function showPreview(p, problem) {
   state.preview = p;
   changed('preview');
-  submit.disabled = !p || sending;
+  submit.disabled = !ready();
   byId('reach').classList.toggle('error', problem !== '');
   setText(byId('reach'), p ? reach(p) : problem);
   fill(byId('preview'), !p ? [] : [
     p.partners.length > 0 && el('h3', {}, 'Partners'),
     el('ul', { class: 'tally' }, ...p.partners.map(({ domain, services, why, widened }) => el('li', { title: why ?? widened },
-      domain, services.includes(chosenKind()) ? status('good', widened ? 'Will be asked about a wider area' : 'Will be asked') : status('off', 'Will not be asked')))),
+      domain, services.includes(chosenService()) ? status('good', widened ? 'Will be asked about a wider area' : 'Will be asked') : status('off', 'Will not be asked')))),
     ...verdicts('Who matches, and why', p.matches),
     p.ids.length > p.matches.length && el('p', { class: 'hint' }, `and ${number(p.ids.length - p.matches.length)} more`),
     ...verdicts('Would match, but not registered', p.unregistered),
@@ -138,21 +159,38 @@ function reach({ ids }) {
 function verdicts(heading, list) {
   if (list.length === 0) return [];
   return [el('h3', {}, heading), el('ul', { class: 'verdicts' }, ...list.map(({ id, terms }) =>
-    el('li', {}, nameOf(id), el('span', { class: 'hint' }, terms.map((term) => term.detail).join(' · ')))))];
+    el('li', {}, nameOf(id), ...terms.map(({ term, detail }) => el('span', { class: 'hint' }, el('code', {}, term), ` ${detail}`)))))];
+}
+
+/** @returns {[method: string, path: string, body: object]} */
+function request() {
+  const valueOf = (/** @type {HTMLInputElement | HTMLSelectElement} */ field) => (field.matches(':disabled') ? '' : field.value);
+  const user = actor.value;
+  if (target) {
+    // Criteria that are sent again would be applied again, and a near: would move to the sender.
+    const onlyText = valueOf(info) !== '' && info.value !== target.alert?.info && criteria.value === (target.criteria ?? '');
+    return ['PATCH', groupPath(target.id), { user, criteria: onlyText ? '' : criteria.value, info: valueOf(info) }];
+  }
+  const who = byName() ? { users: splitNames(names.value) } : { criteria: criteria.value };
+  if (kind.value === 'message') return ['POST', 'messages', { user, ...who, text: info.value }];
+  return ['POST', 'groups', {
+    user, ...who, kind: kind.value, info: valueOf(info), service: valueOf(service), alias: valueOf(alias), ...urgencyFields(valueOf(urgency)),
+  }];
 }
 
 async function send() {
-  const request = { user: actor.value, criteria: criteria.value, info: chosenKind() === 'alert' ? info.value : '' };
+  const started = target ? '' : kind.value;
   sending = submit.disabled = true;
   try {
-    const { group } = await (target ? call('PATCH', groupPath(target.id), request) : call('POST', 'groups', { ...request, kind: kind.value }));
+    const group = await act(submit.textContent ?? '', ...request());
     close();
-    location.hash = groupLink(group);
+    if (started === 'alert') noteOwnAlert(group);
+    if (started !== 'message') location.hash = groupLink(group);
   } catch (error) {
     setText(byId('composer-error'), messageOf(error));
   }
   sending = false;
-  submit.disabled = !state.preview;
+  submit.disabled = !ready();
 }
 
 /**
@@ -161,6 +199,8 @@ async function send() {
  */
 function useShape(term) {
   if (form.hidden) open();
+  selection.value = 'criteria';
+  label();
   const place = /^\s*(circle|polygon|corridor|near|area)\s*:/i;
   const terms = (criteria.value.match(/(?:"[^"]*"|[^,])+/g) ?? []).map((text) => text.trim());
   criteria.value = [term, ...terms.filter((text) => text && !text.split('|').every((choice) => place.test(choice)))].join(', ');
@@ -176,12 +216,15 @@ function begin(group) {
 export function startComposer() {
   byId('new').addEventListener('click', () => begin());
   byId('discard').addEventListener('click', close);
-  actor.addEventListener('input', edited);
   criteria.addEventListener('input', edited);
-  kind.addEventListener('change', () => {
-    label();
-    edited();
-  });
+  actor.addEventListener('input', edited);
+  actor.addEventListener('change', label);
+  for (const choice of [kind, selection]) {
+    choice.addEventListener('change', () => {
+      label();
+      edited();
+    });
+  }
   form.addEventListener('keydown', (event) => {
     if (event.key === 'Escape') close();
   });

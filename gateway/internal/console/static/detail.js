@@ -1,18 +1,14 @@
-// The description of the selected group, and the way to end it.
+// The description of the selected group, with a button for each action on it.
 
-import { call, groupPath } from './api.js';
-import { suggestActors } from './composer.js';
-import { byId, el, empty, facts, fill, part, setText, status } from './dom.js';
-import { badges } from './groups.js';
+import { actionButton, actionsOn, ask } from './actions.js';
+import { byId, el, empty, facts, fill, status } from './dom.js';
+import { badges, badgesOf, groupLink } from './groups.js';
 import { traceLink } from './ladder.js';
-import { stateOf } from './record.js';
+import { stateOf } from './participants.js';
 import { on, state } from './state.js';
-import { kindNames, messageOf, moment, nameOf, number, sentence, sipResult, userName } from './words.js';
+import { kindNames, moment, nameOf, number, sentence, sipResult, userName } from './words.js';
 
-/** @import {GroupDetail, Kind} from './types.js' */
-
-/** @type {Record<Kind, string>} */
-const endings = { alert: 'Cancel alert', call: 'End call', data: 'End data session' };
+/** @import {GroupDetail, Kind, LeftOut, Result} from './types.js' */
 
 const parts = {
   primary: 'This system',
@@ -22,27 +18,27 @@ const parts = {
 
 /** @param {GroupDetail} group */
 function description(group) {
-  const { domain, role } = state.system;
-  const mayAct = role === 'operator' && group.part === 'primary' && group.state === 'live';
-  const button = (/** @type {string} */ key, /** @type {string} */ text) => el('button', { 'data-key': key }, text);
+  const { domain } = state.system;
+  const actions = actionsOn(group);
+  const modify = { key: 'modify', name: group.kinds.includes('alert') ? 'Modify criteria or text' : 'Modify criteria', needs: 'modify' };
   return [
-    badges(group),
+    badges(badgesOf(group)),
     el('h2', {}, group.alert?.info || (group.kinds.map((kind) => kindNames[kind]).join(' and ') || 'Group')),
     facts([
       ['Started', moment(group.created)],
       ['By', group.initiator && userName(group.initiator, domain)],
       ['Primary', group.part === 'primary' ? parts.primary : group.primary],
       ['Criteria', group.criteria && el('code', {}, group.criteria)],
-      ['Members', group.part !== 'border' && group.state !== 'ended' && number(group.members)],
+      [group.part === 'primary' ? 'People' : 'People here', group.part !== 'border' && group.state !== 'ended' && number(group.members)],
       ['Talking', group.talker && userName(group.talker, domain)],
       ['Group', el('code', { title: group.id }, nameOf(group.id))],
       ['Node', state.nodes.length > 1 && group.node],
       ['Trace', group.trace_id && traceLink(group.trace_id, true, 'set-up')],
+      ['Record', el('a', { href: groupLink(group.id, 'history'), 'data-key': 'record' }, 'Timeline and export')],
     ]),
     group.part !== 'primary' && el('p', { class: 'hint' }, parts[group.part]),
-    mayAct && el('div', { class: 'buttons' }, button('modify', 'Modify criteria'), ...group.kinds.map((kind) => button(kind, endings[kind]))),
-    ...leftOut(group),
-    ...partners(group),
+    actions.length > 0 && el('div', { class: 'buttons' }, ...[modify, ...actions].map((action) => actionButton(group, action))),
+    ...shortfall(group),
     ...group.kinds.flatMap((kind) => tally(group, kind)),
   ];
 }
@@ -55,16 +51,22 @@ const causes = {
   'no-position': 'not located',
 };
 
-/** @param {GroupDetail} group */
-function leftOut({ left_out: rows = [] }) {
+/**
+ * Says who is missing from a group or an incident, and what each partner answered.
+ * @param {{left_out?: LeftOut[], results?: Result[]}} group
+ */
+export const shortfall = (group) => [...leftOut(group.left_out ?? []), ...partners(group.results ?? [])];
+
+/** @param {LeftOut[]} rows */
+function leftOut(rows) {
   if (rows.length === 0) return [];
   return [el('h3', {}, 'Left out'), el('ul', { class: 'tally' }, ...rows.map(({ domain, cause, users }) => (
     el('li', {}, domain, status(cause === 'no-position' ? 'wait' : 'bad', `${number(users)} ${causes[cause] ?? cause}`))
   )))];
 }
 
-/** @param {GroupDetail} group */
-function partners({ results = [] }) {
+/** @param {Result[]} results */
+function partners(results) {
   if (results.length === 0) return [];
   return [el('h3', {}, 'Partners'), el('ul', { class: 'tally' }, ...results.map(({ domain, outcome, warning }) => {
     const answer = outcome === 'ok' ? status('good', 'Answered') : status(outcome === 'pending' ? 'wait' : 'bad', sentence(outcome.replace('-', ' ')));
@@ -92,42 +94,14 @@ function placeholder() {
   return state.system.built_in ? 'Select a group, or draw on the map to see who would be reached.' : 'Select a group.';
 }
 
-/**
- * @param {GroupDetail} group
- * @param {Kind} kind
- */
-function askToEnd(group, kind) {
-  const dialog = part('ending', HTMLDialogElement);
-  const actor = part('ending-actor', HTMLInputElement);
-  const confirm = part('ending-confirm', HTMLButtonElement);
-  setText(byId('ending-title'), `${endings[kind]}?`);
-  setText(byId('ending-error'), '');
-  setText(confirm, endings[kind]);
-  suggestActors(kind === 'alert' ? 'cancel-any' : 'modify');
-  actor.value = userName((kind === 'alert' && group.alert?.initiator) || group.initiator || '', state.system.domain);
-  byId('ending-keep').onclick = () => dialog.close();
-  byId('ending-form').onsubmit = async (event) => {
-    event.preventDefault();
-    confirm.disabled = true;
-    try {
-      await call('POST', `${groupPath(group.id)}/end`, { user: actor.value, kind });
-      dialog.close();
-    } catch (error) {
-      setText(byId('ending-error'), messageOf(error));
-    }
-    confirm.disabled = false;
-  };
-  dialog.showModal();
-}
-
 /** @param {(group: GroupDetail) => void} modify */
 export function startDetail(modify) {
   const pane = byId('detail');
-  on(['detail', 'system'], () => fill(pane, state.detail ? description(state.detail) : [empty(placeholder())]));
+  on(['detail', 'system', 'users'], () => fill(pane, state.detail ? description(state.detail) : [empty(placeholder())]));
   pane.addEventListener('click', ({ target }) => {
     if (!(target instanceof HTMLButtonElement) || !state.detail) return;
-    const kind = state.detail.kinds.find((k) => k === target.dataset.key);
-    if (kind) askToEnd(state.detail, kind);
+    const action = actionsOn(state.detail).find(({ key }) => key === target.dataset.key);
+    if (action) ask(state.detail, action);
     else modify(state.detail);
   });
 }

@@ -106,3 +106,28 @@ export function table(headings, rows) {
 
 /** @param {string} text */
 export const empty = (text) => el('p', { class: 'empty' }, text);
+
+/**
+ * Makes two tabs work. Each name is the ID of a panel, whose tab has the ID NAME-tab.
+ * @param {[string, string]} names
+ * @param {(chosen: string) => void} onChoice
+ */
+export function tabs(names, onChoice) {
+  const choose = (/** @type {string} */ chosen) => {
+    for (const name of names) {
+      byId(name).hidden = name !== chosen;
+      byId(`${name}-tab`).setAttribute('aria-selected', String(name === chosen));
+      byId(`${name}-tab`).tabIndex = name === chosen ? 0 : -1;
+    }
+    onChoice(chosen);
+  };
+  names.forEach((name, i) => {
+    byId(`${name}-tab`).addEventListener('click', () => choose(name));
+    byId(`${name}-tab`).addEventListener('keydown', ({ key }) => {
+      if (key !== 'ArrowLeft' && key !== 'ArrowRight') return;
+      choose(names[1 - i]);
+      byId(`${names[1 - i]}-tab`).focus();
+    });
+  });
+  choose(names[0]);
+}

@@ -9,6 +9,7 @@ import { el, empty, fill } from './dom.js';
  * @property {number} share Its share of the width, in percent.
  * @property {(row: Row) => string} text What it is sorted and filtered by.
  * @property {(row: Row) => import('./dom.js').Child} [cell] What it shows, if not the text.
+ * @property {() => boolean} [unused] Whether it is left out for now.
  */
 
 /** In rem, as in base.css. */
@@ -56,6 +57,7 @@ export class Grid {
     const column = this.#columns[this.#sortBy];
     this.#rows = !column ? rows : rows.map((row) => ({ row, key: column.text(row) }))
       .sort((a, b) => this.#direction * collator.compare(a.key, b.key)).map(({ row }) => row);
+    this.#columns.forEach(({ unused }, i) => (this.#headings[i].hidden = unused?.() ?? false));
     this.#table.hidden = rows.length === 0;
     this.#table.setAttribute('aria-rowcount', String(rows.length + 1));
     this.#note.hidden = rows.length > 0;
@@ -85,7 +87,7 @@ export class Grid {
     fill(this.#body, [
       gap(first * height),
       ...shown.map((row, i) => el('tr', { 'aria-rowindex': String(first + i + 2) },
-        ...this.#columns.map(({ text, cell }) => el('td', { title: text(row) }, (cell ?? text)(row))))),
+        ...this.#columns.filter((_, n) => !this.#headings[n].hidden).map(({ text, cell }) => el('td', { title: text(row) }, (cell ?? text)(row))))),
       gap((this.#rows.length - first - shown.length) * height),
     ]);
   }

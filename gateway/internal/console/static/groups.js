@@ -2,44 +2,55 @@
 
 import { byId, el, fill, part, setText } from './dom.js';
 import { on, state } from './state.js';
-import { kindNames, matcher, moment, nameOf, number, plural, sentence, userName } from './words.js';
+import { kindBadges, matcher, moment, nameOf, number, people, plural, userName } from './words.js';
 
 /** @import {Group} from './types.js' */
 
 const mostShown = 200;
 
-/** @param {string} id */
-export const groupLink = (id) => `#incidents?${new URLSearchParams({ group: id })}`;
+/**
+ * @param {string} id
+ * @param {'incidents' | 'history'} view
+ */
+export const groupLink = (id, view = 'incidents') => `#${view}?${new URLSearchParams({ group: id })}`;
 
 /** @param {Group} group */
 export const titleOf = (group) => group.alert?.info || group.criteria || nameOf(group.id);
 
 /** @param {Group} group */
-export function badges(group) {
-  if (group.state === 'ended') return el('span', { class: 'badges' }, el('span', { class: 'badge' }, 'Ended'));
-  return el('span', { class: 'badges' },
-    ...group.kinds.map((kind) => el('span', { class: `badge ${kind}` }, kindNames[kind])),
-    group.urgency ? el('span', { class: 'badge alert' }, sentence(group.urgency.replace('-', ' '))) : false);
+export const badgesOf = (group) => (group.state === 'ended' ? [['ended', 'Ended']] : kindBadges(group.kinds, group.urgency));
+
+/** @param {string[][]} list Each is a class and a text. */
+export const badges = (list) => el('span', { class: 'badges' }, ...list.map(([kind, text]) => el('span', { class: `badge ${kind}` }, text)));
+
+/**
+ * An entry of the list of groups, or of the list of recorded incidents.
+ * @param {{link: string, current: boolean, badges: string[][], time: string, title: string, summary: import('./dom.js').Child}} entry
+ */
+export function listItem(entry) {
+  return el('li', {}, el('a', { href: entry.link, 'data-key': entry.link, 'aria-current': String(entry.current) },
+    el('span', { class: 'top' }, badges(entry.badges), el('time', {}, entry.time)),
+    el('span', { class: 'title' }, entry.title),
+    el('span', { class: 'hint' }, entry.summary)));
 }
 
 /** @param {Group} group */
 function summary(group) {
   if (group.part === 'border') return `${group.primary} · seen at the border`;
-  if (group.part === 'partner') return `${group.primary} · ${plural(group.members, 'local user')}`;
+  if (group.part === 'partner') return `${group.initiator ? userName(group.initiator, state.system.domain) : group.primary} · ${people(group.members)} here`;
   const troubled = (group.results ?? []).filter((r) => ['refused', 'unreachable', 'not-asked'].includes(r.outcome));
   const leftOut = (group.left_out ?? []).reduce((sum, row) => sum + row.users, 0);
-  return el('span', {}, `${userName(group.initiator ?? '', state.system.domain)} · ${plural(group.members, 'member')}`,
+  return el('span', {}, `${userName(group.initiator ?? '', state.system.domain)} · ${people(group.members)}`,
     troubled.length > 0 && el('span', { class: 'trouble' }, ` · ${plural(troubled.length, 'partner')} missing`),
     leftOut > 0 && el('span', { class: 'trouble' }, ` · ${plural(leftOut, 'user')} left out`));
 }
 
 /** @param {Group} group */
 function item(group) {
-  const link = { href: groupLink(group.id), 'data-key': group.id, 'aria-current': String(group.id === state.selected) };
-  return el('li', {}, el('a', link,
-    el('span', { class: 'top' }, badges(group), el('time', {}, moment(group.created))),
-    el('span', { class: 'title' }, titleOf(group)),
-    el('span', { class: 'hint' }, summary(group))));
+  return listItem({
+    link: groupLink(group.id), current: group.id === state.selected, badges: badgesOf(group), time: moment(group.created),
+    title: titleOf(group), summary: summary(group),
+  });
 }
 
 /** An operator who signs in during an incident sees it at once. A later group never takes the view. */

@@ -9,6 +9,14 @@ import { duration, moment, number, sentence } from './words.js';
 /** Beyond this many partners, the header gives only counts. */
 const mostNamed = 4;
 
+/** @type {Record<string, import('./participants.js').Standing>} */
+const media = {
+  encrypted: ['good', 'Encrypted'],
+  clear: ['wait', 'Not encrypted'],
+  refused: ['bad', 'Refused: it cannot encrypt'],
+  unknown: ['off', 'Not yet known'],
+};
+
 /** @param {string} word */
 const toneOf = (word) => (word === 'up' ? 'good' : word === 'down' ? 'bad' : 'off');
 
@@ -26,6 +34,7 @@ function card(p) {
         ['Since', moment(p.since)],
         ['Last heard', moment(p.last_heard) || 'Never'],
         ['Known by', p.trust === 'address' ? 'Address, without TLS' : 'Certificate'],
+        ['Media', p.media && status(...(media[p.media] ?? media.unknown))],
         ['Inbound', p.inbound.join(', ') || 'Nothing'],
         ['Outbound', p.outbound.join(', ') || 'Nothing'],
       ]),

@@ -5,19 +5,22 @@ import { Viewport, circle } from './geometry.js';
 import { Painter } from './paint.js';
 import { Sketch } from './sketch.js';
 import { on, state } from './state.js';
-import { length, nameOf, place } from './words.js';
+import { Tiles } from './tiles.js';
+import { fixQuality, length, nameOf, place } from './words.js';
 
 /** @import {Pixel} from './geometry.js' */
 /** @import {Shape} from './types.js' */
 
 /** A pointer that moves fewer pixels than this has clicked. */
 const slack = 5;
-const tools = /** @type {const} */ (['circle', 'polygon']);
+const tools = /** @type {const} */ (['circle', 'polygon', 'corridor']);
 /** @type {Record<string, [number, number]>} */
 const arrows = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, -1], ArrowDown: [0, 1] };
 
 const canvas = part('map', HTMLCanvasElement);
+const halfWidth = part('half-width', HTMLInputElement);
 const view = new Viewport();
+const tiles = new Tiles(repaint);
 let sketch = /** @type {Sketch | undefined} */ (undefined);
 /** Where the pointer is. While the keyboard is in use there is none, and the middle stands in. */
 let pointer = /** @type {Pixel | undefined} */ (undefined);
@@ -37,7 +40,9 @@ function repaint() {
     pen.scale(devicePixelRatio, devicePixelRatio);
     const keyboard = !pointer && canvas.matches(':focus-visible');
     const shape = sketch?.shape(view.point(pointer ?? view.middle));
-    new Painter(pen, view).paint(shape, keyboard);
+    const { map } = state.system;
+    new Painter(pen, view).paint(shape, keyboard, map !== undefined && tiles.draw(pen, view, map));
+    setText(byId('attribution'), map ? [tiles.incomplete && 'Some of the base map cannot be loaded', map.attribution].filter(Boolean).join(' · ') : '');
     setText(byId('map-help'), sketch?.help ?? (keyboard ? 'Arrows move the map, finely with Shift. + and − zoom.' : ''));
     showReadout();
   });
@@ -45,12 +50,12 @@ function repaint() {
 
 function showReadout() {
   const at = pointer ?? view.middle;
-  const radius = sketch?.shape(view.point(at))?.radius;
+  const radius = sketch?.kind === 'circle' && sketch.shape(view.point(at))?.radius;
   let [nearest, gap] = ['', 10];
-  for (const { id, position } of state.users.values()) {
-    const pixel = position && view.pixel(position);
+  for (const user of state.users.values()) {
+    const pixel = user.position && view.pixel(user.position);
     const apart = pixel ? Math.hypot(pixel.x - at.x, pixel.y - at.y) : Infinity;
-    if (apart < gap) [nearest, gap] = [nameOf(id), apart];
+    if (apart < gap) [nearest, gap] = [`${nameOf(user.id)} · ${fixQuality(user)}`, apart];
   }
   setText(byId('map-readout'), [radius ? `Radius ${length(radius)}` : nearest, place(view.point(at))].filter(Boolean).join(' · '));
 }
@@ -78,9 +83,10 @@ function steer(move) {
   repaint();
 }
 
-/** @param {'circle' | 'polygon'} [tool] */
+/** @param {import('./sketch.js').Tool} [tool] */
 function choose(tool) {
-  sketch = tool && new Sketch(tool, view);
+  sketch = tool && new Sketch(tool, view, () => Math.max(1, Math.round(halfWidth.valueAsNumber) || Number(halfWidth.defaultValue)));
+  byId('half-width-field').hidden = tool !== 'corridor';
   for (const name of tools) byId(`draw-${name}`).setAttribute('aria-pressed', String(name === tool));
   canvas.classList.toggle('drawing', tool !== undefined);
   steered = true;
@@ -173,7 +179,8 @@ export function startMap(drawn) {
       repaint();
     });
   }
-  on(['preview'], repaint);
+  on(['preview', 'system', 'time'], repaint);
+  halfWidth.addEventListener('input', repaint);
   on(['detail'], () => {
     if (state.detail && state.detail.id !== fitted && !sketch) {
       fitted = state.detail.id;

@@ -1,12 +1,12 @@
-// Paints the map. There are no tiles, since those would tell an outside host where the incident is.
+// Paints the areas, the criteria and the local users, over the base map if there is one.
 
 import { circle, curved, wrap } from './geometry.js';
-import { stateOf } from './record.js';
+import { stateOf } from './participants.js';
 import { state } from './state.js';
-import { length, nameOf } from './words.js';
+import { fixQuality, length, nameOf } from './words.js';
 
 /** @import {Pixel, Viewport} from './geometry.js' */
-/** @import {Point, Shape} from './types.js' */
+/** @import {Point, Shape, User} from './types.js' */
 
 /** With more users than this in view, names would hide the map. */
 const mostNamed = 60;
@@ -47,9 +47,11 @@ export class Painter {
   /**
    * @param {Shape | undefined} sketch What is being drawn.
    * @param {boolean} crosshair
+   * @param {boolean} overTiles Whether a base map has been drawn.
    */
-  paint(sketch, crosshair) {
-    this.#graticule();
+  paint(sketch, crosshair, overTiles) {
+    if (overTiles) this.#veil();
+    else this.#graticule();
     for (const area of state.areas) {
       for (const rings of area.polygons) this.#figure(rings, 'faint', 0.1, []);
     }
@@ -88,6 +90,12 @@ export class Painter {
     this.#pen.strokeStyle = this.#colour(colour);
     this.#pen.lineWidth = width;
     this.#pen.stroke();
+  }
+
+  /** Fades the base map, so that what is painted over it stands out. */
+  #veil() {
+    this.#pen.fillStyle = this.#colour('veil');
+    this.#pen.fillRect(0, 0, this.#view.width, this.#view.height);
   }
 
   #graticule() {
@@ -160,13 +168,14 @@ export class Painter {
       const [tone] = stateOf(p.state);
       if (tone !== 'off' && roles.get(p.id) !== 'member') roles.set(p.id, tone === 'good' ? 'member' : 'missing');
     }
-    /** @type {Record<string, (Pixel & {id: string})[]>} */
+    /** @type {Record<string, (Pixel & {user: User})[]>} */
     const layers = { offline: [], online: [], member: [], missing: [], match: [] };
-    for (const { id, position, registered } of state.users.values()) {
+    for (const user of state.users.values()) {
+      const { id, position, registered } = user;
       const at = position && this.#view.pixel(position);
       if (!at || at.x < -8 || at.y < -8 || at.x > width + 8 || at.y > height + 8) continue;
-      layers[roles.get(id) ?? (registered ? 'online' : 'offline')].push({ ...at, id });
-      if (matches.has(id)) layers.match.push({ ...at, id });
+      layers[roles.get(id) ?? (registered ? 'online' : 'offline')].push({ ...at, user });
+      if (matches.has(id)) layers.match.push({ ...at, user });
     }
     const count = layers.offline.length + layers.online.length + layers.member.length + layers.missing.length;
     const size = count > 1500 ? 1.5 : count > 300 ? 2.5 : 4;
@@ -181,6 +190,8 @@ export class Painter {
         else pen.stroke();
       }
     };
+    const inView = [...layers.missing, ...layers.member, ...layers.online, ...layers.offline];
+    if (count <= mostNamed) for (const { user } of inView) this.#uncertainty(user);
     dots(layers.offline, size * 0.8, 'faint', false);
     dots(layers.online, size * 0.8, 'muted', true);
     dots(layers.member, size * 1.15, 'good', true);
@@ -188,9 +199,15 @@ export class Painter {
     for (const { x, y } of layers.missing) pen.fillRect(x - size, y - size, 2 * size, 2 * size);
     dots(layers.match, size * 1.8, 'wait', false);
     if (count > mostNamed) return;
-    for (const layer of ['missing', 'member', 'online', 'offline']) {
-      for (const { x, y, id } of layers[layer]) this.#label(nameOf(id), { x: x + 11, y: y + 4 }, roles.has(id) ? 'text' : 'muted');
+    for (const { x, y, user } of inView) this.#label(nameOf(user.id), { x: x + 11, y: y + 4 }, roles.has(user.id) ? 'text' : 'muted');
+    for (const { x, y, user } of inView) {
+      if (user.fixes) this.#label(fixQuality(user), { x: x + 11, y: y + 18 }, user.fixes[0].old ? 'wait' : 'muted');
     }
+  }
+
+  /** @param {User} user */
+  #uncertainty({ position, fixes: [fix] = [] }) {
+    if (position && fix?.uncertainty) this.#figure([circle(position, fix.uncertainty)], fix.old ? 'wait' : 'faint', 0.1, [2, 4]);
   }
 
   /**

@@ -1,10 +1,14 @@
 // What the console knows, kept in step with the node. Views read it and are told when it changes.
 
-import { Refusal, call, groupPath } from './api.js';
+import { call, groupPath, orNull } from './api.js';
 import { messageOf } from './words.js';
 
 /** @import {Area, Change, Group, GroupDetail, Ladder, Partner, Preview, System, SystemNode, User} from './types.js' */
-/** @typedef {'system' | 'areas' | 'nodes' | 'partners' | 'groups' | 'users' | 'detail' | 'ladder' | 'preview' | 'trouble'} Subject */
+/**
+ * What can change. With 'time', only the ages of things have; with 'record', the node has news for the history view.
+ * @typedef {'system' | 'areas' | 'nodes' | 'partners' | 'groups' | 'users' | 'detail' | 'ladder' | 'preview' | 'trouble'
+ *   | 'alarm' | 'outcome' | 'record' | 'history' | 'incident' | 'time'} Subject
+ */
 
 export const state = {
   /** @type {System} */
@@ -20,6 +24,10 @@ export const state = {
   detail: /** @type {GroupDetail | undefined | null} */ (undefined),
   ladder: /** @type {Ladder | undefined} */ (undefined),
   preview: /** @type {Preview | undefined} */ (undefined),
+  /** What the answer to the last action said, until it is closed. */
+  outcome: /** @type {{text: string, warnings: string[]} | undefined} */ (undefined),
+  /** The groups whose record has just changed. Undefined stands for all. */
+  recordChanges: /** @type {string[] | undefined} */ (undefined),
   /** When the feed was lost, or 0. */
   lostAt: 0,
   /** Why the latest read of each subject failed. */
@@ -45,7 +53,7 @@ export const changed = (subject) => listeners.dispatchEvent(new Event(subject));
  * @param {Subject} subject
  * @param {() => Promise<unknown>} read
  */
-function reader(subject, read) {
+export function reader(subject, read) {
   let wanted = false;
   let running = false;
   return async () => {
@@ -72,10 +80,7 @@ function reader(subject, read) {
  * Returns a part of the selected group, or null if the node does not know the group.
  * @param {string} suffix
  */
-const ofSelected = (suffix) => call('GET', groupPath(state.selected) + suffix).catch((error) => {
-  if (error instanceof Refusal && (error.status === 404 || error.status === 400)) return null;
-  throw error;
-});
+const ofSelected = (suffix) => orNull(call('GET', groupPath(state.selected) + suffix));
 
 async function readDetail() {
   const id = state.selected;
@@ -126,6 +131,7 @@ const read = {
 export function readAll() {
   staleUsers = undefined;
   for (const again of Object.values(read)) again();
+  apply({ topic: 'incident' });
 }
 
 /** @param {string} id */
@@ -154,6 +160,9 @@ export function apply({ topic, ids }) {
     case 'group':
       if (concernsSelected) read.detail();
       return read.groups();
+    case 'incident':
+      state.recordChanges = ids;
+      return changed('record');
     case 'ladder':
       if (concernsSelected) read.ladder();
   }
@@ -161,6 +170,7 @@ export function apply({ topic, ids }) {
 
 /** Counters, readiness and the talker change without an event, and a read that failed is due again. */
 function poll() {
+  changed('time');
   read.partners();
   read.nodes();
   read.groups();

@@ -10,11 +10,14 @@
  * @typedef {object} System
  * @property {string} domain
  * @property {boolean} built_in
- * @property {'read-only' | 'operator'} role
+ * @property {'read-only' | 'dispatcher' | 'operator'} role
  * @property {Record<string, string>} labels
  * @property {string} [jaeger_url]
+ * @property {{user: string, expires: string}} [session]
+ * @property {BaseMap} [map]
  */
 
+/** @typedef {{tiles: string, attribution?: string, max_zoom: number}} BaseMap */
 /** @typedef {{name: string, version?: string, started?: string, ready: boolean, problem?: string, groups: number}} SystemNode */
 /** @typedef {{address: string, node: string, state: string, round_trip_ms?: number, error?: string}} Address */
 
@@ -27,6 +30,7 @@
  * @property {string} [error]
  * @property {string} [last_heard]
  * @property {Address[]} addresses
+ * @property {string} [media]
  * @property {string[]} inbound
  * @property {string[]} outbound
  * @property {number} received
@@ -48,7 +52,11 @@
  * @property {number} [devices]
  * @property {string[]} [aliases]
  * @property {Point} [position]
+ * @property {{time: string, uncertainty?: number, old?: boolean}[]} [fixes] The first is that of the position.
  */
+
+/** @typedef {{domain: string, outcome: string, warning?: number}} Result */
+/** @typedef {{domain: string, cause: string, users: number}} LeftOut */
 
 /**
  * @typedef {object} Group
@@ -64,13 +72,13 @@
  * @property {string} [criteria]
  * @property {number} members
  * @property {number} waiting
- * @property {{domain: string, outcome: string, warning?: number}[]} [results]
- * @property {{domain: string, cause: string, users: number}[]} [left_out]
+ * @property {Result[]} [results]
+ * @property {LeftOut[]} [left_out]
  * @property {{initiator: string, info?: string}} [alert]
  * @property {Shape[]} [shapes]
  */
 
-/** @typedef {{kind: Kind, id: string, system: string, alias?: string, state: string, reason: string, status?: number, warning?: number}} Participant */
+/** @typedef {{kind: Kind, id: string, system: string, alias?: string, state: string, reason: string, terms?: string, status?: number, warning?: number}} Participant */
 /** @typedef {Group & {participants: Participant[], talker?: string, trace_id?: string}} GroupDetail */
 
 /**
@@ -91,5 +99,30 @@
 /** @typedef {{id: string, terms: {term: string, holds: boolean, detail: string}[]}} Verdict */
 /** @typedef {{domain: string, services: string[], why?: string, widened?: string}} Reach */
 /** @typedef {{shapes: Shape[], ids: string[], matches: Verdict[], unregistered: Verdict[], partners: Reach[]}} Preview */
+
+/**
+ * @typedef {object} Incident
+ * @property {string} id
+ * @property {number} number
+ * @property {string} primary
+ * @property {Group['part']} part
+ * @property {Kind[]} kinds
+ * @property {string} [urgency]
+ * @property {string} [initiator]
+ * @property {Point} [position]
+ * @property {string} [text]
+ * @property {string} [criteria]
+ * @property {string} began
+ * @property {string} [ended]
+ * @property {number} people
+ * @property {number} reached
+ * @property {Result[]} [results]
+ * @property {LeftOut[]} [left_out]
+ * @property {boolean} [incomplete]
+ */
+
+/** @typedef {Participant & {reached?: string, left?: string, why?: string, talks?: number, talk_seconds?: number}} Involvement */
+/** @typedef {{time: string, what: string, says?: string, by?: string, users?: string[], why?: string, trace_id?: string, state?: string}} IncidentEntry */
+/** @typedef {Incident & {participants: Involvement[], timeline: IncidentEntry[]}} IncidentDetail */
 
 export {};

@@ -5,6 +5,16 @@
 /** @type {Record<Kind, string>} */
 export const kindNames = { alert: 'Alert', call: 'Call', data: 'Data session' };
 
+/**
+ * Returns the badges of a group or an incident, each as its class and its text.
+ * @param {Kind[]} kinds
+ * @param {string | undefined} urgency
+ */
+export const kindBadges = (kinds, urgency) => [
+  ...kinds.map((kind) => [kind, kindNames[kind]]),
+  ...(urgency ? [['urgent', sentence(urgency.replace('-', ' '))]] : []),
+];
+
 /** @param {string} id */
 export function nameOf(id) {
   const name = id.replace(/^sips?:/, '').replace(/@[^@]*$/, '');
@@ -37,6 +47,12 @@ export const number = (n) => n.toLocaleString('en');
  */
 export const plural = (n, noun) => `${number(n)} ${noun}${n === 1 ? '' : 's'}`;
 
+/** @param {number} n */
+export const people = (n) => `${number(n)} ${n === 1 ? 'person' : 'people'}`;
+
+/** @param {string} text Names with commas, semicolons or spaces between them. */
+export const splitNames = (text) => text.split(/[\s,;]+/).filter(Boolean);
+
 /** @param {string | number} time */
 export const clock = (time) => new Date(time).toLocaleTimeString('en-GB');
 
@@ -51,11 +67,32 @@ export function moment(time) {
   if (!time) return '';
   const date = new Date(time);
   if (date.toDateString() === new Date().toDateString()) return clock(time);
-  return `${date.toLocaleDateString('en-GB', { day: 'numeric', month: 'short' })} ${clock(time)}`;
+  const year = date.getFullYear() === new Date().getFullYear() ? undefined : 'numeric';
+  return `${date.toLocaleDateString('en-GB', { day: 'numeric', month: 'short', year })} ${clock(time)}`;
 }
 
 /** @param {number} ms */
 export const duration = (ms) => (ms < 1000 ? `${ms.toFixed(ms < 100 ? 1 : 0)} ms` : `${(ms / 1000).toFixed(2)} s`);
+
+/**
+ * A length of time in the one unit that suits it.
+ * @param {number} ms
+ */
+export function timeSpan(ms) {
+  const seconds = Math.max(0, ms / 1000);
+  if (seconds < 60) return `${Math.floor(seconds)} s`;
+  if (seconds < 2 * 3600) return `${Math.floor(seconds / 60)} min`;
+  return seconds < 48 * 3600 ? `${Math.floor(seconds / 3600)} h` : `${Math.floor(seconds / 86_400)} days`;
+}
+
+/**
+ * How old and how exact a user's position is.
+ * @param {import('./types.js').User} user
+ */
+export function fixQuality({ position, fixes: [fix] = [] }) {
+  if (!fix) return position ? 'From the users file' : '';
+  return `${timeSpan(Date.now() - Date.parse(fix.time))} ago${fix.uncertainty ? `, ±${length(fix.uncertainty)}` : ''}`;
+}
 
 /** @param {number} metres */
 export const length = (metres) => (metres < 1000 ? `${Math.round(metres)} m` : `${Number((metres / 1000).toFixed(2))} km`);

@@ -1,12 +1,13 @@
 // The pane under the map: the selected group's participants, or its messages.
 
-import { byId, el, fill, part, setText, status } from './dom.js';
+import { byId, el, fill, part, setText, status, tabs } from './dom.js';
 import { Grid } from './grid.js';
 import { ladder } from './ladder.js';
 import { on, state } from './state.js';
 import { kindNames, matcher, nameOf, number, sentence, sipResult } from './words.js';
 
-/** @import {Participant} from './types.js' */
+/** @import {Kind, Participant} from './types.js' */
+/** @typedef {{id: string, system: string, alias?: string, parts: Participant[]}} Person A user, with their part in each kind. */
 /** @typedef {[tone: 'good' | 'wait' | 'bad' | 'off', text: string]} Standing */
 
 /** @type {Record<string, Standing>} */
@@ -29,7 +30,7 @@ const reasons = {
   listed: 'Named in a list',
   'stay-in': 'Added to stay in',
   'in-communication': 'Moved out, still in the call',
-  'manually-removed': 'Removed by hand',
+  'manually-removed': 'Removed, and kept out',
 };
 
 /**
@@ -38,26 +39,62 @@ const reasons = {
  */
 export const stateOf = (word) => states[word] ?? ['off', sentence(word)];
 
-/** @type {import('./grid.js').Column<Participant>[]} */
+/** @param {Participant[]} participants */
+function byPerson(participants) {
+  const persons = /** @type {Map<string, Person>} */ (new Map());
+  for (const p of participants) {
+    const known = persons.get(p.id);
+    persons.set(p.id, { id: p.id, system: p.system, alias: known?.alias ?? p.alias, parts: [...(known?.parts ?? []), p] });
+  }
+  return [...persons.values()];
+}
+
+/**
+ * Only a user's own system knows which terms they meet.
+ * @param {Participant} p
+ */
+function why({ reason, terms, system }) {
+  if (reason !== 'criteria') return reasons[reason] ?? reason;
+  return terms ?? (system === state.system.domain ? reasons.criteria : `Matched by ${system}`);
+}
+
+/**
+ * @param {Kind} kind
+ * @returns {import('./grid.js').Column<Person>}
+ */
+function stateColumn(kind) {
+  const partOf = (/** @type {Person} */ person) => person.parts.find((p) => p.kind === kind);
+  return {
+    heading: kindNames[kind], share: 19, unused: () => !state.detail?.participants.some((p) => p.kind === kind),
+    text: (person) => {
+      const p = partOf(person);
+      return p ? `${stateOf(p.state)[1]} ${sipResult(p.status, p.warning)}`.trim() : '';
+    },
+    cell: (person) => {
+      const p = partOf(person);
+      return p && el('span', {}, status(...stateOf(p.state)), el('span', { class: 'hint' }, ` ${sipResult(p.status, p.warning)}`));
+    },
+  };
+}
+
+/** @type {import('./grid.js').Column<Person>[]} */
 const columns = [
   {
-    heading: 'Participant', share: 20, text: (p) => (p.alias ? `${nameOf(p.id)} ${nameOf(p.alias)}` : nameOf(p.id)),
+    heading: 'Participant', share: 15, text: (p) => (p.alias ? `${nameOf(p.id)} ${nameOf(p.alias)}` : nameOf(p.id)),
     cell: (p) => el('span', {}, nameOf(p.id), p.alias && el('span', { class: 'hint' }, ` ${nameOf(p.alias)}`)),
   },
-  { heading: 'System', share: 21, text: (p) => p.system },
-  { heading: 'In', share: 13, text: (p) => kindNames[p.kind] },
-  {
-    heading: 'State', share: 24, text: (p) => `${stateOf(p.state)[1]} ${sipResult(p.status, p.warning)}`.trim(),
-    cell: (p) => el('span', {}, status(...stateOf(p.state)), el('span', { class: 'hint' }, ` ${sipResult(p.status, p.warning)}`)),
-  },
-  { heading: 'Why', share: 22, text: (p) => reasons[p.reason] ?? p.reason },
+  { heading: 'System', share: 17, text: (p) => p.system },
+  stateColumn('alert'),
+  stateColumn('call'),
+  stateColumn('data'),
+  { heading: 'Why', share: 36, text: (p) => [...new Set(p.parts.map(why))].reverse().join(' · ') },
 ];
 
-function startParticipants() {
+function startTable() {
   const grid = new Grid(byId('participants'), columns);
   const filter = part('participant-filter', HTMLInputElement);
   const show = () => {
-    const all = state.detail?.participants ?? [];
+    const all = byPerson(state.detail?.participants ?? []);
     const wanted = matcher(filter.value);
     const rows = all.filter((p) => wanted(() => grid.texts(p)));
     const count = rows.length === all.length ? number(all.length) : `${number(rows.length)} of ${number(all.length)}`;
@@ -78,31 +115,16 @@ function showLadder() {
   if (following) pane.scrollTop = pane.scrollHeight;
 }
 
-export function startRecord() {
-  const names = ['participants', 'ladder'];
-  const choose = (/** @type {string} */ chosen) => {
-    for (const name of names) {
-      byId(name).hidden = name !== chosen;
-      byId(`${name}-tab`).setAttribute('aria-selected', String(name === chosen));
-      byId(`${name}-tab`).tabIndex = name === chosen ? 0 : -1;
-    }
+export function startParticipants() {
+  tabs(['participants', 'ladder'], (chosen) => {
     byId('participant-filter').hidden = chosen !== 'participants';
     showLadder();
-  };
-  names.forEach((name, i) => {
-    byId(`${name}-tab`).addEventListener('click', () => choose(name));
-    byId(`${name}-tab`).addEventListener('keydown', ({ key }) => {
-      if (key !== 'ArrowLeft' && key !== 'ArrowRight') return;
-      choose(names[1 - i]);
-      byId(`${names[1 - i]}-tab`).focus();
-    });
   });
-  choose('participants');
   const enlarge = byId('enlarge');
   const setEnlarged = (/** @type {boolean | undefined} */ wanted) =>
     enlarge.setAttribute('aria-pressed', String(byId('incidents').classList.toggle('enlarged', wanted)));
   enlarge.addEventListener('click', () => setEnlarged(undefined));
   byId('new').addEventListener('click', () => setEnlarged(false), { capture: true });
   on(['ladder', 'system'], showLadder);
-  startParticipants();
+  startTable();
 }
