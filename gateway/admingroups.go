@@ -42,6 +42,7 @@ func (b adminBackend) Group(id string) (detail api.GroupDetail, ok bool) {
 				detail.Participants = append(detail.Participants, api.Participant{Kind: kind, Participant: p})
 			}
 		}
+		b.nameTerms(detail.Participants, g.Summary.Criteria)
 		return detail, true
 	}
 	watches := server.Watches()
@@ -55,6 +56,7 @@ func (b adminBackend) Group(id string) (detail api.GroupDetail, ok bool) {
 			ID: user, System: b.node.config.Load().Domain, State: api.Matched, Reason: federation.ByCriteria,
 		}})
 	}
+	b.nameTerms(detail.Participants, watches[i].Criteria)
 	return detail, true
 }
 

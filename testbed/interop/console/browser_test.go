@@ -4,6 +4,7 @@ package console
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -105,6 +106,30 @@ func (b *browser) sees(selector, text string) {
 	b.until(selector, "shows "+text, func(shown string) bool { return strings.Contains(shown, text) })
 }
 
+func (b *browser) hides(selector string) {
+	b.t.Helper()
+	b.holds(fmt.Sprintf(`!document.querySelector(%q).checkVisibility()`, selector))
+}
+
+// holds waits until a script gives true.
+func (b *browser) holds(script string) {
+	b.t.Helper()
+	b.lab.Until(script, func() error {
+		ok, err := chromedp.Run(b.ctx, chromedp.Evaluate[bool](script, chromedp.EvalAwaitPromise))
+		if err == nil && !ok {
+			err = errors.New("it is false")
+		}
+		return err
+	})
+}
+
+// choose picks an option of a list.
+func (b *browser) choose(selector, value string) {
+	b.t.Helper()
+	b.do(chromedp.WaitVisible(chromedp.CSS(selector)))
+	evaluate[bool](b, `((e) => (e.value = %q, e.dispatchEvent(new Event('change'))))(document.querySelector(%q))`, value, selector)
+}
+
 func (b *browser) click(selector string) {
 	b.t.Helper()
 	b.do(chromedp.WaitEnabled(chromedp.CSS(selector)), chromedp.Click(chromedp.CSS(selector)))
@@ -133,8 +158,24 @@ func (b *browser) tabTo(selector string) {
 func (b *browser) signIn(s *lab.System, token string) {
 	b.t.Helper()
 	b.do(chromedp.Navigate("http://" + s.Admin.String() + "/"))
+	b.click("#other-way")
 	b.write("#token", token+"\r")
 	b.sees("#feed", "Live")
+}
+
+func (b *browser) signInAs(s *lab.System, dispatcher string) {
+	b.t.Helper()
+	b.do(chromedp.Navigate("http://" + s.Admin.String() + "/"))
+	b.write("#name", dispatcher)
+	b.write("#password", lab.Password+"\r")
+	b.sees("#feed", "Live")
+}
+
+// mapMiddle returns the middle of the map in the window.
+func (b *browser) mapMiddle() (x, y float64) {
+	b.t.Helper()
+	box := evaluate[struct{ X, Y, Width, Height float64 }](b, `document.getElementById('map').getBoundingClientRect().toJSON()`)
+	return box.X + box.Width/2, box.Y + box.Height/2
 }
 
 // painted waits until the page has drawn what is due.

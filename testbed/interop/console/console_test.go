@@ -42,10 +42,12 @@ func newRegion(t *testing.T, scheme theme) *region {
 		lab.User{ID: "luca", Org: "Rail", Roles: "medic", Lat: 46.515, Lon: 8.606},
 		lab.User{ID: "mia", Org: "Rail", Roles: "medic", Lat: 46.509, Lon: 8.558},
 		lab.User{ID: "noah", Org: "Rail", Roles: "driver", Lat: 46.533, Lon: 8.572},
-		lab.User{ID: "otto", Org: "<b>Fire</b>", Roles: "medic", Client: "softphone", Lat: 46.5175, Lon: 8.6175})
+		lab.User{ID: "otto", Org: "<b>Fire</b>", Roles: "medic", Client: "softphone", Lat: 46.5175, Lon: 8.6175},
+		lab.User{ID: "dora", Org: "Rail", Permissions: "dispatch|alert|call|data|modify|emergency"})
 	r.south = l.System("south.example",
 		lab.User{ID: "carl", Org: "Fire", Roles: "medic", Permissions: "call", Lat: 46.519, Lon: 8.609},
-		lab.User{ID: "emil", Org: "Fire", Roles: "medic", Lat: 46.70, Lon: 8.61})
+		lab.User{ID: "emil", Org: "Fire", Roles: "medic", Lat: 46.70, Lon: 8.61},
+		lab.User{ID: "sven", Org: "Fire", Permissions: "dispatch"})
 	l.Link(r.north, r.south, l.System("east.example"))
 	r.north.Set("local.areas", l.Write("areas.geojson", []byte(areas))).Set("admin.read_token", readToken)
 	for _, s := range []*lab.System{r.south, r.north} {
@@ -53,7 +55,7 @@ func newRegion(t *testing.T, scheme theme) *region {
 		nowhere := "http://" + l.Port(l.IP()).String()
 		s.Set("telemetry.otlp_endpoint", nowhere).Set("telemetry.jaeger_url", nowhere).Start()
 		for _, u := range s.Users {
-			if u.Client == "" {
+			if u.Client == "" && u.Roles != "" { // the dispatchers have only the console
 				options := radio.Options{ID: "sip:" + u.ID + "@" + s.Domain, Password: lab.Password, Servers: []string{"tcp://" + s.Local.String()}}
 				r.radios[u.ID] = must(radio.Start(t.Context(), options))(t)
 				t.Cleanup(r.radios[u.ID].Close)
@@ -67,11 +69,10 @@ func newRegion(t *testing.T, scheme theme) *region {
 // middle waits until the map shows the tunnel, and returns its middle in the window.
 func (r *region) middle() (x, y float64) {
 	r.click(`nav a[href="#users"]`)
-	r.sees("#user-count", "6 of 7 registered")
+	r.sees("#user-count", "6 of 8 registered")
 	r.click(`nav a[href="#incidents"]`)
 	r.sees("#map-readout", "46.52 8.61")
-	box := evaluate[struct{ X, Y, Width, Height float64 }](r.browser, `document.getElementById('map').getBoundingClientRect().toJSON()`)
-	return box.X + box.Width/2, box.Y + box.Height/2
+	return r.mapMiddle()
 }
 
 func (r *region) criteria() string {
@@ -88,20 +89,21 @@ func TestDrawACircleRaiseAnAlertAndSeeAPartnersUser(t *testing.T) {
 	r.click("#draw-circle")
 	r.do(chromedp.DragAndDropXY(x, y, x+130, y))
 	r.sees("#reach", "3 local users match")
+	r.write("#actor", "ana")
 	r.write("#criteria", r.criteria()+", role:medic")
 	r.write("#info", "Smoke in the tunnel, km 14")
 	r.sees("#reach", "2 local users match")
 	r.sees("#preview", "Would match, but not registered otto")
 	r.shoot("preview")
 	r.click("#submit")
-	r.sees("#participants", "carl south.example Alert Alerted Meets the criteria")
+	r.sees("#participants", "carl south.example Alerted Matched by south.example")
 	r.sees("#detail", "east.example Unreachable")
 	group := must(r.api.Groups(r.ctx, false))(t)[0].ID
 	if alert := must(r.radios["carl"].WaitAlert(r.ctx, group))(t); alert.Info.AdditionalInfo != "Smoke in the tunnel, km 14" {
 		t.Errorf("carl got %+v", alert.Info)
 	}
 	must(0, r.radios["emil"].Move(r.ctx, 46.521, 8.611))(t)
-	r.sees("#participants", "emil south.example Alert Alerted")
+	r.sees("#participants", "emil south.example Alerted")
 	r.shoot("incident")
 
 	r.click("#ladder-tab")
@@ -115,6 +117,7 @@ func TestDrawACircleRaiseAnAlertAndSeeAPartnersUser(t *testing.T) {
 
 	r.click(`#detail [data-key="modify"]`)
 	r.click("#draw-polygon")
+	x, y = r.mapMiddle()
 	for _, corner := range [][2]float64{{x - 120, y + 30}, {x + 20, y + 30}, {x - 30, y + 150}, {x - 120, y + 30}} {
 		r.do(chromedp.MouseClickXY(corner[0], corner[1]))
 	}
@@ -126,17 +129,18 @@ func TestDrawACircleRaiseAnAlertAndSeeAPartnersUser(t *testing.T) {
 	r.click("#submit")
 	must(0, r.radios["carl"].WaitNoAlert(r.ctx, group))(t)
 
-	r.click(`#detail [data-key="alert"]`)
-	r.write("#ending-actor", "ben")
-	r.click("#ending-confirm")
-	r.sees("#ending-error", "refused with 403")
+	r.click(`#detail [data-key="end-alert"]`)
+	r.write("#action-actor", "ben")
+	r.click("#action-confirm")
+	r.sees("#action-error", "refused with 403")
 	r.shoot("ending")
-	r.write("#ending-actor", "ana\r")
+	r.write("#action-actor", "ana\r")
 	r.sees("#detail", "Ended")
 	must(0, r.radios["luca"].WaitNoAlert(r.ctx, group))(t)
 
 	r.click(`nav a[href="#links"]`)
 	r.sees("#partners", "south.example Up")
+	r.sees("#partners", "Media")
 	r.sees("#partners", "east.example Down")
 	r.sees("#nodes", "Ready")
 	r.shoot("links")
@@ -150,6 +154,8 @@ func TestAnAlertByKeyboardAloneWhoseTextStaysText(t *testing.T) {
 	r.do(chromedp.KeyEvent(kb.Enter + kb.Enter + strings.Repeat(kb.ArrowRight, 4) + kb.Enter))
 	r.sees("#reach", "3 local users match")
 	const text = `<img src=x onerror=document.title=1> & "more"`
+	r.tabTo("#actor")
+	r.do(chromedp.KeyEvent("ana"))
 	r.tabTo("#info")
 	r.do(chromedp.KeyEvent(text+kb.Enter), chromedp.WaitEnabled(chromedp.CSS("#submit")))
 	if groups := must(r.api.Groups(r.ctx, false))(t); len(groups) > 0 {
@@ -165,7 +171,6 @@ func TestAnAlertByKeyboardAloneWhoseTextStaysText(t *testing.T) {
 	r.tabTo(`nav a[href="#users"]`)
 	r.do(chromedp.KeyEvent(kb.Enter))
 	r.sees("#user-table", "<b>Fire</b>")
-	r.shoot("users")
 	if n := evaluate[int](r.browser, `document.querySelectorAll('main img, main b').length`); n > 0 {
 		t.Errorf("users' text made %d elements", n)
 	}
@@ -175,9 +180,9 @@ func TestAReaderCannotActAndIsToldWhenTheFeedIsLost(t *testing.T) {
 	r := newRegion(t, light)
 	must(r.api.Start(r.ctx, api.Start{User: "ana", Kind: "alert", Criteria: "area:tunnel|corridor:300 46.509 8.558 46.515 8.606", Info: "Signal failure"}))(t)
 	r.do(chromedp.Navigate(r.api.URL))
+	r.click("#other-way")
 	r.write("#token", "not-the-token\r")
 	r.sees("#sign-in-error", "not accepted")
-	r.shoot("sign-in")
 	r.signIn(r.north, readToken)
 	r.sees("#detail", "Signal failure") // the newest group opens by itself
 	r.click("#new")
@@ -213,7 +218,7 @@ func TestABorderAloneShowsALadderAndNoUsers(t *testing.T) {
 	evaluate[string](b, `location.hash = 'incidents?' + new URLSearchParams({group: %q})`, group)
 	b.click("#ladder-tab")
 	b.sees("#ladder", "get userlist 503")
-	b.sees("nav", "Incidents Links")
+	b.sees("nav", "Incidents History Links")
 	b.shoot("border")
 }
 
@@ -257,5 +262,5 @@ func TestFiveThousandParticipants(t *testing.T) {
 	})()`))
 	b.sees("#participant-count", "100 of 5,000")
 	b.write("#participant-filter", "unit-1234")
-	b.sees("#participants", "unit-1234 north.example Alert")
+	b.sees("#participants", "unit-1234 north.example")
 }

@@ -14,6 +14,8 @@ const mostShown = 3;
 const alerts = /** @type {Map<string, {group: Group, live: boolean, acknowledged: boolean}>} */ (new Map());
 /** The groups of the alerts that were raised in this tab, until they are seen. */
 const own = /** @type {Set<string>} */ (new Set());
+/** The user for whom this tab is raising an alert just now, or ''. */
+let raiser = '';
 const siren = new Siren(() => changed('alarm'));
 
 /** Acknowledgements outlast the page, and hold in the user's other tabs. */
@@ -38,18 +40,35 @@ function acknowledge(ids) {
 }
 
 /**
- * Keeps an alert that was raised in this tab from sounding in it.
- * @param {string} id
+ * Raises an alert that is not to sound in this tab, and returns its group's ID.
+ * @param {string} user
+ * @param {() => Promise<string>} raise
  */
-export function noteOwnAlert(id) {
-  own.add(id);
-  update();
+export async function raiseQuietly(user, raise) {
+  raiser = user;
+  try {
+    const id = await raise();
+    own.add(id);
+    return id;
+  } finally {
+    raiser = '';
+    update();
+  }
 }
+
+/**
+ * The list of groups can have an alert before the answer to raising it has come.
+ * @param {Group} group
+ */
+const mayBeOwn = ({ id, alert }) => !alerts.has(id) && alert !== undefined && [alert.initiator, userName(alert.initiator, state.system.domain)].includes(raiser);
 
 function update() {
   for (const alert of alerts.values()) alert.live = false;
-  for (const group of state.groups.filter((g) => g.kinds.includes('alert')).reverse()) {
-    alerts.set(group.id, { group, live: true, acknowledged: alerts.get(group.id)?.acknowledged ?? false });
+  for (const group of state.groups.filter((g) => g.kinds.includes('alert') && !mayBeOwn(g)).reverse()) {
+    const before = alerts.get(group.id);
+    // The border sees a group a moment before the server does, and so gives it another time.
+    const same = before !== undefined && (before.group.created === group.created || before.group.part !== group.part);
+    alerts.set(group.id, { group, live: true, acknowledged: same && before.acknowledged });
   }
   const known = stored();
   for (const [id, alert] of alerts) {

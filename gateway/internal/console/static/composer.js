@@ -1,7 +1,7 @@
 // The form that previews criteria, and starts or modifies a group or sends short data.
 
 import { mayAct, offerActors, suggest } from './actor.js';
-import { noteOwnAlert } from './alarm.js';
+import { raiseQuietly } from './alarm.js';
 import { call, groupPath } from './api.js';
 import { byId, el, fill, part, setText, status } from './dom.js';
 import { groupLink } from './groups.js';
@@ -159,7 +159,7 @@ function reach({ ids }) {
 function verdicts(heading, list) {
   if (list.length === 0) return [];
   return [el('h3', {}, heading), el('ul', { class: 'verdicts' }, ...list.map(({ id, terms }) =>
-    el('li', {}, nameOf(id), ...terms.map(({ term, detail }) => el('span', { class: 'hint' }, el('code', {}, term), ` ${detail}`)))))];
+    el('li', {}, nameOf(id), ...terms.map(({ term, detail }) => el('span', { class: 'hint' }, el('code', {}, term), ` – ${detail}`)))))];
 }
 
 /** @returns {[method: string, path: string, body: object]} */
@@ -182,9 +182,9 @@ async function send() {
   const started = target ? '' : kind.value;
   sending = submit.disabled = true;
   try {
-    const group = await act(submit.textContent ?? '', ...request());
+    const perform = () => act(submit.textContent ?? '', ...request());
+    const group = await (started === 'alert' ? raiseQuietly(actor.value, perform) : perform());
     close();
-    if (started === 'alert') noteOwnAlert(group);
     if (started !== 'message') location.hash = groupLink(group);
   } catch (error) {
     setText(byId('composer-error'), messageOf(error));

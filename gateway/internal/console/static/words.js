@@ -36,7 +36,7 @@ export const systemOf = (id) => id.slice(id.lastIndexOf('@') + 1);
  * @param {string} id
  * @param {string} domain
  */
-export const userName = (id, domain) => (systemOf(id) === domain ? nameOf(id) : `${nameOf(id)}@${systemOf(id)}`);
+export const userName = (id, domain) => (systemOf(id) === domain || !id.includes('@') ? nameOf(id) : `${nameOf(id)}@${systemOf(id)}`);
 
 /** @param {number} n */
 export const number = (n) => n.toLocaleString('en');
