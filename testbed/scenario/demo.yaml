@@ -10,7 +10,7 @@ systems:
         org: Rail
         roles: dispatcher
         aliases: control-1
-        permissions: [alert, cancel-any, call, data, modify, participants, emergency, share-location]
+        permissions: [alert, cancel-any, call, data, modify, participants, emergency, share-location, dispatch]
         at: [46.521, 8.611]
       - {name: ben, org: Rail, roles: [driver, medic], at: [46.524, 8.606], roam: 500}
       - {name: sam, client: softphone, org: Rail, roles: [driver, medic], at: [46.522, 8.613],

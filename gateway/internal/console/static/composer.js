@@ -132,6 +132,7 @@ function showPreview(p, problem) {
   byId('reach').classList.toggle('error', problem !== '');
   setText(byId('reach'), p ? reach(p) : problem);
   fill(byId('preview'), !p ? [] : [
+    !target && p.refusal && el('p', { class: 'error' }, `It would be refused: ${p.refusal}`),
     p.partners.length > 0 && el('h3', {}, 'Partners'),
     el('ul', { class: 'tally' }, ...p.partners.map(({ domain, services, why, widened }) => el('li', { title: why ?? widened },
       domain, services.includes(chosenService()) ? status('good', widened ? 'Will be asked about a wider area' : 'Will be asked') : status('off', 'Will not be asked')))),

@@ -91,6 +91,21 @@ export class Viewport {
     return pixels;
   }
 
+  /**
+   * Leaves out the points that are within a pixel of the one before, as most of a detailed boundary's are.
+   * @param {Point[]} points
+   */
+  thin(points) {
+    const across = 1 / this.scale;
+    const up = across * Math.cos(this.centre.lat * radian);
+    const kept = points.slice(0, 1);
+    for (const p of points) {
+      const last = kept[kept.length - 1];
+      if (Math.abs(p.lon - last.lon) > across || Math.abs(p.lat - last.lat) > up) kept.push(p);
+    }
+    return kept;
+  }
+
   /** @param {Pixel} pixel */
   point({ x, y }) {
     const up = mercator(this.centre.lat) + (this.height / 2 - y) / this.scale;

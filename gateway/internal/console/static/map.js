@@ -68,7 +68,7 @@ function fit() {
   const chosen = outline(state.preview?.shapes.length ? state.preview.shapes : state.detail?.shapes);
   const points = chosen.length > 0 ? chosen : [
     ...[...state.users.values()].flatMap((user) => user.position ?? []),
-    ...state.areas.flatMap((area) => area.polygons.flat(2)),
+    ...state.areas.flatMap((area) => [...area.polygons.flat(2), ...outline(area.shapes)]),
     ...state.groups.flatMap((group) => outline(group.shapes)),
   ];
   if (points.length === 0 || view.width === 0) return;

@@ -54,6 +54,7 @@ export class Painter {
     else this.#graticule();
     for (const area of state.areas) {
       for (const rings of area.polygons) this.#figure(rings, 'faint', 0.1, []);
+      this.#shapes(area.shapes, 'faint', 0.1, []);
     }
     const live = state.detail?.state === 'ended' ? undefined : state.detail;
     this.#pen.globalAlpha = 0.45;
@@ -65,7 +66,7 @@ export class Painter {
     this.#shapes(sketch ? [sketch] : state.preview?.shapes, 'wait', 0.08, [6, 5]);
     this.#users();
     for (const area of state.areas) {
-      const top = area.polygons[0][0].reduce((a, b) => (b.lat > a.lat ? b : a));
+      const top = (area.polygons[0]?.[0] ?? area.shapes?.[0].points).reduce((a, b) => (b.lat > a.lat ? b : a));
       const { x, y } = this.#view.pixel(top);
       this.#label(area.name, { x, y: y - 6 }, 'muted');
     }
@@ -128,7 +129,7 @@ export class Painter {
     const pen = this.#pen;
     pen.save();
     pen.setLineDash(dashes);
-    this.#stroke(rings.map((ring) => this.#view.line(curved([...ring, ring[0]]))), colour, 1.5);
+    this.#stroke(rings.map((ring) => this.#view.line(curved([...this.#view.thin(ring), ring[0]]))), colour, 1.5);
     pen.globalAlpha *= opacity;
     pen.fillStyle = this.#colour(colour);
     pen.fill('evenodd');
@@ -148,7 +149,7 @@ export class Painter {
         this.#figure([ring], colour, negated ? 0 : opacity, negated ? [1, 5] : dashes);
         continue;
       }
-      const line = [this.#view.line(curved(points))];
+      const line = [this.#view.line(curved(this.#view.thin(points)))];
       this.#pen.save();
       this.#pen.setLineDash(negated ? [1, 5] : dashes);
       this.#stroke(line, colour, 1.5);

@@ -3,7 +3,7 @@
 /** @typedef {'alert' | 'call' | 'data'} Kind */
 /** @typedef {{lat: number, lon: number}} Point */
 /** @typedef {{kind: string, points: Point[], radius?: number, negated?: boolean}} Shape */
-/** @typedef {{name: string, polygons: Point[][][]}} Area */
+/** @typedef {{name: string, polygons: Point[][][], shapes?: Shape[]}} Area */
 /** @typedef {{topic: string, ids?: string[]}} Change */
 
 /**
@@ -98,7 +98,7 @@
 /** @typedef {{hops: Hop[], omitted: number}} Ladder */
 /** @typedef {{id: string, terms: {term: string, holds: boolean, detail: string}[]}} Verdict */
 /** @typedef {{domain: string, services: string[], why?: string, widened?: string}} Reach */
-/** @typedef {{shapes: Shape[], ids: string[], matches: Verdict[], unregistered: Verdict[], partners: Reach[]}} Preview */
+/** @typedef {{shapes: Shape[], ids: string[], matches: Verdict[], unregistered: Verdict[], partners: Reach[], refusal?: string}} Preview */
 
 /**
  * @typedef {object} Incident
