@@ -52,7 +52,7 @@ func (s *Server) checkSignIn(w http.ResponseWriter, r *http.Request, q api.SignI
 		s.log.Warn("a sign-in to the console failed", "user", fmt.Sprintf("%.200s", id), "caller", r.RemoteAddr)
 		return nil, refuse(http.StatusUnauthorized, "%v", err)
 	case !mayDispatch(u):
-		return nil, refuse(http.StatusForbidden, "%s lacks the dispatch permission; it is given in the users file", u.ID)
+		return nil, refuse(http.StatusForbidden, "the user %s lacks the dispatch permission; it is given in the users file", u.ID)
 	}
 	return u, nil
 }

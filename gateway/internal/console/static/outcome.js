@@ -3,7 +3,7 @@
 import { call } from './api.js';
 import { byId, el, fill } from './dom.js';
 import { changed, on, state } from './state.js';
-import { people, sentence } from './words.js';
+import { people } from './words.js';
 
 /**
  * Returns the ID of the group that was acted on.
@@ -30,7 +30,7 @@ export function startOutcome() {
     const { text = '', warnings = [] } = state.outcome ?? {};
     bar.hidden = text === '';
     bar.classList.toggle('warning', warnings.length > 0);
-    fill(byId('outcome-text'), [el('strong', {}, text), ...warnings.map((warning) => el('span', {}, sentence(warning)))]);
+    fill(byId('outcome-text'), [el('strong', {}, text), ...warnings.map((warning) => el('span', {}, warning))]);
   });
   byId('outcome-close').addEventListener('click', () => {
     state.outcome = undefined;
