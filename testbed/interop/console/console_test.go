@@ -56,14 +56,18 @@ func newRegion(t *testing.T, scheme theme) *region {
 		s.Set("telemetry.otlp_endpoint", nowhere).Set("telemetry.jaeger_url", nowhere).Start()
 		for _, u := range s.Users {
 			if u.Client == "" && u.Roles != "" { // the dispatchers have only the console
-				options := radio.Options{ID: "sip:" + u.ID + "@" + s.Domain, Password: lab.Password, Servers: []string{"tcp://" + s.Local.String()}}
-				r.radios[u.ID] = must(radio.Start(t.Context(), options))(t)
-				t.Cleanup(r.radios[u.ID].Close)
+				r.switchOn(t, s, u.ID)
 			}
 		}
 	}
 	r.api, r.browser = &api.Client{URL: "http://" + r.north.Admin.String(), Token: lab.Token}, newBrowser(t, l, scheme)
 	return r
+}
+
+func (r *region) switchOn(t *testing.T, s *lab.System, user string) {
+	options := radio.Options{ID: "sip:" + user + "@" + s.Domain, Password: lab.Password, Servers: []string{"tcp://" + s.Local.String()}}
+	r.radios[user] = must(radio.Start(t.Context(), options))(t)
+	t.Cleanup(r.radios[user].Close)
 }
 
 // middle waits until the map shows the tunnel, and returns its middle in the window.

@@ -66,8 +66,8 @@ function update() {
   for (const alert of alerts.values()) alert.live = false;
   for (const group of state.groups.filter((g) => g.kinds.includes('alert') && !mayBeOwn(g)).reverse()) {
     const before = alerts.get(group.id);
-    // The border sees a group a moment before the server does, and so gives it another time.
-    const same = before !== undefined && (before.group.created === group.created || before.group.part !== group.part);
+    // Another system's group has the time of whichever part of this one reports it, so that time can change.
+    const same = before !== undefined && (before.group.created === group.created || group.part !== 'primary');
     alerts.set(group.id, { group, live: true, acknowledged: same && before.acknowledged });
   }
   const known = stored();

@@ -20,7 +20,7 @@ const parts = {
 function description(group) {
   const { domain } = state.system;
   const actions = actionsOn(group);
-  const modify = { key: 'modify', name: group.kinds.includes('alert') ? 'Modify criteria or text' : 'Modify criteria', needs: 'modify' };
+  const modify = { key: 'modify', name: 'Modify', needs: 'modify' };
   return [
     badges(badgesOf(group)),
     el('h2', {}, group.alert?.info || (group.kinds.map((kind) => kindNames[kind]).join(' and ') || 'Group')),

@@ -7,6 +7,7 @@ import { kindBadges, matcher, moment, nameOf, number, people, plural, userName }
 /** @import {Group} from './types.js' */
 
 const mostShown = 200;
+export const failedOutcomes = ['refused', 'unreachable', 'not-asked'];
 
 /**
  * @param {string} id
@@ -34,15 +35,21 @@ export function listItem(entry) {
     el('span', { class: 'hint' }, entry.summary)));
 }
 
+/**
+ * Says in a few words what a count of people does not show.
+ * @param {Pick<Group, 'results' | 'left_out'>} group
+ */
+export function whoIsMissing({ results = [], left_out: rows = [] }) {
+  const partners = results.filter((r) => failedOutcomes.includes(r.outcome)).length;
+  const users = rows.reduce((sum, row) => sum + row.users, 0);
+  return el('span', { class: 'trouble' }, partners > 0 && ` · ${plural(partners, 'partner')} missing`, users > 0 && ` · ${people(users)} left out`);
+}
+
 /** @param {Group} group */
 function summary(group) {
   if (group.part === 'border') return `${group.primary} · seen at the border`;
   if (group.part === 'partner') return `${group.initiator ? userName(group.initiator, state.system.domain) : group.primary} · ${people(group.members)} here`;
-  const troubled = (group.results ?? []).filter((r) => ['refused', 'unreachable', 'not-asked'].includes(r.outcome));
-  const leftOut = (group.left_out ?? []).reduce((sum, row) => sum + row.users, 0);
-  return el('span', {}, `${userName(group.initiator ?? '', state.system.domain)} · ${people(group.members)}`,
-    troubled.length > 0 && el('span', { class: 'trouble' }, ` · ${plural(troubled.length, 'partner')} missing`),
-    leftOut > 0 && el('span', { class: 'trouble' }, ` · ${plural(leftOut, 'user')} left out`));
+  return el('span', {}, `${userName(group.initiator ?? '', state.system.domain)} · ${people(group.members)}`, whoIsMissing(group));
 }
 
 /** @param {Group} group */

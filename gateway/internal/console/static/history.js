@@ -2,7 +2,7 @@
 
 import { call, orNull } from './api.js';
 import { byId, el, fill, part } from './dom.js';
-import { groupLink, listItem } from './groups.js';
+import { groupLink, listItem, whoIsMissing } from './groups.js';
 import { incidentPath, showIncident, startIncident } from './incident.js';
 import { on, reader, state } from './state.js';
 import { kindBadges, moment, nameOf, number, people, userName } from './words.js';
@@ -49,6 +49,7 @@ function item(i) {
     summary: el('span', {},
       `${i.initiator ? userName(i.initiator, state.system.domain) : i.primary} · `,
       el('span', { class: i.reached < i.people ? 'trouble' : undefined }, `${number(i.reached)} of ${people(i.people)} reached`),
+      whoIsMissing(i),
       !i.ended && ' · goes on'),
   });
 }

@@ -4,7 +4,7 @@ import { apiURL, download, token } from './api.js';
 import { shortfall } from './detail.js';
 import { byId, el, empty, facts, fill, part, setText, status, table, tabs } from './dom.js';
 import { Grid } from './grid.js';
-import { badges, groupLink } from './groups.js';
+import { badges, failedOutcomes, groupLink } from './groups.js';
 import { traceLink } from './ladder.js';
 import { stateOf } from './participants.js';
 import { changed, state } from './state.js';
@@ -31,6 +31,9 @@ export const incidentPath = (id, serial, format) =>
 
 /** @param {string} id */
 const named = (id) => userName(id, state.system.domain);
+
+/** @param {string} cause It may have IDs in it. */
+const withNames = (cause) => cause.replace(/sips?:\S+@[\w.-]+/g, named);
 
 /**
  * @param {IncidentDetail} incident
@@ -69,13 +72,14 @@ function description(incident) {
  * @param {IncidentEntry} entry
  * @param {IncidentEntry | undefined} before
  */
-function timelineRow({ time, what, says = '', by, users = [], why, trace_id: trace, state: standing }, before) {
+function timelineRow({ time, what, says = '', by, users = [], why, trace_id: trace, state: standing, text = '' }, before) {
   const names = users.slice(0, mostNamed).map(named).join(', ') + (users.length > mostNamed ? ` and ${number(users.length - mostNamed)} more` : '');
-  const tone = standing ? stateOf(standing)[0] : what === 'lost' || what === 'left-out' ? 'bad' : 'off';
+  const missed = what === 'lost' || what === 'left-out' || (what === 'answer' && failedOutcomes.includes(text));
+  const tone = standing ? stateOf(standing)[0] : missed ? 'bad' : 'off';
   const sameDay = before && new Date(before.time).toDateString() === new Date(time).toDateString();
   return [
     el('time', { class: 'hint', title: time }, sameDay ? clock(time) : moment(time)),
-    el('span', { class: `entry ${what}` }, status(tone, sentence(says)), why && el('span', { class: 'hint' }, ` · ${why}`)),
+    el('span', { class: `entry ${what}` }, status(tone, says), why && el('span', { class: 'hint' }, withNames(why))),
     names,
     by && named(by),
     trace && trace !== before?.trace_id && traceLink(trace, true, trace + time),
@@ -84,12 +88,12 @@ function timelineRow({ time, what, says = '', by, users = [], why, trace_id: tra
 
 /** @type {import('./grid.js').Column<Involvement>[]} */
 const columns = [
-  { heading: 'Person', share: 19, text: (p) => named(p.id) },
+  { heading: 'Person', share: 23, text: (p) => named(p.id) },
   { heading: 'In', share: 8, text: (p) => kindNames[p.kind] },
-  { heading: 'Last state', share: 15, text: (p) => stateOf(p.state)[1], cell: (p) => status(...stateOf(p.state)) },
-  { heading: 'Reached', share: 12, text: (p) => moment(p.reached) || 'Never', cell: (p) => moment(p.reached) || status('bad', 'Never') },
-  { heading: 'Left', share: 12, text: (p) => moment(p.left) },
-  { heading: 'Why', share: 22, text: (p) => sentence(p.why ?? '') },
+  { heading: 'Last state', share: 14, text: (p) => stateOf(p.state)[1], cell: (p) => status(...stateOf(p.state)) },
+  { heading: 'Reached', share: 11, text: (p) => moment(p.reached) || 'Never', cell: (p) => moment(p.reached) || status('bad', 'Never') },
+  { heading: 'Left', share: 11, text: (p) => moment(p.left) },
+  { heading: 'Why', share: 21, text: (p) => sentence(withNames(p.why ?? '')) },
   { heading: 'Talked', share: 12, text: (p) => (p.talks ? `${p.talks} ×, ${timeSpan(1000 * (p.talk_seconds ?? 0))}` : '') },
 ];
 

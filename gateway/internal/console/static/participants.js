@@ -55,7 +55,10 @@ function byPerson(participants) {
  */
 function why({ reason, terms, system }) {
   if (reason !== 'criteria') return reasons[reason] ?? reason;
-  return terms ?? (system === state.system.domain ? reasons.criteria : `Matched by ${system}`);
+  if (!terms) return system === state.system.domain ? reasons.criteria : `Matched by ${system}`;
+  // The map shows a shape better than its coordinates do.
+  const inWords = terms.replace(/(!?)(circle|polygon|corridor):[^,]*/gi, (_, not, shape) => `${not ? 'outside' : 'in'} the ${shape}`);
+  return inWords.replace(/^(outside|in) /, sentence);
 }
 
 /**
@@ -65,7 +68,7 @@ function why({ reason, terms, system }) {
 function stateColumn(kind) {
   const partOf = (/** @type {Person} */ person) => person.parts.find((p) => p.kind === kind);
   return {
-    heading: kindNames[kind], share: 19, unused: () => !state.detail?.participants.some((p) => p.kind === kind),
+    heading: kindNames[kind], share: 17, unused: () => !state.detail?.participants.some((p) => p.kind === kind),
     text: (person) => {
       const p = partOf(person);
       return p ? `${stateOf(p.state)[1]} ${sipResult(p.status, p.warning)}`.trim() : '';
@@ -80,14 +83,14 @@ function stateColumn(kind) {
 /** @type {import('./grid.js').Column<Person>[]} */
 const columns = [
   {
-    heading: 'Participant', share: 15, text: (p) => (p.alias ? `${nameOf(p.id)} ${nameOf(p.alias)}` : nameOf(p.id)),
+    heading: 'Participant', share: 14, text: (p) => (p.alias ? `${nameOf(p.id)} ${nameOf(p.alias)}` : nameOf(p.id)),
     cell: (p) => el('span', {}, nameOf(p.id), p.alias && el('span', { class: 'hint' }, ` ${nameOf(p.alias)}`)),
   },
-  { heading: 'System', share: 17, text: (p) => p.system },
+  { heading: 'System', share: 18, text: (p) => p.system },
   stateColumn('alert'),
   stateColumn('call'),
   stateColumn('data'),
-  { heading: 'Why', share: 36, text: (p) => [...new Set(p.parts.map(why))].reverse().join(' · ') },
+  { heading: 'Why', share: 34, text: (p) => [...new Set(p.parts.map(why))].reverse().join(' · ') },
 ];
 
 function startTable() {

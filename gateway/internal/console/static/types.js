@@ -122,7 +122,7 @@
  */
 
 /** @typedef {Participant & {reached?: string, left?: string, why?: string, talks?: number, talk_seconds?: number}} Involvement */
-/** @typedef {{time: string, what: string, says?: string, by?: string, users?: string[], why?: string, trace_id?: string, state?: string}} IncidentEntry */
+/** @typedef {{time: string, what: string, says?: string, by?: string, users?: string[], why?: string, trace_id?: string, state?: string, text?: string}} IncidentEntry */
 /** @typedef {Incident & {participants: Involvement[], timeline: IncidentEntry[]}} IncidentDetail */
 
 export {};
