@@ -66,7 +66,7 @@ export class Painter {
     this.#shapes(sketch ? [sketch] : state.preview?.shapes, 'wait', 0.08, [6, 5]);
     this.#users();
     for (const area of state.areas) {
-      const top = (area.polygons[0]?.[0] ?? area.shapes?.[0].points).reduce((a, b) => (b.lat > a.lat ? b : a));
+      const top = (area.shapes?.[0].points ?? area.polygons[0][0]).reduce((a, b) => (b.lat > a.lat ? b : a));
       const { x, y } = this.#view.pixel(top);
       this.#label(area.name, { x, y: y - 6 }, 'muted');
     }
