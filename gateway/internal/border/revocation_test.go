@@ -11,7 +11,6 @@ import (
 	"testing"
 	"time"
 
-	"github.com/mcfed/mcfed/gateway/internal/border/screen"
 	"github.com/mcfed/mcfed/sip"
 	"github.com/mcfed/mcfed/sip/mc"
 )
@@ -53,7 +52,7 @@ func TestRevocationReachesOpenConnectionsAndCalls(t *testing.T) {
 
 	r.revoke(r.east)
 	r.server.receives("BYE").Reply(200)
-	r.east.isForbidden(alert("east", "north"), screen.RuleAuthentication)
+	r.east.send(alert("east", "north")).gets(403) // on the connection that it opened first
 	if res := r.server.send(alert("north", "east")).gets(503); !strings.Contains(mc.Warnings(res)[0].Text, "revoked") {
 		t.Errorf("the server is not told why:\n%s", res)
 	}

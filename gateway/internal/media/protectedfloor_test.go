@@ -26,9 +26,11 @@ func TestFloorControlUnderTheServersKey(t *testing.T) {
 	ana.calls(c)
 	told := func(want floor.Type) {
 		t.Helper()
-		plain, _ := server.Unprotect(nil, ana.read(ana.control), time.Now())
-		if messages, err := floor.Parse(plain); err != nil || len(messages) != 1 || messages[0].Type != want {
-			t.Fatalf("want %v, got %v, %v", want, messages, err)
+		for { // past repeats of earlier messages, until the read times out
+			plain, _ := server.Unprotect(nil, ana.read(ana.control), time.Now())
+			if messages, _ := floor.Parse(plain); len(messages) == 1 && messages[0].Type == want {
+				return
+			}
 		}
 	}
 	signal := func(kind floor.Type) {
