@@ -295,6 +295,16 @@ func (d *Delivery) Deadline() time.Time { return sooner(d.wake, d.state.Check.du
 // Done reports whether nothing is left to store.
 func (d *Delivery) Done() bool { return len(d.state.Users) == 0 }
 
+// Holders returns the users for whom the alert holds.
+func (d *Delivery) Holders() (holders []Holder) {
+	for _, id := range slices.Sorted(maps.Keys(d.state.Users)) {
+		if r := d.state.Users[id]; r.Raised {
+			holders = append(holders, Holder{ID: id, Shown: r.shown()})
+		}
+	}
+	return holders
+}
+
 // Key returns the delivery's name in the Directory.
 func (d *Delivery) Key() Key { return Key{Group: d.state.ID, Delivery: true} }
 

@@ -52,6 +52,7 @@ func (r *Recorder) postCrossing(c *Crossing, by string, begins func(*head) bool,
 			Cause: Cause{By: system.ID(by), TraceID: c.TraceID}, weight: 1 + len(c.list) + len(c.info.Criteria)/longestName, part: c.Part, begins: begins,
 			apply: func(rec *record) {
 				if rec.Part != api.AsPrimary {
+					rec.crossed = true
 					apply(rec)
 					rec.settleKinds()
 				}

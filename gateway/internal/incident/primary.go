@@ -73,7 +73,7 @@ func (t *Turn) apply(rec *record) {
 		return // it is a personal message, with the ID of an earlier group
 	}
 	if rec.Initiator == "" && t.exists() && (t.Resumed || rec.now().Sub(rec.Began) > lateStart) {
-		rec.lose(0, "the group began before its record did")
+		rec.lose(0, beganEarlier)
 	} else if t.Resumed {
 		rec.resume()
 	}

@@ -52,6 +52,7 @@ type record struct {
 	changedPages map[string]bool
 	leftOut      []federation.LeftOut
 	leftOutKnown bool
+	crossed      bool // a message has crossed the border
 }
 
 func blankRecord(stored store.Record) *record {
@@ -152,17 +153,6 @@ func (rec *record) lose(count int, why string) {
 func (rec *record) resume() {
 	rec.talk("")
 	rec.add(api.IncidentEntry{What: api.GroupResumed})
-}
-
-// abandon ends an incident whose group is gone although no note has said so.
-func (rec *record) abandon() {
-	const why = "the group was found to be gone"
-	rec.lose(0, "the end of the group was not seen, so its time and cause are unknown")
-	rec.Watches = nil
-	for _, kind := range kinds {
-		rec.end(kind, why)
-	}
-	rec.vacate(func(*person) bool { return true }, why)
 }
 
 // settle follows each note.

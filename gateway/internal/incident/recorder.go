@@ -170,6 +170,7 @@ func (r *Recorder) run(ctx context.Context) {
 	}
 	// A group that this system controls tells of a restart itself.
 	r.tellOpen(func(h *head) bool { return h.Part != api.AsPrimary && h.Node == r.options.Node }, (*record).resume)
+	r.reconcile(ctx, func(h *head) bool { return h.Part != api.AsBorder && h.Node == r.options.Node })
 	close(r.indexed)
 	sweeps := time.NewTicker(sweepTime)
 	defer sweeps.Stop()

@@ -35,7 +35,15 @@ func startOn(t testing.TB, s *store.Store, sizeMB int) *Recorder {
 	cfg.Record.SizeMB = sizeMB
 	r := Start(Options{Config: reload.New(cfg), Store: s, Telemetry: telemetry.Discard()})
 	t.Cleanup(r.Close)
+	<-r.indexed
 	return r
+}
+
+// putState stands in for the part that keeps a group or a delivery in the store.
+func putState(t *testing.T, s *store.Store, kind, key string) {
+	if _, err := s.Put(t.Context(), kind, key, []byte("state"), 0); err != nil {
+		t.Fatal(err)
+	}
 }
 
 // written waits until nothing is queued, however long a busy machine takes.
@@ -98,6 +106,7 @@ func TestARestartAddsOnlyWhatHasChanged(t *testing.T) {
 	dir, a := t.TempDir(), newAlert("fire", "Tunnel fire")
 	s := openFile(t, dir)
 	r := startOn(t, s, 8)
+	putState(t, s, "group", "fire")
 	r.Turned(a.turn(federation.Alerted, ana, ben))
 	written(t, r)
 	r.Close()
@@ -116,6 +125,28 @@ func TestARestartAddsOnlyWhatHasChanged(t *testing.T) {
 	want := []string{"began[]", "text[]", "statealerted[" + ana + " " + ben + "]", "resumed[]", "stateout[" + ben + "]", "ended[]" + ben}
 	if !slices.Equal(got, want) || d.Ended.IsZero() || d.Text != "Tunnel fire" || d.Incomplete {
 		t.Errorf("the timeline is %q, of %+v", got, d.Incident)
+	}
+}
+
+func TestAPartnerShowsNoAlertWhoseCancelACrashHasLost(t *testing.T) {
+	const cancelled, gone = "sip:cancelled@south.example", "sip:gone@south.example"
+	s := openFile(t, t.TempDir())
+	r := startOn(t, s, 8)
+	putState(t, s, "delivery", cancelled)
+	for _, group := range []string{cancelled, gone} {
+		r.DeliveryResumed(group, []federation.Holder{{ID: ana, Shown: true}, {ID: ben}})
+	}
+	written(t, r)
+	if groups := r.Complete(t.Context(), nil, ""); len(groups) != 2 || groups[0].Members != 2 {
+		t.Fatalf("before the crash, the groups are %+v", groups)
+	}
+	r.Close()
+
+	r = startOn(t, s, 8)
+	r.DeliveryResumed(cancelled, nil)
+	written(t, r)
+	if groups := r.Complete(t.Context(), nil, ""); len(groups) != 0 || get(t, r, gone, 0).Ended.IsZero() || get(t, r, cancelled, 0).Reached != 1 {
+		t.Errorf("after it, the groups are %+v", groups)
 	}
 }
 
@@ -227,13 +258,11 @@ func TestTheSizeBoundDeletesTheOldestAndCutsALongTimeline(t *testing.T) {
 func TestASweepEndsWhatIsGoneAndDeletesWhatIsOld(t *testing.T) {
 	s := openFile(t, t.TempDir())
 	r, gone, live := startOn(t, s, 8), newAlert("gone", ""), newAlert("live", "")
-	if _, err := s.Put(t.Context(), "group", "live", []byte("state"), 0); err != nil {
-		t.Fatal(err)
-	}
+	putState(t, s, "group", "live")
 	r.Turned(gone.turn(federation.Alerted, ben))
 	r.Turned(live.turn(federation.Alerted, ben))
 	written(t, r)
-	r.closeAbandoned(t.Context(), time.Now().Add(2*quietTime))
+	r.reconcile(t.Context(), func(*head) bool { return true })
 	if d := get(t, r, gone.id, 0); d.Ended.IsZero() || !d.Incomplete || d.Participants[0].State != api.Out {
 		t.Errorf("the group that is gone has %+v", d)
 	}

@@ -184,7 +184,7 @@ func (rec *record) encode(node, process string) (parts []string, changed bool) {
 	if len(rec.changedPages) > 0 {
 		rec.countPeople()
 	}
-	rec.entries, rec.unstored = nil, 0
+	rec.entries, rec.unstored, rec.crossed = nil, 0, false
 	clear(rec.changedPages)
 	clear(rec.lastEntry)
 	if len(parts) == 0 && bytes.Equal(appendLines(nil, []*head{&rec.head}), rec.stored.Value) {

@@ -9,7 +9,6 @@ import (
 
 	"github.com/mcfed/mcfed/gateway/api"
 	"github.com/mcfed/mcfed/gateway/internal/store"
-	"github.com/mcfed/mcfed/gateway/internal/system"
 	"github.com/mcfed/mcfed/gateway/internal/telemetry"
 )
 
@@ -32,47 +31,9 @@ func (r *Recorder) sweep(ctx context.Context, now time.Time) {
 		return
 	}
 	r.expire(ctx, now)
-	r.closeAbandoned(ctx, now)
-}
-
-func (r *Recorder) closeAbandoned(ctx context.Context, now time.Time) {
-	quiet := slices.DeleteFunc(r.index.all(), func(h *head) bool {
-		return !h.Ended.IsZero() || now.Sub(h.Written) < quietTime || h.Part == api.AsBorder && now.Sub(h.Written) < quietTimeAtBorder
+	r.reconcile(ctx, func(h *head) bool {
+		return now.Sub(h.Written) > quietTime && (h.Part != api.AsBorder || now.Sub(h.Written) > quietTimeAtBorder)
 	})
-	inParallel(quiet, func(h *head) {
-		if !r.isGone(ctx, h) {
-			return
-		}
-		r.post(h.ID, &note{apply: func(rec *record) {
-			if rec.Number == h.Number && rec.Written.Equal(h.Written) && rec.Ended.IsZero() {
-				rec.abandon()
-			}
-		}})
-	})
-}
-
-// isGone reports whether the store is sure to hold nothing that keeps an incident going.
-func (r *Recorder) isGone(ctx context.Context, h *head) bool {
-	absent := func(kind, key string) bool {
-		_, err := r.options.Store.Get(ctx, kind, key)
-		return errors.Is(err, store.ErrNotFound)
-	}
-	if h.Part == api.AsPrimary {
-		return absent("group", system.NameOf(h.ID))
-	}
-	if !absent("watch", h.ID) || !absent("delivery", h.ID) {
-		return false
-	}
-	rec, err := r.load(ctx, h.key())
-	if err != nil {
-		return false
-	}
-	for dialog, p := range rec.byDialog {
-		if isActive(p.State) && !absent("dialog", dialog) {
-			return false
-		}
-	}
-	return true
 }
 
 // expire deletes the incidents whose time is up, and beyond the size bound those that ended first.

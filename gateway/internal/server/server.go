@@ -73,7 +73,7 @@ func New(o Options) *Server {
 		System: s.system, Runtime: o.Runtime, Media: s.media, ToUser: s.users.ToUser, ToDevice: s.users.ToDevice,
 		ToPartner: o.Border, FlowOf: s.users.FlowOf, Incidents: o.Incidents,
 	})
-	s.watches = watching.New(watching.Options{System: s.system, Runtime: o.Runtime, ToPartner: o.Border, ToDevice: s.users.ToDevice})
+	s.watches = watching.New(watching.Options{System: s.system, Runtime: o.Runtime, ToPartner: o.Border, ToDevice: s.users.ToDevice, Incidents: o.Incidents})
 	s.phones = softphone.New(softphone.Options{
 		Config: o.Config, Runtime: o.Runtime, Ports: o.Ports, Directory: s.system.Directory, Logger: t.Logger(), Telemetry: t,
 		Submit: s.users.Submit, Deliver: s.users.Deliver,

@@ -170,8 +170,9 @@ func (e *entity) tick(t *owner.Turn) {
 // Resume catches up with whatever has changed while no node ran the entity.
 func (e *entity) Resume(t *owner.Turn, _ bool) {
 	cause := "watch resumed"
-	if e.key.Delivery {
+	if delivery, ok := e.Rules.(*federation.Delivery); ok {
 		cause = "delivery resumed"
+		e.Incidents.DeliveryResumed(e.key.Group, delivery.Holders())
 	}
 	e.react(t, cause, federation.Resume{})
 }

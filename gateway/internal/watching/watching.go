@@ -5,6 +5,7 @@ package watching
 
 import (
 	"github.com/mcfed/mcfed/federation"
+	"github.com/mcfed/mcfed/gateway/internal/incident"
 	"github.com/mcfed/mcfed/gateway/internal/owner"
 	"github.com/mcfed/mcfed/gateway/internal/system"
 	"github.com/mcfed/mcfed/sip"
@@ -15,6 +16,8 @@ import (
 type Options struct {
 	System  *system.System
 	Runtime *owner.Runtime
+	// Incidents keeps the record. It may be nil.
+	Incidents *incident.Recorder
 	// ToPartner takes a request to a primary, and ToDevice a notice to one device of a local user.
 	ToPartner sip.Handler
 	ToDevice  func(user, device string, p mc.Procedure, x *sip.Exchange)
