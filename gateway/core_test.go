@@ -1,10 +1,14 @@
 package gateway_test
 
 import (
+	"crypto/tls"
 	"fmt"
 	"strings"
 	"testing"
 
+	"github.com/mcfed/mcfed/config"
+	"github.com/mcfed/mcfed/config/certificate"
+	"github.com/mcfed/mcfed/gateway"
 	"github.com/mcfed/mcfed/sip"
 	"github.com/mcfed/mcfed/sip/mc"
 )
@@ -133,4 +137,71 @@ func TestOnlyTheCoreIsBelieved(t *testing.T) {
 		t.Errorf("the receipt went to %s", x.Request.URI)
 	}
 	core.expect(x.Request.Clone(), 482, 0)
+}
+
+func TestACoreOverTLSProvesItsNameAndIsBelievedOnNothingElse(t *testing.T) {
+	for name, want := range map[string]int{"core.example": 200, "other.example": 480} {
+		t.Run(name, func(t *testing.T) {
+			s := &inside{rig: &rig{t: t, dir: t.TempDir()}, south: newPeer(t, sip.TCP)}
+			authority, err := certificate.NewAuthority(domain)
+			s.ok(err)
+			own, err := authority.Issue(domain)
+			s.ok(err)
+			pair, err := authority.Issue(name)
+			s.ok(err)
+			presented, err := pair.TLS()
+			s.ok(err)
+			for file, data := range map[string][]byte{"ca.pem": authority.PEM(), "own.pem": own.Cert, "own.key": own.Key, "users.csv": []byte(assertedUsers)} {
+				s.write(file, string(data))
+			}
+			core := &peer{rig: s.rig, inbox: make(chan *sip.Exchange, 1000)}
+			core.endpoint, err = sip.Listen(sip.Options{
+				Listen: []string{"tls://127.0.53.1:0"},
+				TLS:    &tls.Config{Certificates: []tls.Certificate{presented}, RootCAs: authority.Pool(), ServerName: domain},
+			}, sip.HandlerFunc(func(x *sip.Exchange) { core.inbox <- x }))
+			s.ok(err)
+			t.Cleanup(func() { core.endpoint.Close() })
+			cfg, err := config.Load(s.write("mcfed.yaml", "domain: "+domain+`
+interconnect: {listen: ['tcp://127.0.0.1:0']}
+local: {listen: ['tls://127.0.0.1:0', 'tcp://127.0.0.1:0'], users: users.csv, cert: own.pem, key: own.key,
+  core: ['`+core.address()+`'], ca: ca.pem, server_name: core.example}
+`+southSettings(s.south, "")))
+			s.ok(err)
+			s.Node, err = gateway.Start(t.Context(), cfg, gateway.Options{})
+			s.ok(err)
+			t.Cleanup(func() { s.ok(s.Close()) })
+			s.south.beSouthOf(s.rig)
+
+			plain := peerAt(t, sip.TCP, "127.0.53.1")
+			plain.rig = s.rig
+			plain.connect(sip.TCP)
+			plain.check(receive(t, plain.begin(plain.thirdParty(benPublic, "600")), "the challenge"), 401, 0)
+			core.connect(sip.TLS)
+			core.expect(core.thirdParty(benPublic, "600"), 200, 0)
+			final := s.south.begin(s.south.notice("ben", true))
+			if want == 200 {
+				core.gets(mc.NameAlert)
+			}
+			s.south.check(receive(t, final, "the acknowledgement"), want, 0)
+		})
+	}
+}
+
+func TestStoredDevicesDoNotOutliveTheWayToThem(t *testing.T) {
+	s := startInside(t, sip.TCP, "server: '%s'")
+	s.hop.expect(s.hop.thirdParty(benPublic, "600"), 200, 0)
+	change := func(from, to string) {
+		s.ok(s.Close())
+		s.settings = strings.Replace(s.settings, from, to, 1)
+		s.run()
+	}
+	change("server:", "core:")
+	s.wantReachable("role:medic", "")
+	s.hop.expect(s.hop.thirdParty(benPublic, "600"), 200, 0)
+	change("core:", "server:")
+	final := s.south.begin(s.south.notice("ben", true))
+	if x, _ := s.hop.next(mc.NameAlert); x.Reply(200) && x.Request.URI != s.hop.id {
+		t.Errorf("the alert went to %s", x.Request.URI)
+	}
+	s.south.check(receive(t, final, "the acknowledgement"), 200, 0)
 }

@@ -279,7 +279,17 @@ func TestTheServersNextAddressTakesOver(t *testing.T) {
 	s.hop.expect(s.hop.passOn("MESSAGE", "ana", mc.Info{Alert: mc.True, Criteria: "role:nurse"}), 200, 0)
 }
 
-// text returns the next text for a public identity that holds some words. It accepts all requests.
+func TestUsersAreInvitedInTheServersForms(t *testing.T) {
+	s := startInside(t, sip.TCP, "server: '%s'\n  forms: {invitee: request-uri, asserted_identity: user}")
+	s.south.begin(s.south.invitation("ben", mc.AdHoc))
+	x := receive(t, s.hop.inbox, "the invitation")
+	if req := x.Request; req.URI != id("ben") || req.Headers.Get("P-Asserted-Identity") != "<sip:sam@south.example>" || s.hop.body(req).Info.RequestURI != southGroup {
+		t.Errorf("the server got\n%s", req)
+	}
+	x.Reply(486)
+}
+
+// text waits for a text to a public identity that holds some words. It accepts all requests.
 func (p *peer) text(identity, words string) {
 	p.t.Helper()
 	for {
