@@ -18,7 +18,7 @@ type System struct {
 	Domain  string `json:"domain"`
 	Node    string `json:"node"`
 	Version string `json:"version"`
-	// BuiltIn is false when the node fronts the operator's own MC server, and so knows no users.
+	// BuiltIn is false when the node only fronts the operator's own MC server, and so knows no users.
 	BuiltIn    bool              `json:"built_in"`
 	Role       Role              `json:"role"`
 	Users      int               `json:"users"`

@@ -27,6 +27,8 @@ type Local interface {
 	Devices(user string) int
 	// Act handles x as if an authenticated client of the user had sent it.
 	Act(user string, x *sip.Exchange)
+	// SetReachable stores whether a user can be reached through local.server.
+	SetReachable(ctx context.Context, user string, reachable bool) error
 	// Locate records fixes by user ID, and returns the users of whom a newer one is known.
 	Locate(fixes map[string]federation.Fix) (outdated []string, err error)
 }

@@ -99,6 +99,13 @@ paths:
       responses:
         "200": {description: The user, content: {application/json: {schema: {$ref: "#/components/schemas/User"}}}}
         default: {$ref: "#/components/responses/Error"}
+    patch:
+      operationId: setReachable
+      summary: Say whether a user behind local.server can be reached (operator)
+      requestBody: {required: true, content: {application/json: {schema: {$ref: "#/components/schemas/UserChange"}}}}
+      responses:
+        "200": {description: The user, content: {application/json: {schema: {$ref: "#/components/schemas/User"}}}}
+        default: {$ref: "#/components/responses/Error"}
   /positions:
     post:
       operationId: movePositions
@@ -373,6 +380,11 @@ components:
         lon: {type: number}
         time: {type: string, format: date-time, description: "When it was measured. Absent or in the future, it is now"}
         uncertainty: {type: number, minimum: 0, description: In metres}
+    UserChange:
+      type: object
+      required: [reachable]
+      properties:
+        reachable: {type: boolean, description: An unreachable user meets no criteria}
     Positions:
       type: object
       required: [positions]

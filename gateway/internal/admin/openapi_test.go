@@ -85,7 +85,7 @@ func TestOpenAPIDescribesEveryField(t *testing.T) {
 		}
 	}
 	for _, value := range []any{
-		api.System{}, api.SignIn{}, api.Node{}, api.Partner{}, api.Event{}, api.Error{}, api.Users{}, api.Area{}, api.Positions{}, api.Moved{}, api.Question{},
+		api.System{}, api.SignIn{}, api.Node{}, api.Partner{}, api.Event{}, api.Error{}, api.Users{}, api.Area{}, api.UserChange{}, api.Positions{}, api.Moved{}, api.Question{},
 		api.Preview{}, api.Group{}, api.GroupDetail{}, api.Ladder{}, api.Incidents{}, api.IncidentDetail{}, api.Start{}, api.Modify{}, api.End{}, api.Message{}, api.Outcome{},
 	} {
 		check(reflect.TypeOf(value))

@@ -211,6 +211,8 @@ func (n *node) Act(_ string, x *sip.Exchange) {
 	x.Respond(res)
 }
 
+func (n *node) SetReachable(context.Context, string, bool) error { return errors.ErrUnsupported }
+
 func (n *node) Locate(fixes map[string]federation.Fix) (outdated []string, _ error) {
 	for id, fix := range fixes {
 		fix.Time = cmp.Or(fix.Time, time.Now())

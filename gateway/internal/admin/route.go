@@ -34,6 +34,7 @@ func (s *Server) operations() []route {
 		{"GET", "/backup", api.Operator, s.backup},
 		{"GET", "/users", api.Reader, s.builtIn(answer(s.users))},
 		{"GET", "/users/{id}", api.Reader, s.builtIn(answer(s.user))},
+		{"PATCH", "/users/{id}", api.Operator, s.builtIn(accept(s.setReachable))},
 		{"POST", "/positions", api.Operator, s.builtIn(accept(s.move))},
 		{"POST", "/preview", api.Reader, s.builtIn(accept(s.preview))},
 		{"GET", "/groups", api.Reader, answer(s.groups)},
@@ -73,7 +74,7 @@ func (s *Server) builtIn(serve http.HandlerFunc) http.HandlerFunc {
 		return serve
 	}
 	return func(w http.ResponseWriter, _ *http.Request) {
-		fail(w, refuse(http.StatusConflict, "local.server is set, so users and their groups belong to your own MC server; ask it"))
+		fail(w, refuse(http.StatusConflict, "local.server is set without local.users, so users and their groups belong to your own MC server; ask it"))
 	}
 }
 
