@@ -205,3 +205,14 @@ func TestStoredDevicesDoNotOutliveTheWayToThem(t *testing.T) {
 	}
 	s.south.check(receive(t, final, "the acknowledgement"), 200, 0)
 }
+
+func TestATokenOutlastsTheCoresRefresh(t *testing.T) {
+	idm := newIssuer(t)
+	s := startInside(t, sip.TCP, "core: ['%s']\n  oidc: {issuer: "+idm.URL+", required: true}")
+	core := s.hop
+	core.expect(core.thirdParty(benPublic, "600"), 200, 0)
+	s.wantReachable("role:medic", "")
+	core.expect(asserting(core.showing(mc.PTT, idm.token(id("ben"), nil)), benPublic), 200, 0)
+	core.expect(core.thirdParty(benPublic, "600"), 200, 0) // with a Call-ID of its own
+	s.wantReachable("role:medic", "ben")
+}

@@ -20,6 +20,7 @@ ana,,mc,sip:4101@ims.example|tel:+4101,dispatcher,alert|call|modify|participants
 ben,,mc,sip:4102@ims.example,medic,,46.52,8.61
 cleo,,softphone,sip:4103@ims.example,driver,alert,46.52,8.61
 dora,secret,mc,,nurse,,47.5,9.5
+eli,,legacy,,guard,alert|call,46.52,8.61
 `
 
 const apiToken = "the-token-of-the-operator"
@@ -287,6 +288,28 @@ func TestUsersAreInvitedInTheServersForms(t *testing.T) {
 		t.Errorf("the server got\n%s", req)
 	}
 	x.Reply(486)
+}
+
+func TestAnOldRadioBehindTheServerUsesALabelAsItsGroup(t *testing.T) {
+	s := startInside(t, sip.TCP, "server: '%s'\nlabels: {medics: 'role:medic'}")
+	server := s.hop
+	for _, step := range []struct {
+		pressed   mc.Flag
+		procedure string
+	}{{mc.True, mc.NameAlert}, {mc.False, mc.NameAlertCancel}} {
+		server.expect(server.passOn("MESSAGE", "eli", mc.Info{RequestURI: id("medics"), PlainAlert: step.pressed}), 200, 0)
+		if got := server.gets(step.procedure).Info; got.RequestURI != id("ben") || got.CallingUser != id("eli") {
+			t.Fatalf("the %s is %+v", step.procedure, got)
+		}
+	}
+	invite := server.passOn("INVITE", "eli", mc.Info{SessionType: "prearranged", RequestURI: id("medics")})
+	final := server.begin(invite)
+	server.accept(voice, nil)
+	caller, res := server.confirm(invite, final, "")
+	if strings.Contains(string(res.Body), ">adhoc<") {
+		t.Errorf("the radio cannot read\n%s", res)
+	}
+	server.expect(caller.Request("BYE"), 200, 0)
 }
 
 // text waits for a text to a public identity that holds some words. It accepts all requests.

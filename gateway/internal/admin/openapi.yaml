@@ -284,7 +284,7 @@ components:
         groups: {type: integer}
     Partner:
       type: object
-      required: [domain, trust, state, addresses, inbound, outbound, received, sent, refused, pending, dialogs]
+      required: [domain, trust, state, addresses, media, inbound, outbound, received, sent, refused, pending, dialogs]
       properties:
         domain: {type: string}
         trust: {type: string}

@@ -141,6 +141,13 @@ func (rec *record) supersede(d *Device) {
 			d.LoggedOff, d.Tokens = old.LoggedOff, old.Tokens
 			return
 		}
+		if d.IsRelayed() && len(d.Clients) != 1 {
+			// It may be a mere refresh, or another client's start. Alerts are sent again, but a client
+			// that has not restarted would not repeat its token or its settings.
+			d.Tokens = old.Tokens
+			d.restart()
+			return
+		}
 	}
 	d.restart()
 	rec.Publications = slices.DeleteFunc(rec.Publications, func(p Publication) bool { return p.Kind == KindSettings && p.Device == d.ID })
