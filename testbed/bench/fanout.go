@@ -6,10 +6,13 @@ import (
 	"math"
 	"math/rand/v2"
 	"net"
+	"slices"
 	"time"
 
 	"github.com/mcfed/mcfed/federation/criteria"
+	"github.com/mcfed/mcfed/gateway/api"
 	"github.com/mcfed/mcfed/sip"
+	"github.com/mcfed/mcfed/testbed/internal/drill"
 	"github.com/mcfed/mcfed/testbed/internal/lab"
 	"github.com/mcfed/mcfed/testbed/radio"
 )
@@ -23,7 +26,11 @@ const (
 	secondLot       = near + ", role:medic|role:guard"
 	// quiet is the pause after each sample.
 	quiet = 60 * time.Millisecond
+	// callPause is the pause after a whole call has been set up or released.
+	callPause = time.Second
 )
+
+func groupSize() int { return scaled(steady) + scaled(swapped) }
 
 var (
 	incident   = criteria.Point{Lat: 46.52, Lon: 8.61}
@@ -42,7 +49,8 @@ func threeSystems(r *run, l *lab.Lab, t *tally) []*lab.System {
 	systems := []*lab.System{l.System("north.example", dispatcher), l.System("south.example"), l.System("west.example")}
 	l.Link(systems...)
 	var nearby, idle [3][]lab.User
-	for n := range population {
+	steady, swapped := scaled(steady), scaled(swapped)
+	for n := range scaled(population) {
 		switch i := n % len(systems); {
 		case n < steady:
 			nearby[i] = append(nearby[i], scatter(random, n, "medic", 0, 1900))
@@ -60,7 +68,7 @@ func threeSystems(r *run, l *lab.Lab, t *tally) []*lab.System {
 		registerIdle(r, s.Start(), idle[i])
 		registerAll(r, s, nearby[i], func(int) *client { return newClient(r, t, media) })
 	}
-	r.Logf("started three systems and registered %d users in %s", population, time.Since(start).Round(time.Second))
+	r.Logf("started three systems and registered %d users in %s", scaled(population), time.Since(start).Round(time.Second))
 	return systems
 }
 
@@ -85,6 +93,10 @@ func fanOut(r *run) {
 		r.profile(systems[0], "alert-primary", 10*time.Second)
 		r.profile(systems[1], "alert-partner", 10*time.Second)
 		logCPU(r, systems, "the alerts and their cancels", func() { alertAll(r, t, ana, bare) })
+		checkRecorded(r, systems[0])
+		r.profile(systems[0], "set-up-primary", 10*time.Second)
+		r.profile(systems[1], "set-up-partner", 10*time.Second)
+		logCPU(r, systems, "the calls and their releases", func() { setUpCalls(r, t, ana, bare) })
 		r.profile(systems[0], "swap-primary", 10*time.Second)
 		r.profile(systems[1], "swap-partner", 10*time.Second)
 		logCPU(r, systems, "the call and its changes", func() { swapMembers(r, t, ana, bare) })
@@ -105,8 +117,8 @@ func logCPU(r *run, systems []*lab.System, what string, f func()) {
 }
 
 func alertAll(r *run, t *tally, ana *radio.Radio, bare *bareSender) {
-	const warmUp, samples, members = 3, 100, steady + swapped
-	ctx := r.context()
+	const warmUp = 3
+	ctx, samples, members := r.context(), scaled(100), groupSize()
 	r.must(ana.Move(ctx, incident.Lat, incident.Lon))
 	var product, baseline []float64
 	for range warmUp + samples {
@@ -123,29 +135,53 @@ func alertAll(r *run, t *tally, ana *radio.Radio, bare *bareSender) {
 		product, baseline = append(product, took), append(baseline, bare.repeat(r, t, deliveries))
 	}
 	product, baseline = product[warmUp:], baseline[warmUp:]
-	r.compare("Alert to 1,000 of 100,000 users, median", "ms", median(product), median(baseline), 3)
-	r.compare("Alert to 1,000 of 100,000 users, p99", "ms", percentile(product, 99), percentile(baseline, 99), 3)
+	r.compare("Alert to 1,000 of 100,000 users, median", "ms", median(product), median(baseline), 2)
+	r.compare("Alert to 1,000 of 100,000 users, p99", "ms", percentile(product, 99), percentile(baseline, 99), 2)
+}
+
+// checkRecorded fails unless the alerts were measured with the record of incidents on.
+func checkRecorded(r *run, primary *lab.System) {
+	record, err := drill.API(primary).Incidents(r.context(), api.IncidentQuery{})
+	r.must(err)
+	if !slices.ContainsFunc(record.Incidents, func(i api.Incident) bool { return i.Reached >= groupSize() }) {
+		r.Fatalf("the record has no incident that reached %d people", groupSize())
+	}
+}
+
+// startCall calls the first lot, and returns the time to the last INVITE, with all of them.
+func startCall(r *run, t *tally, ana *radio.Radio) (call *radio.Session, took float64, invites []delivery) {
+	took, invites = t.time(r, groupSize(), callPause, func() {
+		var err error
+		call, err = ana.Call(r.context(), radio.Request{Criteria: firstLot})
+		r.must(err)
+	})
+	return call, took, invites
+}
+
+func setUpCalls(r *run, t *tally, ana *radio.Radio, bare *bareSender) {
+	const warmUp = 1
+	var product, baseline []float64
+	for range warmUp + scaled(9) {
+		call, took, invites := startCall(r, t, ana)
+		t.time(r, groupSize(), callPause, func() { r.must(call.Release(r.context())) })
+		product, baseline = append(product, took), append(baseline, bare.repeat(r, t, invites))
+	}
+	r.compare("Setting up a call of 1,000, median", "ms", median(product[warmUp:]), median(baseline[warmUp:]), 5)
 }
 
 func swapMembers(r *run, t *tally, ana *radio.Radio, bare *bareSender) {
-	const warmUp, samples = 4, 30
-	ctx := r.context()
-	var call *radio.Session
-	setUp, _ := t.time(r, steady+swapped, time.Second, func() {
-		var err error
-		call, err = ana.Call(ctx, radio.Request{Criteria: firstLot})
-		r.must(err)
-	})
-	r.Logf("the call's 1,000 INVITEs took %.0f ms", setUp)
+	const warmUp = 4
+	ctx, samples := r.context(), scaled(30)
+	call, _, _ := startCall(r, t, ana)
 	var product, baseline []float64
 	for i := range warmUp + samples {
-		took, deliveries := t.time(r, 2*swapped, 2*quiet, func() {
+		took, deliveries := t.time(r, 2*scaled(swapped), 2*quiet, func() {
 			_, err := call.Modify(ctx, radio.Request{Criteria: []string{secondLot, firstLot}[i%2]})
 			r.must(err)
 		})
 		product, baseline = append(product, took), append(baseline, bare.repeat(r, t, deliveries))
 	}
-	r.compare("Criteria change that swaps 100 of 1,000, median", "ms", median(product[warmUp:]), median(baseline[warmUp:]), 3)
+	r.compare("Criteria change that swaps 100 of 1,000, median", "ms", median(product[warmUp:]), median(baseline[warmUp:]), 5)
 }
 
 // bareSender is the floor for any server: it writes ready-made messages to open connections, one

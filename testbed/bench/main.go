@@ -1,7 +1,7 @@
 // Command bench measures real mcfed processes, each case beside its baseline, on loopback.
 // It needs Linux, SIPp and Kamailio. docs/performance.md describes the cases.
 //
-//	go run ./testbed/bench [-list] [-cases relay-tcp,alert] [-profile DIR]
+//	go run ./testbed/bench [-list] [-cases relay-tcp,fan-out] [-profile DIR] [-scale 0.05]
 package main
 
 import (
@@ -21,13 +21,13 @@ type benchmark struct {
 }
 
 var benchmarks = []benchmark{
-	{"relay-tcp", "border CPU and memory, alert MESSAGE over TCP, beside Kamailio", relay{"tcp", alerts, 1}.run},
+	{"relay-tcp", "border CPU and memory, alert MESSAGE over TCP, beside Kamailio", relay{"tcp", alerts, 0.5}.run},
 	{"relay-udp", "the same over UDP", relay{"udp", alerts, 1.5}.run},
-	{"call-tcp", "border CPU and memory, INVITE, ACK and BYE over TCP, beside Kamailio", relay{"tcp", calls, 1.5}.run},
-	{"call-udp", "the same over UDP", relay{"udp", calls, 1.5}.run},
+	{"call-tcp", "border CPU and memory, INVITE, ACK and BYE over TCP, beside Kamailio", relay{"tcp", calls, 1}.run},
+	{"call-udp", "the same over UDP", relay{"udp", calls, 1}.run},
 	{"tracing", "border CPU with every request traced, beside tracing off", tracing},
 	{"overload", "emergency alerts at twice the load that a border carries", overload},
-	{"fan-out", "an alert to, and a criteria change among, 1,000 of 100,000 users, beside a bare sender", fanOut},
+	{"fan-out", "an alert and a call to, and a criteria change among, 1,000 of 100,000 users, beside a bare sender", fanOut},
 	{"position", "one position update in the core, beside testing every group", position},
 	{"users", "memory for each registered, located user", userMemory},
 	{"voice", "CPU to forward one speaker to 500 listeners, beside a bare send loop", voice},
@@ -39,6 +39,7 @@ func main() {
 	list := flag.Bool("list", false, "list the cases")
 	cases := flag.String("cases", "", "the cases to run, separated by commas (default all)")
 	profiles := flag.String("profile", "", "a folder for CPU and heap profiles of mcfed; profiling adds to the figures")
+	flag.Float64Var(&scale, "scale", 1, "shrinks sizes and durations by this factor, to try a case out; the figures then mean nothing")
 	flag.Parse()
 	if *list {
 		for _, b := range benchmarks {
@@ -47,6 +48,9 @@ func main() {
 		return
 	}
 	chosen, err := choose(*cases)
+	if !(scale >= leastScale && scale <= 1) {
+		err = fmt.Errorf("-scale: %g is outside %g..1", scale, leastScale)
+	}
 	if err != nil {
 		fmt.Fprintln(os.Stderr, err)
 		os.Exit(2)
@@ -62,6 +66,9 @@ func main() {
 		rows, failed = append(rows, r.rows...), failed || r.Failed()
 	}
 	printRows(os.Stdout, rows)
+	if scale < 1 {
+		fmt.Printf("\nThese are NOT the figures that the rows name: sizes and durations were scaled by %g.\n", scale)
+	}
 	if failed {
 		fmt.Fprintln(os.Stderr, "\nA case could not be measured; see above.")
 		os.Exit(1)

@@ -8,6 +8,8 @@ import (
 	"sync/atomic"
 	"time"
 
+	"golang.org/x/net/ipv4"
+
 	"github.com/mcfed/mcfed/sip/mc"
 	"github.com/mcfed/mcfed/testbed/internal/lab"
 	"github.com/mcfed/mcfed/testbed/radio"
@@ -16,8 +18,10 @@ import (
 const (
 	listeners = 500
 	frame     = 20 * time.Millisecond
-	frames    = 150 // in a round
 )
+
+// frames returns the length of a talk burst.
+func frames() int { return max(scaled(150), 10) }
 
 // mediaPorts opens a port for voice and the one two above it for floor control, and returns the first.
 func mediaPorts(r *run) (*net.UDPConn, netip.AddrPort) {
@@ -64,23 +68,23 @@ func (a *audience) add(r *run) netip.AddrPort {
 // hears runs one round, and returns its CPU time for each packet and the packets that were lost.
 func (a *audience) hears(round func() time.Duration) (cpu float64, lost int64) {
 	a.packets.Store(0)
-	used := round()
-	for end := time.Now().Add(time.Second); a.packets.Load() < listeners*frames && time.Until(end) > 0; {
+	used, all := round(), int64(len(a.addrs)*frames())
+	for end := time.Now().Add(time.Second); a.packets.Load() < all && time.Until(end) > 0; {
 		time.Sleep(frame)
 	}
-	return microseconds(used) / (listeners * frames), listeners*frames - a.packets.Load()
+	return microseconds(used) / float64(all), all - a.packets.Load()
 }
 
 func voice(r *run) {
 	r.part(func(r *run, l *lab.Lab) {
 		node, t, a, ctx := l.System("north.example", dispatcher), &tally{}, &audience{}, r.context()
-		for i := range listeners {
+		for i := range scaled(listeners) {
 			node.Users = append(node.Users, lab.User{ID: fmt.Sprint("user-", i), Roles: "medic"})
 		}
 		registerAll(r, node.Start(), node.Users[1:], func(int) *client { return newClient(r, t, a.add(r)) })
 		ana, u := startRadio(r, node, dispatcher.ID, true), usageOf(node.Process)
 		var call *radio.Session
-		t.time(r, listeners, time.Second, func() {
+		t.time(r, len(a.addrs), time.Second, func() {
 			var err error
 			call, err = ana.Call(ctx, radio.Request{Criteria: "role:medic"})
 			r.must(err)
@@ -92,7 +96,7 @@ func voice(r *run) {
 			r.must(call.Press(ctx, 0))
 			cpu, missing := a.hears(func() time.Duration {
 				before := u.cpu()
-				r.must(call.Speak(ctx, frames))
+				r.must(call.Speak(ctx, frames()))
 				time.Sleep(frame)
 				return u.cpu() - before
 			})
@@ -102,23 +106,28 @@ func voice(r *run) {
 		}
 		r.Logf("mcfed %.2f µs, bare loop %.2f µs", product[1:], baseline[1:])
 		r.compare("Voice to 500 listeners, CPU for each packet", "µs", median(product[1:]), median(baseline[1:]), 1.5)
-		r.limit(fmt.Sprintf("Voice packets lost, of %d", (1+rounds)*listeners*frames), "", float64(lost), 0)
+		r.limit(fmt.Sprintf("Voice packets lost, of %d", (1+rounds)*len(a.addrs)*frames()), "", float64(lost), 0)
 	})
 }
 
-// sendBare sends packets of the same size at the same pace from one socket, and returns the CPU time
-// of its thread.
+// sendBare sends packets of the same size at the same pace from one socket, with one system call
+// for all the listeners, and returns the CPU time of its thread.
 func (a *audience) sendBare(r *run) time.Duration {
 	conn, _ := mediaPorts(r)
 	packet, ticker := make([]byte, a.size.Load()), time.NewTicker(frame)
 	defer ticker.Stop()
+	batching, messages := ipv4.NewPacketConn(conn), make([]ipv4.Message, len(a.addrs))
+	for i, addr := range a.addrs {
+		messages[i] = ipv4.Message{Buffers: [][]byte{packet}, Addr: net.UDPAddrFromAddrPort(addr)}
+	}
 	runtime.LockOSThread()
 	defer runtime.UnlockOSThread()
 	before := threadCPU("/proc/thread-self")
-	for range frames {
-		for _, addr := range a.addrs {
-			_, err := conn.WriteToUDPAddrPort(packet, addr)
+	for range frames() {
+		for unsent := messages; len(unsent) > 0; {
+			n, err := batching.WriteBatch(unsent, 0)
 			r.must(err)
+			unsent = unsent[n:]
 		}
 		<-ticker.C
 	}
@@ -127,7 +136,8 @@ func (a *audience) sendBare(r *run) time.Duration {
 
 // floorAccess has a partner's user ask the primary for the floor, through both borders' anchors.
 func floorAccess(r *run) {
-	const warmUp, samples = 20, rounds * 200
+	const warmUp = 20
+	samples := scaled(rounds * 200)
 	r.part(func(r *run, l *lab.Lab) {
 		north, south := l.System("north.example", dispatcher), l.System("south.example", lab.User{ID: "ben", Roles: "medic"})
 		l.Link(north, south)

@@ -61,7 +61,7 @@ func (f *flood) overload(r *run, u usage, what string, capacity float64) {
 	var offered, peaks []float64
 	for range rounds {
 		peak := make(chan float64, 1)
-		go func() { peak <- u.peakMemory(overloadRound) }()
+		go func() { peak <- u.peakMemory(scaled(overloadRound)) }()
 		offered, peaks = append(offered, f.offer(r, 2*capacity)), append(peaks, <-peak)
 	}
 	lost, delays := f.settle()
@@ -161,7 +161,7 @@ func (f *flood) capacity(r *run) float64 {
 	var batch []byte
 	for range 1 + rounds {
 		start, carried := time.Now(), f.carried.Load()
-		for ; time.Since(start) < 2*time.Second; time.Sleep(time.Millisecond) {
+		for ; time.Since(start) < scaled(2*time.Second); time.Sleep(time.Millisecond) {
 			for batch = batch[:0]; f.sent-f.carried.Load()-f.refused.Load() < inFlight; {
 				batch = f.append(batch, f.ordinary)
 			}
@@ -177,7 +177,7 @@ func (f *flood) capacity(r *run) float64 {
 func (f *flood) offer(r *run, rate float64) float64 {
 	start, before, nextAlert := time.Now(), f.sent, time.Now()
 	var batch []byte
-	for time.Since(start) < overloadRound {
+	for time.Since(start) < scaled(overloadRound) {
 		for batch = batch[:0]; time.Since(nextAlert) >= 0; nextAlert = nextAlert.Add(alertInterval) {
 			batch = f.append(batch, f.alert)
 			f.mu.Lock()

@@ -5,7 +5,11 @@ import (
 	"math"
 	"math/rand/v2"
 	"runtime"
+	"slices"
 	"time"
+
+	"github.com/golang/geo/s1"
+	"github.com/golang/geo/s2"
 
 	"github.com/mcfed/mcfed/federation"
 	"github.com/mcfed/mcfed/federation/criteria"
@@ -14,11 +18,11 @@ import (
 // region is a core with one open alert for every hundred users, on a circle of 2 km. It has 2.5
 // users to the square kilometre at any size.
 type region struct {
-	env      *federation.Env
-	groups   map[string]*federation.Group
-	criteria []*criteria.Criteria
-	users    []criteria.Subject
-	random   *rand.Rand
+	env     *federation.Env
+	groups  map[string]*federation.Group
+	circles []s2.Cap // of the groups
+	users   []criteria.Subject
+	random  *rand.Rand
 }
 
 func newRegion(r *run, n int) *region {
@@ -42,12 +46,11 @@ func newRegion(r *run, n int) *region {
 	for _, u := range profiles {
 		g.env.Directory.Register(u.ID)
 	}
-	for i := range n / 100 {
+	for i := range max(n/100, 1) {
 		centre, id := place(), fmt.Sprintf("sip:adhoc-%d@%s", i, domain)
 		text := fmt.Sprintf("circle:%f %f 2km, role:medic", centre.Lat, centre.Lon)
-		c, err := criteria.Parse(text, g.env.Vocabulary, nil)
-		r.must(err)
-		g.criteria, g.groups[id] = append(g.criteria, c), federation.NewGroup(id)
+		g.circles = append(g.circles, s2.CapFromCenterAngle(onSphere(centre), s1.Angle(2000/earthRadius)))
+		g.groups[id] = federation.NewGroup(id)
 		g.step(g.groups[id], federation.Raise{Request: "raise", By: federation.Actor{ID: profiles[i].ID}, Service: federation.MCPTT, Criteria: text})
 		if !g.groups[id].Exists() {
 			r.Fatalf("the alert on %s was refused", text)
@@ -91,9 +94,18 @@ func (g *region) move(s *criteria.Subject) int {
 	return len(pokes)
 }
 
+const earthRadius = 6_371_000.0 // metres
+
+func onSphere(p criteria.Point) s2.Point {
+	return s2.PointFromLatLng(s2.LatLngFromDegrees(p.Lat, p.Lon))
+}
+
+// testEveryGroup is the best that can be done without an index: it converts the position once, and
+// compares it with each circle in turn.
 func (g *region) testEveryGroup(s *criteria.Subject) (matches int) {
-	for _, c := range g.criteria {
-		if c.Matches(*s) {
+	at := onSphere(s.Position)
+	for i := range g.circles {
+		if g.circles[i].ContainsPoint(at) && slices.Contains(s.Roles, "medic") {
 			matches++
 		}
 	}
@@ -101,13 +113,13 @@ func (g *region) testEveryGroup(s *criteria.Subject) (matches int) {
 }
 
 func position(r *run) {
-	const moves = 300_000
-	large, small := newRegion(r, population), newRegion(r, population/10)
+	moves := scaled(300_000)
+	large, small := newRegion(r, scaled(population)), newRegion(r, scaled(population/10))
 	var atLarge, atSmall, baseline []float64
 	for range 1 + rounds {
 		cost, changes := large.time(moves, large.move)
 		smallCost, _ := small.time(moves, small.move)
-		scan, matches := large.time(moves/50, large.testEveryGroup)
+		scan, matches := large.time(moves/10, large.testEveryGroup)
 		if changes == 0 || matches == 0 {
 			r.Fatalf("the moves concerned no group")
 		}
@@ -117,7 +129,7 @@ func position(r *run) {
 	cost, scan := median(atLarge[1:]), median(baseline[1:])
 	r.rows = append(r.rows, row{
 		"Position update, 100,000 users and 1,000 groups", figure(cost, "µs"), figure(scan, "µs"),
-		fmt.Sprintf("%.0f× faster", scan/cost), "at least 50×", scan >= 50*cost,
+		fmt.Sprintf("%.1f× faster", scan/cost), "at least 50×", scan >= 50*cost,
 	})
 	r.compare("Position update, beside a tenth of both", "µs", cost, median(atSmall[1:]), 1.5)
 }

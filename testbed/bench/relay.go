@@ -34,6 +34,12 @@ var (
 	calls  = load{"call", "INVITE, ACK, BYE", 1000, 12 * time.Second, 10 * time.Second}
 )
 
+// atScale returns the load of this run.
+func (l load) atScale() load {
+	l.rate, l.warmUp, l.round = scaled(l.rate), max(scaled(l.warmUp), time.Second), scaled(l.round)
+	return l
+}
+
 // relay is a load from the operator's server through a border to a partner, both played by SIPp.
 type relay struct {
 	transport string
@@ -79,6 +85,7 @@ func (c relay) border(configure func(*lab.System)) starter {
 }
 
 func (c relay) measure(r *run, name string, start starter) (result cost) {
+	c.load = c.atScale()
 	r.part(func(r *run, l *lab.Lab) {
 		sender, receiver := l.Port(l.IP()), l.Port(l.IP())
 		sipp := func(side string, s lab.SIPp) *lab.SIPpRun {
@@ -91,7 +98,7 @@ func (c relay) measure(r *run, name string, start starter) (result cost) {
 		process, addr := start(r, l, sender, receiver)
 		length, began := c.warmUp+rounds*c.round+time.Second, time.Now()
 		sending := sipp("send", lab.SIPp{
-			Addr: sender, Remote: addr, Calls: c.rate * int(length.Seconds()),
+			Addr: sender, Remote: addr, Calls: int(float64(c.rate) * length.Seconds()),
 			Args: []string{"-r", strconv.Itoa(c.rate), "-l", "10000", "-recv_timeout", "20000"},
 		})
 		time.Sleep(c.warmUp / 2) // By now Kamailio has all of its children.
@@ -131,7 +138,8 @@ func tracing(r *run) {
 		s.Set("telemetry.otlp_endpoint", fmt.Sprint("http://", listener.Addr()))
 	}))
 	// A span has 24 random bytes of identifiers, whatever else it holds.
-	perRequest := float64(exported.Load()) / (float64(c.rate) * (c.warmUp + rounds*c.round).Seconds())
+	sent := c.atScale()
+	perRequest := float64(exported.Load()) / (float64(sent.rate) * (sent.warmUp + rounds*sent.round).Seconds())
 	if r.Logf("%.0f bytes exported for each request", perRequest); perRequest < 24 {
 		r.Fatalf("not every request was traced")
 	}

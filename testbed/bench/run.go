@@ -3,6 +3,7 @@ package main
 import (
 	"context"
 	"fmt"
+	"math"
 	"os"
 	"path/filepath"
 	"runtime"
@@ -16,6 +17,14 @@ import (
 
 // rounds is how often each figure is measured after its warm-up.
 const rounds = 3
+
+// scale shrinks every case. Rows keep the names of the full size.
+var scale = 1.0
+
+const leastScale = 0.01
+
+// scaled returns a count or a duration at the scale of this run, and never zero.
+func scaled[T ~int | ~int64](full T) T { return max(T(math.Round(float64(full)*scale)), 1) }
 
 // run is one case, or one part of it, in progress. It stands in for a test, so that it can use a lab.
 type run struct {
@@ -93,7 +102,7 @@ func (r *run) profile(s *lab.System, name string, d time.Duration) {
 	var saving sync.WaitGroup
 	r.Cleanup(saving.Wait)
 	saving.Go(func() {
-		r.save(s, name, fmt.Sprintf("/debug/pprof/profile?seconds=%.0f", d.Seconds()))
+		r.save(s, name, fmt.Sprintf("/debug/pprof/profile?seconds=%.0f", max(scaled(d).Seconds(), 1)))
 		r.save(s, name+"-heap", "/debug/pprof/heap")
 	})
 }

@@ -42,8 +42,8 @@ func (k *recorder) hear(payload []byte) {
 func (k *recorder) take(r *run) (payloads [][]byte, times []time.Time) {
 	k.mu.Lock()
 	defer k.mu.Unlock()
-	if payloads, times = k.payloads, k.times; len(payloads) != silentFrames+noiseFrames {
-		r.Fatalf("%s heard %d of %d frames", k.ID(), len(payloads), silentFrames+noiseFrames)
+	if payloads, times = k.payloads, k.times; len(payloads) != silentFrames+scaled(noiseFrames) {
+		r.Fatalf("%s heard %d of %d frames", k.ID(), len(payloads), silentFrames+scaled(noiseFrames))
 	}
 	k.payloads, k.times = nil, nil
 	return payloads, times
@@ -60,7 +60,7 @@ func transcode(r *run) {
 		var waits, lags, cpu []float64
 		for i, talker := range all[:len(codecs)] {
 			used := talk(r, node, talker.session, sound[talker.codec.Name])
-			cpu = append(cpu, 100*used.Seconds()/((silentFrames+noiseFrames)*frame).Seconds())
+			cpu = append(cpu, 100*used.Seconds()/(time.Duration(silentFrames+scaled(noiseFrames))*frame).Seconds())
 			_, baseline := all[i+len(codecs)].take(r)
 			for _, k := range all {
 				if k.codec == talker.codec {
@@ -128,7 +128,7 @@ func talk(r *run, node *lab.System, s *radio.Session, payloads [][]byte) time.Du
 // noise returns µ-law frames. A sample is louder the lower its seven bits are.
 func noise() [][]byte {
 	payloads := slices.Repeat([][]byte{bytes.Repeat([]byte{0xff}, frameSamples)}, silentFrames)
-	for range noiseFrames {
+	for range scaled(noiseFrames) {
 		payload := make([]byte, frameSamples)
 		for i := range payload {
 			payload[i] = byte(rand.N(2)<<7 | 0x10 + rand.N(0x20))

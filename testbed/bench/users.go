@@ -13,10 +13,11 @@ func userMemory(r *run) {
 	base, baseResident := memoryWith(r, 1)
 	var heap [2]float64
 	for i, n := range []int{population / 10, population} {
-		live, resident := memoryWith(r, n)
-		heap[i] = (live - base) / float64(n)
+		users := scaled(n)
+		live, resident := memoryWith(r, users)
+		heap[i] = (live - base) / float64(users)
 		r.limit(fmt.Sprintf("Live heap for each of %d users", n), "B", heap[i], 2000)
-		r.state(fmt.Sprintf("Resident memory for each of %d users", n), "B", (resident-baseResident)/float64(n))
+		r.state(fmt.Sprintf("Resident memory for each of %d users", n), "B", (resident-baseResident)/float64(users))
 	}
 	r.compare("Live heap for each user, at ten times the users", "B", heap[1], heap[0], 1.25)
 }
