@@ -38,11 +38,7 @@ func TestAnInvitationIsReadInEachUnambiguousForm(t *testing.T) {
 		if i := body.Info; i.RequestURI != ben.id || i.CallingUser != southUser || i.CallingGroup != southGroup || body.HasList {
 			t.Errorf("ben got\n%s", x.Request)
 		}
-		res := sip.NewResponse(x.Request, 200)
-		res.Headers.Add("Contact", ben.contact())
-		res.SetBody(mc.TypeSDP, []byte(voice))
-		leg := sip.NewCalleeDialog(x.Request, res)
-		x.Respond(res)
+		leg := ben.pickUp(x)
 		south.confirm(req, final, "")
 		ben.next("ack")
 		left := ben.begin(leg.Request("BYE"))
@@ -75,11 +71,7 @@ func TestAGroupCallsAPartnerInThatPartnersForms(t *testing.T) {
 		x.Request.Headers.Get("P-Asserted-Identity") != "<"+ana.id+">" || strings.Contains(string(x.Request.Body), ">adhoc<") {
 		t.Errorf("the partner got\n%s", x.Request)
 	}
-	res := sip.NewResponse(x.Request, 200)
-	res.Headers.Add("Contact", south.contact())
-	res.SetBody(mc.TypeSDP, []byte(voice))
-	leg := sip.NewCalleeDialog(x.Request, res)
-	x.Respond(res)
+	leg := south.pickUp(x)
 	ana.confirm(req, final, "")
 	south.next("ack")
 

@@ -111,3 +111,12 @@ func TestPreviewSaysWhoAndWhy(t *testing.T) {
 	_, err := n.client.Preview(n.ctx, api.Question{Criteria: "rol:medic"})
 	wantRefusal(t, err, 400, "rol:medic")
 }
+
+func TestPreviewSaysThatAGroupWouldBeTooLarge(t *testing.T) {
+	n := startNode(t, func(o *Options) { o.Config.Load().Groups.MaxParticipants = 1 })
+	for user, refused := range map[string]bool{"": true, "ana": false} { // the initiator takes no place
+		if p := must(n.client.Preview(n.ctx, api.Question{Criteria: "!role:nobody", User: user}))(t); len(p.IDs) != 2 || (p.Refusal != "") != refused {
+			t.Errorf("as %q, %v gives the refusal %q", user, p.IDs, p.Refusal)
+		}
+	}
+}

@@ -71,6 +71,7 @@ func TestEachSideGetsItsOwnForms(t *testing.T) {
 		"":                                       "ben@south by ana@north for g@north",
 		"invitee: body, asserted_identity: psi":  "mcptt-pf@south by mcptt-cf@north for ben@south",
 		"invitee: list, asserted_identity: user": "mcptt-pf@south by ana@north for g@north lists ben@south",
+		"asserted_identity: psi":                 "ben@south by mcptt-cf@north for g@north",
 		"invitee: request-uri":                   "ben@south by ana@north for g@north",
 	} {
 		t.Run(forms, func(t *testing.T) {
@@ -88,5 +89,13 @@ func TestEachSideGetsItsOwnForms(t *testing.T) {
 				t.Errorf("the server got %s", got)
 			}
 		})
+	}
+}
+
+func TestARequestForOneUserHasTheFormsToo(t *testing.T) {
+	r := newRig(t, rigOptions{terms: "allow: [prearranged], forms: {invitee: request-uri}"})
+	body := mc.Body{Info: &mc.Info{Service: mc.Data, Type: mc.OneToOneSDS, CallingUser: id("ana@north")}, List: []mc.Entry{{URI: id("ben@south")}}}
+	if got := formOf(t, r.server.passes(mcRequest("MESSAGE", "cf@north", "pf@south", body), r.south)); got != "ben@south by mcdata-cf@north for ben@south" {
+		t.Errorf("the partner got %s", got)
 	}
 }

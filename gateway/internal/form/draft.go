@@ -54,3 +54,8 @@ func isBetweenUsers(req *sip.Message, info *mc.Info) bool {
 	}
 	return req.Method == "INVITE" || req.Method == "MESSAGE" || req.Method == "SUBSCRIBE"
 }
+
+// isOneToOne reports whether a request is for one user and concerns no group.
+func isOneToOne(info *mc.Info) bool {
+	return info.CallingGroup == "" && (info.SessionType == mc.Private || info.Type == mc.OneToOneSDS)
+}

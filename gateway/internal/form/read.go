@@ -69,7 +69,7 @@ func (r Reader) readSessionType(d *draft) {
 	info.Emergency, info.PlainEmergency = cmp.Or(info.Emergency, info.PlainEmergency), mc.Absent
 }
 
-// readInvitee moves the invitee into the body, if the body has the sender's own group in their place.
+// readInvitee moves the invitee into the body, if that has nobody or the sender's own group in their place.
 func (r Reader) readInvitee(d *draft) error {
 	info := d.info
 	addressed, target := system.ID(d.uri), system.ID(info.RequestURI)
@@ -77,7 +77,11 @@ func (r Reader) readInvitee(d *draft) error {
 		return ambiguous("the Request-URI invites %s, and the body %s", addressed, target)
 	}
 	group := cmp.Or(info.CallingGroup, info.RequestURI)
-	if info.Ext.Recipients || target != "" && target != system.ID(group) || !holds(r.IsSendersGroup, system.ID(group)) {
+	inviteeIsElsewhere := (target == "" || target == system.ID(group)) && holds(r.IsSendersGroup, system.ID(group))
+	if isOneToOne(info) {
+		inviteeIsElsewhere = target == "" && info.CalledParty == ""
+	}
+	if !inviteeIsElsewhere || info.Ext.Recipients {
 		return nil
 	}
 	invitee, err := r.inviteeAmong(addressed, d.list)

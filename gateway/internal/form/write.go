@@ -21,8 +21,11 @@ type Writer struct {
 
 // Rewrites reports whether forms are other than the defaults, under which Write changes nothing.
 func Rewrites(f config.Forms) bool {
-	return isSet(f.AssertedIdentity) || isSet(f.Invitee) || f.SessionType == config.SessionPrearranged
+	return isSet(f.AssertedIdentity) || MovesInvitee(f) || f.SessionType == config.SessionPrearranged
 }
+
+// MovesInvitee reports whether forms say where the invitee is to be named.
+func MovesInvitee(f config.Forms) bool { return isSet(f.Invitee) }
 
 func isSet(setting string) bool { return setting != "" && setting != config.FormUnchanged }
 
@@ -77,11 +80,12 @@ func writePrearranged(d *draft) {
 	d.infoEdited = true
 }
 
-// writeInvitee puts the invitee of a request to one member of a group where the peer looks for them.
+// writeInvitee puts the invitee of a request to one user where the peer looks for them.
 func (w Writer) writeInvitee(d *draft) {
 	info := d.info
 	invitee := system.ID(info.RequestURI)
-	if !isSet(w.Invitee) || info.CallingGroup == "" || invitee == system.ID(info.CallingGroup) || info.Ext.Recipients || !isURI(invitee) {
+	toMember := info.CallingGroup != "" && invitee != system.ID(info.CallingGroup)
+	if !MovesInvitee(w.Forms) || !toMember && !isOneToOne(info) || info.Ext.Recipients || !isURI(invitee) {
 		return
 	}
 	switch addressed := system.ID(d.uri) == invitee; {
@@ -93,7 +97,7 @@ func (w Writer) writeInvitee(d *draft) {
 	if w.Invitee == config.InviteeInList {
 		d.list, d.listEdited = []mc.Entry{{URI: invitee}}, true
 	}
-	if w.Invitee != config.InviteeInBody {
+	if w.Invitee != config.InviteeInBody && toMember {
 		info.RequestURI, d.infoEdited = info.CallingGroup, true
 	}
 }

@@ -60,6 +60,9 @@ func (c *Crossing) formReader() form.Reader {
 			return c.Dialog.isAdHoc() || c.isForOwnFunctions() && c.SystemOf(id) == c.Receiver()
 		},
 	}
+	if !c.isForOwnFunctions() && !form.MovesInvitee(c.receiversForms()) {
+		r.IsInvitee = nil // the receiver takes the invitee where the sender put them
+	}
 	if c.Dialog != nil {
 		r.DialogGroup = c.Dialog.Group
 	}
