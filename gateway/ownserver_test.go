@@ -25,17 +25,6 @@ eli,,legacy,,guard,alert|call,46.52,8.61
 
 const apiToken = "the-token-of-the-operator"
 
-func peerAt(t *testing.T, transport, ip string) *peer {
-	p := &peer{inbox: make(chan *sip.Exchange, 1000)}
-	var err error
-	p.endpoint, err = sip.Listen(sip.Options{Listen: []string{transport + "://" + ip + ":0"}}, sip.HandlerFunc(func(x *sip.Exchange) { p.inbox <- x }))
-	if err != nil {
-		t.Fatal(err)
-	}
-	t.Cleanup(func() { p.endpoint.Close() })
-	return p
-}
-
 func (p *peer) address() string { return p.endpoint.Addrs()[0].String() }
 
 // inside is a node with assertedUsers, the core or server that they register at, and a partner.

@@ -94,10 +94,12 @@ type peer struct {
 
 func id(name string) string { return "sip:" + name + "@" + domain }
 
-func newPeer(t *testing.T, transport string) *peer {
+func newPeer(t *testing.T, transport string) *peer { return peerAt(t, transport, "127.0.0.1") }
+
+func peerAt(t *testing.T, transport, ip string) *peer {
 	p := &peer{inbox: make(chan *sip.Exchange, 1000)}
 	var err error
-	p.endpoint, err = sip.Listen(sip.Options{Listen: []string{transport + "://127.0.0.1:0"}}, sip.HandlerFunc(func(x *sip.Exchange) { p.inbox <- x }))
+	p.endpoint, err = sip.Listen(sip.Options{Listen: []string{transport + "://" + ip + ":0"}}, sip.HandlerFunc(func(x *sip.Exchange) { p.inbox <- x }))
 	if err != nil {
 		t.Fatal(err)
 	}
