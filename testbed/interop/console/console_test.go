@@ -21,6 +21,7 @@ const readToken = "read-only-token-of-the-lab"
 const areas = `{"type": "FeatureCollection", "features": [
 {"type": "Feature", "properties": {"name": "tunnel"}, "geometry": {"type": "Polygon", "coordinates":
   [[[8.583, 46.5355], [8.586, 46.5368], [8.637, 46.5045], [8.634, 46.5032], [8.583, 46.5355]]]}},
+{"type": "Feature", "properties": {"name": "shaft", "buffer": 150}, "geometry": {"type": "Point", "coordinates": [8.642, 46.516]}},
 {"type": "Feature", "properties": {"name": "depot"}, "geometry": {"type": "Polygon", "coordinates":
   [[[8.645, 46.527], [8.66, 46.527], [8.662, 46.534], [8.647, 46.536], [8.645, 46.527]]]}}]}`
 
@@ -196,6 +197,13 @@ func TestAReaderCannotActAndIsToldWhenTheFeedIsLost(t *testing.T) {
 		t.Errorf("a reader is offered %d actions", n)
 	}
 	r.click("#discard")
+
+	// A link cannot carry a token, so the page fetches an export itself. The test takes the file in place of the browser.
+	evaluate[bool](r.browser, `(URL.createObjectURL = (file) => (window.saved = file, '#'), HTMLAnchorElement.prototype.click = () => {}, true)`)
+	r.click(`#detail [data-key="record"]`)
+	r.click(`.exports [data-key="csv"]`)
+	r.holds(`window.saved?.text().then((text) => text.includes('Signal failure')) ?? false`)
+	r.click(`nav a[href="#incidents"]`)
 
 	r.north.Kill()
 	r.sees("#banner", "The live feed was lost")

@@ -3,8 +3,9 @@
 import { lacks, mayAct, offerActors, suggest } from './actor.js';
 import { groupPath } from './api.js';
 import { byId, el, fill, part, setText } from './dom.js';
-import { act, urgencyFields } from './outcome.js';
+import { act } from './outcome.js';
 import { state } from './state.js';
+import { urgencyFields, urgencyList } from './urgency.js';
 import { kindNames, messageOf, splitNames } from './words.js';
 
 /** @import {GroupDetail, Kind} from './types.js' */
@@ -28,7 +29,7 @@ const dialog = part('action', HTMLDialogElement);
 const form = part('action-form', HTMLFormElement);
 const actor = part('action-actor', HTMLInputElement);
 const session = part('action-session', HTMLSelectElement);
-const urgency = part('action-urgency', HTMLSelectElement);
+const urgency = urgencyList('action-urgency');
 const users = part('action-users', HTMLInputElement);
 const stayIn = part('action-stay-in', HTMLInputElement);
 const keepOut = part('action-keep-out', HTMLInputElement);

@@ -5,8 +5,9 @@ import { raiseQuietly } from './alarm.js';
 import { call, groupPath } from './api.js';
 import { byId, el, fill, part, setText, status } from './dom.js';
 import { groupLink } from './groups.js';
-import { act, urgencyFields } from './outcome.js';
+import { act } from './outcome.js';
 import { changed, on, state } from './state.js';
+import { urgencyFields, urgencyList } from './urgency.js';
 import { messageOf, nameOf, number, plural, splitNames } from './words.js';
 
 /** @import {GroupDetail, Preview, Verdict} from './types.js' */
@@ -25,7 +26,7 @@ const kind = part('kind', HTMLSelectElement);
 const criteria = part('criteria', HTMLTextAreaElement);
 const selection = part('selection', HTMLSelectElement);
 const names = part('names', HTMLInputElement);
-const urgency = part('urgency', HTMLSelectElement);
+const urgency = urgencyList('urgency');
 const service = part('service', HTMLSelectElement);
 const alias = part('alias', HTMLSelectElement);
 const info = part('info', HTMLInputElement);

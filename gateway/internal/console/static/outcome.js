@@ -21,9 +21,6 @@ export async function act(name, method, path, body) {
   return group;
 }
 
-/** @param {string} value A choice of the Urgency field. */
-export const urgencyFields = (value) => (value === 'broadcast' ? { broadcast: true } : { urgency: value });
-
 export function startOutcome() {
   const bar = byId('outcome');
   on(['outcome'], () => {
