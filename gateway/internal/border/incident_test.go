@@ -58,3 +58,18 @@ func TestTheRecordFollowsTheGroupsOfTheOperatorsOwnServer(t *testing.T) {
 		t.Errorf("the record has %+v", d.Incident)
 	}
 }
+
+func TestAnAlertThatItsCancelHasOvertakenDoesNotReopenTheRecord(t *testing.T) {
+	r := newRig(t, rigOptions{})
+	for _, seq := range []uint64{1, 3, 2} {
+		notice := alertBody("g@south", "ana@south", "ben@north")
+		notice.Info.Alert, notice.Info.Ext = mc.FlagOf(seq < 3), mc.Ext{Created: 1000, Seq: seq}
+		r.south.passes(mcRequest("MESSAGE", "cf@south", "pf@north", notice), r.server)
+	}
+	// Once a later group is there, so is all that came before it.
+	r.south.passes(mcRequest("MESSAGE", "cf@south", "pf@north", alertBody("later@south", "ana@south", "ben@north")), r.server)
+	r.wantRecord("later@south", id("ben@north")+" alert alerted")
+	if d := r.wantRecord("g@south", id("ben@north")+" alert out"); d.Ended.IsZero() || d.Number != 1 {
+		t.Errorf("the record has %+v", d)
+	}
+}

@@ -142,7 +142,11 @@ func WhyUnmatched(cause federation.Cause) string {
 func (c *Crossing) alerted(rec *record) {
 	rec.Created, rec.Service = cmp.Or(rec.Created, c.info.Ext.Created), federation.Service(cmp.Or(c.info.Service, mc.PTT))
 	rec.setInitiator(system.ID(c.info.CallingUser), c.position)
-	for _, user := range c.recipients() {
+	users := c.notOvertaken(rec, c.recipients())
+	if len(users) == 0 {
+		return
+	}
+	for _, user := range users {
 		// A repeat, or a new text, changes nothing until it is answered.
 		if state := rec.stateOf(user, federation.Alert); !isActive(state) && state != federation.Failed {
 			rec.run(federation.Alert, federation.Normal, "")
@@ -156,8 +160,25 @@ func (c *Crossing) alerted(rec *record) {
 	}
 }
 
+// notOvertaken returns the users for whom no later alert or cancel has crossed, and notes this one as their latest.
+func (c *Crossing) notOvertaken(rec *record, users []string) []string {
+	this := [2]uint64{c.info.Ext.Created, c.info.Ext.Seq}
+	return slices.DeleteFunc(users, func(user string) bool {
+		p := rec.people[seat{user, federation.Alert}]
+		if p == nil || c.info.Ext.Seq == 0 {
+			return false
+		}
+		order := slices.Compare(this[:], p.Notice[:])
+		if order > 0 {
+			p.Notice = this
+			rec.changed(p)
+		}
+		return order < 0
+	})
+}
+
 func (c *Crossing) cancelled(rec *record) {
-	for _, user := range c.recipients() {
+	for _, user := range c.notOvertaken(rec, c.recipients()) {
 		if isActive(rec.stateOf(user, federation.Alert)) {
 			// Unless it names who cancelled, the message is the same for the end of the alert and for one user's leaving it.
 			why := rec.unmatched(user, "the primary withdrew the alert")
@@ -176,6 +197,9 @@ func (c *Crossing) noticeAnswered(rec *record, status, warning int, listed []mc.
 	users := c.recipients()
 	if c.info.Ext.Recipients && status < 300 {
 		users = idsOf(listed)
+	}
+	if status >= 300 {
+		users = c.notOvertaken(rec, users) // the refusal of a late notice says nothing of the user
 	}
 	for _, user := range users {
 		p := federation.Participant{ID: user, State: federation.Unacknowledged, Status: status, Warning: warning}

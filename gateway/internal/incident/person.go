@@ -25,6 +25,8 @@ type person struct {
 	// the user was last reported not to match.
 	Dialog    string `json:"dialog,omitempty"`
 	Unmatched string `json:"unmatched,omitempty"`
+	// Notice is the group's time of creation and the number of the user's latest alert or cancel, if the primary gives them.
+	Notice [2]uint64 `json:"notice,omitzero"`
 }
 
 // isActive reports whether a user in this state is in an alert or a communication, or is being brought in.

@@ -14,7 +14,7 @@ func (r *Recorder) Complete(ctx context.Context, groups []api.Group, id string) 
 	if r == nil {
 		return groups
 	}
-	r.catchUp(ctx)
+	r.readyInTime(ctx)
 	visits := r.index.visits()
 	for i, g := range groups {
 		if h := visits[g.ID]; h != nil && (g.Part == api.AsPartner || h.Present > 0) {
@@ -30,6 +30,13 @@ func (r *Recorder) Complete(ctx context.Context, groups []api.Group, id string) 
 		}
 	}
 	return groups
+}
+
+// readyInTime is ready for a reader that must not hang on the record, and makes do with what is there.
+func (r *Recorder) readyInTime(ctx context.Context) {
+	ctx, cancel := context.WithTimeout(ctx, catchUpTime)
+	defer cancel()
+	_ = r.ready(ctx)
 }
 
 func (h *head) describe(g *api.Group) {
@@ -52,7 +59,7 @@ func (r *Recorder) CompleteDetail(ctx context.Context, g *api.GroupDetail) {
 	if r == nil || g.Part != api.AsPartner {
 		return
 	}
-	r.catchUp(ctx)
+	r.readyInTime(ctx)
 	h := r.index.visits()[g.ID]
 	if h == nil {
 		return
