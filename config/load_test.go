@@ -273,6 +273,8 @@ func TestBadSettings(t *testing.T) {
 		{"trace: false", "trace: maybe", "neither true nor false"},
 		{"trace: false", "disclose: !org:Police", "partners[0].disclose: YAML takes !org:Police for a tag"},
 		{"trace: false", "disclose: rol:a", `partners[0].disclose: term "rol:a"`},
+		{"trace: false", "media_encryption: required", "partners[0].media_encryption: … only tls:// addresses"},
+		{"trace: false", "media_encryption: of", `did you mean "off"?`},
 		{"trace: false", "coverage: role:a", "no bounded place"},
 		{"trace: false", "shared_labels: [CREW, krew]", `shared_labels[1]: "krew" is not a label`},
 		{"area:Göschenen", "area:Goschenen", `:5: labels.crew: … did you mean "Göschenen"?`},

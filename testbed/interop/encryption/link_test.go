@@ -158,7 +158,9 @@ func TestWhatTheLinkShows(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			k := newLink(t)
 			c.prepare(k)
+			k.north.Set("limits.partner_check", "500ms")
 			ana, ben := k.start()
+			k.reports(k.north, c.media) // before any call
 			packets := k.captured(func() {
 				k.converse(ana, ben)
 				k.converse(ben, ana)
