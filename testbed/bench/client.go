@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"net/netip"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"golang.org/x/sync/errgroup"
@@ -29,10 +30,15 @@ type client struct {
 
 // newClient returns a client that names the media port in its answers, and the one two above it.
 func newClient(r *run, t *tally, media netip.AddrPort) *client {
+	return listeningClient(r, t, media, sip.Options{})
+}
+
+// listeningClient is newClient with listeners, to stand for a server.
+func listeningClient(r *run, t *tally, media netip.AddrPort, o sip.Options) *client {
 	c := &client{tally: t, sdp: fmt.Appendf(nil, "v=0\r\no=- 1 1 IN IP4 %[1]s\r\ns=-\r\nc=IN IP4 %[1]s\r\nt=0 0\r\n"+
 		"m=audio %d RTP/AVP 97 0\r\ni=speech\r\na=rtpmap:97 AMR-WB/16000\r\nm=application %d udp MCPTT\r\n", media.Addr(), media.Port(), media.Port()+2)}
 	var err error
-	c.Endpoint, err = sip.Listen(sip.Options{}, c)
+	c.Endpoint, err = sip.Listen(o, c)
 	r.must(err)
 	r.Cleanup(func() { _ = c.Close() })
 	return c
@@ -51,10 +57,20 @@ func (c *client) Handle(x *sip.Exchange) {
 	x.Respond(res)
 }
 
-func (c *client) ask(req *sip.Message, s *lab.System) *sip.Message {
+// ask returns the final response to a request over TCP.
+func (c *client) ask(req *sip.Message, to netip.AddrPort) *sip.Message {
 	final := make(chan *sip.Message, 1)
-	c.Send(sip.NewExchange(context.Background(), req, func(res *sip.Message) { final <- res }), sip.Target{Addresses: []string{"tcp://" + s.Local.String()}})
+	var first sync.Once
+	c.send(req, to, func(res *sip.Message) {
+		if res.Status >= 200 {
+			first.Do(func() { final <- res })
+		}
+	})
 	return <-final
+}
+
+func (c *client) send(req *sip.Message, to netip.AddrPort, onResponse func(*sip.Message)) {
+	c.Send(sip.NewExchange(context.Background(), req, onResponse), sip.Target{Addresses: []string{"tcp://" + to.String()}})
 }
 
 func (c *client) register(s *lab.System, name string) error {
@@ -62,11 +78,11 @@ func (c *client) register(s *lab.System, name string) error {
 	req := sip.NewRequest("REGISTER", "sip:"+s.Domain, id, id)
 	req.Headers.Add("Contact", "<sip:"+name+"@127.0.0.1:9;transport=tcp>"+mc.ContactParams(mc.PTT, mc.Data))
 	req.Headers.Add("Expires", "3600")
-	req, err := (&digest.Client{User: name, Password: lab.Password}).Retry(req, c.ask(req, s))
+	req, err := (&digest.Client{User: name, Password: lab.Password}).Retry(req, c.ask(req, s.Local))
 	if err != nil {
 		return fmt.Errorf("registering %s: %w", id, err)
 	}
-	if res := c.ask(req, s); !res.IsSuccess() {
+	if res := c.ask(req, s.Local); !res.IsSuccess() {
 		return fmt.Errorf("registering %s: %d %s %s", id, res.Status, res.Reason, res.Local)
 	}
 	return nil
@@ -83,13 +99,16 @@ func registerAll(r *run, s *lab.System, users []lab.User, clientOf func(i int) *
 	r.must(registering.Wait())
 }
 
-// registerIdle registers users who will get no request, many to a connection.
-func registerIdle(r *run, s *lab.System, users []lab.User) {
+// registerIdle registers users whose delays are not measured, many to a connection. It returns
+// the tally of what they get.
+func registerIdle(r *run, s *lab.System, users []lab.User) *tally {
 	var shared [8]*client
+	t := &tally{}
 	for i := range shared {
-		shared[i] = newClient(r, &tally{}, netip.AddrPort{})
+		shared[i] = newClient(r, t, netip.AddrPort{})
 	}
 	registerAll(r, s, users, func(i int) *client { return shared[i%len(shared)] })
+	return t
 }
 
 // delivery is a request as a client received it.
@@ -101,6 +120,8 @@ type delivery struct {
 // tally notes when an expected number of requests has reached the clients. ACKs and
 // location configurations do not count.
 type tally struct {
+	total atomic.Int64 // of all time
+
 	mu         sync.Mutex
 	deliveries []delivery
 	last       time.Time
@@ -109,9 +130,13 @@ type tally struct {
 }
 
 func (t *tally) count(c *client, req *sip.Message) {
+	if req.Method == "ACK" || isLocationPrompt(req) {
+		return
+	}
+	t.total.Add(1)
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	if req.Method == "ACK" || isLocationPrompt(req) {
+	if t.want == 0 {
 		return
 	}
 	if t.deliveries = append(t.deliveries, delivery{c, req}); len(t.deliveries) == t.want {

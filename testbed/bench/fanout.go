@@ -43,20 +43,27 @@ func scatter(random *rand.Rand, n int, role string, from, to float64) lab.User {
 	return lab.User{ID: fmt.Sprintf("user-%06d", n), Org: "Rail", Roles: role, Lat: p.Lat, Lon: p.Lon}
 }
 
-// threeSystems registers the whole population. Those near the incident have a connection each.
-func threeSystems(r *run, l *lab.Lab, t *tally) []*lab.System {
-	random := rand.New(rand.NewPCG(1, 1))
+// threeSystems returns three partners that have not been started. The dispatcher is in the first.
+func threeSystems(l *lab.Lab) []*lab.System {
 	systems := []*lab.System{l.System("north.example", dispatcher), l.System("south.example"), l.System("west.example")}
 	l.Link(systems...)
-	var nearby, idle [3][]lab.User
-	steady, swapped := scaled(steady), scaled(swapped)
-	for n := range scaled(population) {
+	return systems
+}
+
+// crowd is how many users there are, and how many of them are near the incident.
+type crowd struct{ all, steady, swapped int }
+
+// register starts the systems, and spreads the crowd over them. Those near the incident have a connection each.
+func (c crowd) register(r *run, systems []*lab.System, t *tally) {
+	random := rand.New(rand.NewPCG(1, 1))
+	nearby, idle := make([][]lab.User, len(systems)), make([][]lab.User, len(systems))
+	for n := range c.all {
 		switch i := n % len(systems); {
-		case n < steady:
+		case n < c.steady:
 			nearby[i] = append(nearby[i], scatter(random, n, "medic", 0, 1900))
-		case n < steady+swapped:
+		case n < c.steady+c.swapped:
 			nearby[i] = append(nearby[i], scatter(random, n, "driver", 0, 1900))
-		case n < steady+2*swapped:
+		case n < c.steady+2*c.swapped:
 			nearby[i] = append(nearby[i], scatter(random, n, "guard", 0, 1900))
 		default:
 			idle[i] = append(idle[i], scatter(random, n, "medic", 2100, 20_000))
@@ -68,8 +75,7 @@ func threeSystems(r *run, l *lab.Lab, t *tally) []*lab.System {
 		registerIdle(r, s.Start(), idle[i])
 		registerAll(r, s, nearby[i], func(int) *client { return newClient(r, t, media) })
 	}
-	r.Logf("started three systems and registered %d users in %s", scaled(population), time.Since(start).Round(time.Second))
-	return systems
+	r.Logf("started three systems and registered %d users in %s", c.all, time.Since(start).Round(time.Second))
 }
 
 func startRadio(r *run, s *lab.System, name string, media bool, changes ...func(*radio.Options)) *radio.Radio {
@@ -79,7 +85,7 @@ func startRadio(r *run, s *lab.System, name string, media bool, changes ...func(
 	for _, change := range changes {
 		change(&o)
 	}
-	device, err := radio.Start(r.context(), o)
+	device, err := radio.Start(r.Context(), o)
 	r.must(err)
 	r.Cleanup(device.Close)
 	return device
@@ -88,7 +94,8 @@ func startRadio(r *run, s *lab.System, name string, media bool, changes ...func(
 func fanOut(r *run) {
 	r.part(func(r *run, l *lab.Lab) {
 		t := &tally{}
-		systems := threeSystems(r, l, t)
+		systems := threeSystems(l)
+		crowd{scaled(population), scaled(steady), scaled(swapped)}.register(r, systems, t)
 		ana, bare := startRadio(r, systems[0], dispatcher.ID, false), newBareSender(r)
 		r.profile(systems[0], "alert-primary", 10*time.Second)
 		r.profile(systems[1], "alert-partner", 10*time.Second)
@@ -118,7 +125,7 @@ func logCPU(r *run, systems []*lab.System, what string, f func()) {
 
 func alertAll(r *run, t *tally, ana *radio.Radio, bare *bareSender) {
 	const warmUp = 3
-	ctx, samples, members := r.context(), scaled(100), groupSize()
+	ctx, samples, members := r.Context(), scaled(100), groupSize()
 	r.must(ana.Move(ctx, incident.Lat, incident.Lon))
 	var product, baseline []float64
 	for range warmUp + samples {
@@ -128,10 +135,7 @@ func alertAll(r *run, t *tally, ana *radio.Radio, bare *bareSender) {
 			answer, err = ana.RaiseAlert(ctx, radio.Request{Criteria: firstLot})
 			r.must(err)
 		})
-		t.time(r, members, quiet, func() {
-			_, err = ana.CancelAlert(ctx, radio.Request{Group: answer.Group})
-			r.must(err)
-		})
+		cancelAlert(r, t, ana, answer.Group, members, quiet)
 		product, baseline = append(product, took), append(baseline, bare.repeat(r, t, deliveries))
 	}
 	product, baseline = product[warmUp:], baseline[warmUp:]
@@ -139,9 +143,17 @@ func alertAll(r *run, t *tally, ana *radio.Radio, bare *bareSender) {
 	r.compare("Alert to 1,000 of 100,000 users, p99", "ms", percentile(product, 99), percentile(baseline, 99), 2)
 }
 
+// cancelAlert waits until all the members have heard of the cancel.
+func cancelAlert(r *run, t *tally, ana *radio.Radio, group string, members int, pause time.Duration) {
+	t.time(r, members, pause, func() {
+		_, err := ana.CancelAlert(r.Context(), radio.Request{Group: group})
+		r.must(err)
+	})
+}
+
 // checkRecorded fails unless the alerts were measured with the record of incidents on.
 func checkRecorded(r *run, primary *lab.System) {
-	record, err := drill.API(primary).Incidents(r.context(), api.IncidentQuery{})
+	record, err := drill.API(primary).Incidents(r.Context(), api.IncidentQuery{})
 	r.must(err)
 	if !slices.ContainsFunc(record.Incidents, func(i api.Incident) bool { return i.Reached >= groupSize() }) {
 		r.Fatalf("the record has no incident that reached %d people", groupSize())
@@ -152,7 +164,7 @@ func checkRecorded(r *run, primary *lab.System) {
 func startCall(r *run, t *tally, ana *radio.Radio) (call *radio.Session, took float64, invites []delivery) {
 	took, invites = t.time(r, groupSize(), callPause, func() {
 		var err error
-		call, err = ana.Call(r.context(), radio.Request{Criteria: firstLot})
+		call, err = ana.Call(r.Context(), radio.Request{Criteria: firstLot})
 		r.must(err)
 	})
 	return call, took, invites
@@ -163,7 +175,7 @@ func setUpCalls(r *run, t *tally, ana *radio.Radio, bare *bareSender) {
 	var product, baseline []float64
 	for range warmUp + scaled(9) {
 		call, took, invites := startCall(r, t, ana)
-		t.time(r, groupSize(), callPause, func() { r.must(call.Release(r.context())) })
+		t.time(r, groupSize(), callPause, func() { r.must(call.Release(r.Context())) })
 		product, baseline = append(product, took), append(baseline, bare.repeat(r, t, invites))
 	}
 	r.compare("Setting up a call of 1,000, median", "ms", median(product[warmUp:]), median(baseline[warmUp:]), 5)
@@ -171,7 +183,7 @@ func setUpCalls(r *run, t *tally, ana *radio.Radio, bare *bareSender) {
 
 func swapMembers(r *run, t *tally, ana *radio.Radio, bare *bareSender) {
 	const warmUp = 4
-	ctx, samples := r.context(), scaled(30)
+	ctx, samples := r.Context(), scaled(30)
 	call, _, _ := startCall(r, t, ana)
 	var product, baseline []float64
 	for i := range warmUp + samples {
@@ -202,7 +214,7 @@ func newBareSender(r *run) *bareSender {
 func (b *bareSender) connection(r *run, c *client) net.Conn {
 	if b.conns[c] == nil {
 		hello := sip.NewRequest("ACK", "sip:bench.invalid", "sip:client.invalid", "sip:bench.invalid")
-		c.Send(sip.NewExchange(r.context(), hello, nil), sip.Target{Addresses: []string{"tcp://" + b.listener.Addr().String()}})
+		c.send(hello, b.listener.Addr().(*net.TCPAddr).AddrPort(), nil)
 		conn, err := b.listener.Accept()
 		r.must(err)
 		r.Cleanup(func() { _ = conn.Close() })

@@ -1,5 +1,6 @@
 // Command bench measures real mcfed processes, each case beside its baseline, on loopback.
-// It needs Linux, SIPp and Kamailio. docs/performance.md describes the cases.
+// It needs Linux, SIPp, Kamailio and rtpengine, and CAP_NET_RAW for one case.
+// docs/performance.md describes the cases.
 //
 //	go run ./testbed/bench [-list] [-cases relay-tcp,fan-out] [-profile DIR] [-scale 0.05]
 package main
@@ -20,31 +21,43 @@ type benchmark struct {
 	run         func(r *run)
 }
 
+// benchmarks are the cases of the default run.
 var benchmarks = []benchmark{
 	{"relay-tcp", "border CPU and memory, alert MESSAGE over TCP, beside Kamailio", relay{"tcp", alerts, 0.5}.run},
 	{"relay-udp", "the same over UDP", relay{"udp", alerts, 1.5}.run},
 	{"call-tcp", "border CPU and memory, INVITE, ACK and BYE over TCP, beside Kamailio", relay{"tcp", calls, 1}.run},
 	{"call-udp", "the same over UDP", relay{"udp", calls, 1}.run},
+	{"deployed", "border CPU for a call and a voice packet, with TLS and anchoring, beside Kamailio and rtpengine", deployed},
 	{"tracing", "border CPU with every request traced, beside tracing off", tracing},
-	{"overload", "emergency alerts at twice the load that a border carries", overload},
+	{"overload", "emergency alerts at twice the load that a border carries", overload("tcp")},
 	{"fan-out", "an alert and a call to, and a criteria change among, 1,000 of 100,000 users, beside a bare sender", fanOut},
 	{"position", "one position update in the core, beside testing every group", position},
+	{"position-api", "process CPU for a position by the API, beside the core's for the same moves", positionByAPI},
 	{"users", "memory for each registered, located user", userMemory},
 	{"voice", "CPU to forward one speaker to 500 listeners, beside a bare send loop", voice},
+	{"link", "bytes between two borders for 500 listeners at the partner, beside one", linkBytes},
 	{"transcode", "the delay and CPU that transcoding adds to a call", transcode},
 	{"floor", "floor request to grant across two systems", floorAccess},
 }
 
+// onRequest are the cases that run only when they are named.
+var onRequest = []benchmark{
+	{"million", "one node with 1,000,000 users: memory, an alert to 10,000, and start-up after kill -9", million},
+	{"failover", "three nodes under alerts, calls and moves while one is killed", failover},
+	{"soak", "twenty minutes of mixed load, in which nothing may keep growing", soak},
+	{"overload-udp", "emergency alerts at twice the load over UDP, with retransmissions", overload("udp")},
+}
+
 func main() {
 	list := flag.Bool("list", false, "list the cases")
-	cases := flag.String("cases", "", "the cases to run, separated by commas (default all)")
+	cases := flag.String("cases", "", "the cases to run, separated by commas (default all but those on request)")
 	profiles := flag.String("profile", "", "a folder for CPU and heap profiles of mcfed; profiling adds to the figures")
 	flag.Float64Var(&scale, "scale", 1, "shrinks sizes and durations by this factor, to try a case out; the figures then mean nothing")
 	flag.Parse()
 	if *list {
-		for _, b := range benchmarks {
-			fmt.Printf("%-10s %s\n", b.name, b.about)
-		}
+		printCases(benchmarks)
+		fmt.Println("\nOn request:")
+		printCases(onRequest)
 		return
 	}
 	chosen, err := choose(*cases)
@@ -75,17 +88,24 @@ func main() {
 	}
 }
 
+func printCases(cases []benchmark) {
+	for _, b := range cases {
+		fmt.Printf("%-13s %s\n", b.name, b.about)
+	}
+}
+
 func choose(names string) ([]benchmark, error) {
 	if names == "" {
 		return benchmarks, nil
 	}
 	var chosen []benchmark
+	all := slices.Concat(benchmarks, onRequest)
 	for name := range strings.SplitSeq(names, ",") {
-		i := slices.IndexFunc(benchmarks, func(b benchmark) bool { return b.name == name })
+		i := slices.IndexFunc(all, func(b benchmark) bool { return b.name == name })
 		if i < 0 {
 			return nil, fmt.Errorf("-cases: there is no case %q; -list shows them", name)
 		}
-		chosen = append(chosen, benchmarks[i])
+		chosen = append(chosen, all[i])
 	}
 	return chosen, nil
 }

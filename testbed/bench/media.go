@@ -23,15 +23,17 @@ const (
 // frames returns the length of a talk burst.
 func frames() int { return max(scaled(150), 10) }
 
+var loopback = netip.MustParseAddr("127.0.0.1")
+
 // mediaPorts opens a port for voice and the one two above it for floor control, and returns the first.
-func mediaPorts(r *run) (*net.UDPConn, netip.AddrPort) {
+func mediaPorts(r *run, ip netip.Addr) (*net.UDPConn, netip.AddrPort) {
 	for {
-		voice, err := net.ListenUDP("udp", &net.UDPAddr{IP: net.IPv4(127, 0, 0, 1)})
+		voice, err := net.ListenUDP("udp", &net.UDPAddr{IP: ip.AsSlice()})
 		r.must(err)
 		addr := voice.LocalAddr().(*net.UDPAddr)
 		if floor, err := net.ListenUDP("udp", &net.UDPAddr{IP: addr.IP, Port: addr.Port + 2}); err == nil {
 			r.Cleanup(func() { _, _ = voice.Close(), floor.Close() })
-			return voice, netip.AddrPortFrom(addr.AddrPort().Addr().Unmap(), addr.AddrPort().Port())
+			return voice, netip.AddrPortFrom(ip, addr.AddrPort().Port())
 		}
 		_ = voice.Close()
 	}
@@ -39,7 +41,7 @@ func mediaPorts(r *run) (*net.UDPConn, netip.AddrPort) {
 
 // mediaSink returns media ports that nobody reads.
 func mediaSink(r *run) netip.AddrPort {
-	_, addr := mediaPorts(r)
+	_, addr := mediaPorts(r, loopback)
 	return addr
 }
 
@@ -50,8 +52,9 @@ type audience struct {
 	size    atomic.Int64
 }
 
-func (a *audience) add(r *run) netip.AddrPort {
-	conn, addr := mediaPorts(r)
+func (a *audience) add(r *run, ip netip.Addr) netip.AddrPort {
+	conn, addr := mediaPorts(r, ip)
+	r.must(conn.SetReadBuffer(socketBuffer))
 	a.addrs = append(a.addrs, addr)
 	go func() {
 		for buf := make([]byte, 1500); ; a.packets.Add(1) {
@@ -65,30 +68,46 @@ func (a *audience) add(r *run) netip.AddrPort {
 	return addr
 }
 
+// await waits up to a second for the count of packets to reach n.
+func (a *audience) await(n int64) {
+	for end := time.Now().Add(time.Second); a.packets.Load() < n && time.Until(end) > 0; {
+		time.Sleep(frame)
+	}
+}
+
 // hears runs one round, and returns its CPU time for each packet and the packets that were lost.
 func (a *audience) hears(round func() time.Duration) (cpu float64, lost int64) {
 	a.packets.Store(0)
 	used, all := round(), int64(len(a.addrs)*frames())
-	for end := time.Now().Add(time.Second); a.packets.Load() < all && time.Until(end) > 0; {
-		time.Sleep(frame)
-	}
+	a.await(all)
 	return microseconds(used) / float64(all), all - a.packets.Load()
+}
+
+func medics(n int) (users []lab.User) {
+	for i := range n {
+		users = append(users, lab.User{ID: fmt.Sprint("user-", i), Roles: "medic"})
+	}
+	return users
+}
+
+// callAudience registers n medics at their home, and has the primary's dispatcher call them.
+func callAudience(r *run, primary, home *lab.System, n int) (call *radio.Session, a *audience) {
+	t, a := &tally{}, &audience{}
+	registerAll(r, home, medics(n), func(int) *client { return newClient(r, t, a.add(r, loopback)) })
+	ana := startRadio(r, primary, dispatcher.ID, true)
+	t.time(r, n, callPause, func() {
+		var err error
+		call, err = ana.Call(r.Context(), radio.Request{Criteria: "role:medic"})
+		r.must(err)
+	})
+	return call, a
 }
 
 func voice(r *run) {
 	r.part(func(r *run, l *lab.Lab) {
-		node, t, a, ctx := l.System("north.example", dispatcher), &tally{}, &audience{}, r.context()
-		for i := range scaled(listeners) {
-			node.Users = append(node.Users, lab.User{ID: fmt.Sprint("user-", i), Roles: "medic"})
-		}
-		registerAll(r, node.Start(), node.Users[1:], func(int) *client { return newClient(r, t, a.add(r)) })
-		ana, u := startRadio(r, node, dispatcher.ID, true), usageOf(node.Process)
-		var call *radio.Session
-		t.time(r, len(a.addrs), time.Second, func() {
-			var err error
-			call, err = ana.Call(ctx, radio.Request{Criteria: "role:medic"})
-			r.must(err)
-		})
+		node := l.System("north.example", append(medics(scaled(listeners)), dispatcher)...).Start()
+		call, a := callAudience(r, node, node, scaled(listeners))
+		ctx, u := r.Context(), usageOf(node.Process)
 		r.profile(node, r.name, 15*time.Second)
 		var product, baseline []float64
 		var lost int64
@@ -113,7 +132,7 @@ func voice(r *run) {
 // sendBare sends packets of the same size at the same pace from one socket, with one system call
 // for all the listeners, and returns the CPU time of its thread.
 func (a *audience) sendBare(r *run) time.Duration {
-	conn, _ := mediaPorts(r)
+	conn, _ := mediaPorts(r, loopback)
 	packet, ticker := make([]byte, a.size.Load()), time.NewTicker(frame)
 	defer ticker.Stop()
 	batching, messages := ipv4.NewPacketConn(conn), make([]ipv4.Message, len(a.addrs))
@@ -141,7 +160,7 @@ func floorAccess(r *run) {
 	r.part(func(r *run, l *lab.Lab) {
 		north, south := l.System("north.example", dispatcher), l.System("south.example", lab.User{ID: "ben", Roles: "medic"})
 		l.Link(north, south)
-		ana, ben, ctx := startRadio(r, north.Start(), dispatcher.ID, true), startRadio(r, south.Start(), "ben", true), r.context()
+		ana, ben, ctx := startRadio(r, north.Start(), dispatcher.ID, true), startRadio(r, south.Start(), "ben", true), r.Context()
 		call, err := ana.Call(ctx, radio.Request{Criteria: "role:medic"})
 		r.must(err)
 		leg, err := ben.WaitSession(ctx, mc.PTT, call.Group())

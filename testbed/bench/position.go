@@ -21,6 +21,8 @@ type region struct {
 	env     *federation.Env
 	groups  map[string]*federation.Group
 	circles []s2.Cap // of the groups
+	areas   []string // their criteria; each alert is raised by the user with the same index
+	notices int      // the alerts and cancels so far
 	users   []criteria.Subject
 	random  *rand.Rand
 }
@@ -50,7 +52,7 @@ func newRegion(r *run, n int) *region {
 		centre, id := place(), fmt.Sprintf("sip:adhoc-%d@%s", i, domain)
 		text := fmt.Sprintf("circle:%f %f 2km, role:medic", centre.Lat, centre.Lon)
 		g.circles = append(g.circles, s2.CapFromCenterAngle(onSphere(centre), s1.Angle(2000/earthRadius)))
-		g.groups[id] = federation.NewGroup(id)
+		g.areas, g.groups[id] = append(g.areas, text), federation.NewGroup(id)
 		g.step(g.groups[id], federation.Raise{Request: "raise", By: federation.Actor{ID: profiles[i].ID}, Service: federation.MCPTT, Criteria: text})
 		if !g.groups[id].Exists() {
 			r.Fatalf("the alert on %s was refused", text)
@@ -63,13 +65,14 @@ func newRegion(r *run, n int) *region {
 func (g *region) step(group *federation.Group, e federation.Event) {
 	for _, output := range group.Step(g.env, e) {
 		if notice, ok := output.(federation.Notice); ok {
+			g.notices++
 			g.step(group, federation.Delivered{User: notice.To, Attempt: notice.Attempt, Status: 200})
 		}
 	}
 }
 
-// time moves n random users by 50 m, and returns the µs for each update and the sum of its results.
-func (g *region) time(n int, update func(s *criteria.Subject) int) (cost float64, results int) {
+// nextMoves returns n moves, each of a random user by 50 m.
+func (g *region) nextMoves(n int) []criteria.Subject {
 	moves := make([]criteria.Subject, n)
 	for i := range moves {
 		user := &g.users[g.random.IntN(len(g.users))]
@@ -77,12 +80,17 @@ func (g *region) time(n int, update func(s *criteria.Subject) int) (cost float64
 		moves[i] = *user
 		moves[i].ID = string([]byte(user.ID)) // It comes fresh from a message.
 	}
+	return moves
+}
+
+// timeMoves returns the µs for each update, and the sum of its results.
+func timeMoves(moves []criteria.Subject, update func(s *criteria.Subject) int) (cost float64, results int) {
 	runtime.GC()
 	start := time.Now()
 	for i := range moves {
 		results += update(&moves[i])
 	}
-	return microseconds(time.Since(start)) / float64(n), results
+	return microseconds(time.Since(start)) / float64(len(moves)), results
 }
 
 // move is the whole of an update in the core: the directory, and a step of each group that it concerns.
@@ -117,9 +125,9 @@ func position(r *run) {
 	large, small := newRegion(r, scaled(population)), newRegion(r, scaled(population/10))
 	var atLarge, atSmall, baseline []float64
 	for range 1 + rounds {
-		cost, changes := large.time(moves, large.move)
-		smallCost, _ := small.time(moves, small.move)
-		scan, matches := large.time(moves/10, large.testEveryGroup)
+		cost, changes := timeMoves(large.nextMoves(moves), large.move)
+		smallCost, _ := timeMoves(small.nextMoves(moves), small.move)
+		scan, matches := timeMoves(large.nextMoves(moves/10), large.testEveryGroup)
 		if changes == 0 || matches == 0 {
 			r.Fatalf("the moves concerned no group")
 		}

@@ -66,9 +66,14 @@ func (c relay) run(r *run) {
 
 func startKamailio(r *run, l *lab.Lab, _, receiver netip.AddrPort) (*lab.Process, netip.AddrPort) {
 	listen := l.Port(l.IP())
+	return kamailioWith(r, l, map[string]any{"Listen": listen, "NextHop": receiver}), listen
+}
+
+// kamailioWith starts Kamailio with the values for its template.
+func kamailioWith(r *run, l *lab.Lab, values map[string]any) *lab.Process {
 	var config strings.Builder
-	r.must(template.Must(template.ParseFS(files, "testdata/kamailio.cfg")).Execute(&config, map[string]any{"Listen": listen, "NextHop": receiver}))
-	return l.Kamailio("kamailio", config.String(), "-m", "2048", "-M", "16", "-x", "fm"), listen
+	r.must(template.Must(template.ParseFS(files, "testdata/kamailio.cfg")).Execute(&config, values))
+	return l.Kamailio("kamailio", config.String(), "-m", "2048", "-M", "16", "-x", "fm")
 }
 
 // border starts mcfed with default settings, but for media anchoring, which the baseline lacks.

@@ -20,10 +20,14 @@ type row struct {
 
 // compare reports the product beside its baseline, which it should exceed by no more than a factor.
 func (r *run) compare(what, unit string, product, baseline, factor float64) {
-	r.rows = append(r.rows, row{
-		what, figure(product, unit), figure(baseline, unit), fmt.Sprintf("%.2f×", product/baseline),
-		fmt.Sprintf("at most %g×", factor), product <= factor*baseline,
-	})
+	r.beside(what, unit, product, baseline)
+	added := &r.rows[len(r.rows)-1]
+	added.target, added.met = fmt.Sprintf("at most %g×", factor), product <= factor*baseline
+}
+
+// beside reports the product beside a baseline, with no target.
+func (r *run) beside(what, unit string, product, baseline float64) {
+	r.rows = append(r.rows, row{what: what, product: figure(product, unit), baseline: figure(baseline, unit), ratio: fmt.Sprintf("%.2f×", product/baseline)})
 }
 
 // limit reports a figure beside a bound.
@@ -68,6 +72,13 @@ func percentile(samples []float64, p float64) float64 {
 }
 
 func median(samples []float64) float64 { return percentile(samples, 50) }
+
+func mean(samples []float64) (m float64) {
+	for _, sample := range samples {
+		m += sample / float64(len(samples))
+	}
+	return m
+}
 
 func milliseconds(d time.Duration) float64 { return d.Seconds() * 1e3 }
 func microseconds(d time.Duration) float64 { return d.Seconds() * 1e6 }

@@ -90,11 +90,23 @@ func (r *run) must(err error) {
 	}
 }
 
-// context bounds one whole case.
-func (r *run) context() context.Context {
-	ctx, cancel := context.WithTimeout(context.Background(), 10*time.Minute)
+// Context bounds one whole case.
+func (r *run) Context() context.Context {
+	ctx, cancel := context.WithTimeout(context.Background(), 30*time.Minute)
 	r.Cleanup(cancel)
 	return ctx
+}
+
+// pace calls f for each of n turns, spread evenly over d, and returns at the end of d. It fails if it falls behind.
+func (r *run) pace(n int, d time.Duration, f func(turn int)) {
+	start := time.Now()
+	for turn := range n {
+		f(turn)
+		time.Sleep(time.Until(start.Add(d * time.Duration(turn+1) / time.Duration(n))))
+	}
+	if took := time.Since(start); took > d+2*time.Second {
+		r.Fatalf("%s of load took %s", d, took)
+	}
 }
 
 // profile saves a CPU profile of the next seconds of s and then one of its heap, if profiles were asked for.

@@ -2,7 +2,6 @@ package main
 
 import (
 	"bytes"
-	"fmt"
 	"math/rand/v2"
 	"slices"
 	"sync"
@@ -91,10 +90,8 @@ func transcode(r *run) {
 }
 
 func callOfRecorders(r *run, l *lab.Lab, codecs []sdp.Codec) (*lab.System, []*recorder) {
-	node, ctx := l.System("north.example", dispatcher), r.context()
-	for i := range codecs[1:] {
-		node.Users = append(node.Users, lab.User{ID: fmt.Sprint("user-", i), Roles: "medic"})
-	}
+	node, ctx := l.System("north.example", dispatcher), r.Context()
+	node.Users = append(node.Users, medics(len(codecs)-1)...)
 	node.Start()
 	var all []*recorder
 	var err error
@@ -115,7 +112,7 @@ func callOfRecorders(r *run, l *lab.Lab, codecs []sdp.Codec) (*lab.System, []*re
 
 // talk plays a burst, and returns the CPU time of the node and its codec program.
 func talk(r *run, node *lab.System, s *radio.Session, payloads [][]byte) time.Duration {
-	ctx, u := r.context(), usageOf(node.Process)
+	ctx, u := r.Context(), usageOf(node.Process)
 	r.must(s.Press(ctx, 0))
 	before := u.cpu()
 	r.must(s.Play(ctx, payloads))

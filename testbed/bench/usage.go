@@ -39,6 +39,16 @@ func (u usage) cpu() (total time.Duration) {
 	return total
 }
 
+// cpuForEach runs the rounds. Each returns how many things it did, and gets the µs of CPU for one of them.
+func (u usage) cpuForEach(round func() int) (costs []float64) {
+	for range rounds {
+		before := u.cpu()
+		n := round()
+		costs = append(costs, microseconds(u.cpu()-before)/float64(n))
+	}
+	return costs
+}
+
 func threadCPU(folder string) (ran time.Duration) {
 	_, _ = fmt.Sscan(readText(folder+"/schedstat"), &ran)
 	return ran
@@ -58,6 +68,13 @@ func (u usage) peakMemory(d time.Duration) (peak float64) {
 		peak = max(peak, u.memory())
 	}
 	return peak
+}
+
+// liveHeap returns the bytes that a node's heap holds after a collection.
+func liveHeap(r *run, node *lab.System) float64 {
+	report, err := node.Get("/debug/pprof/heap?gc=1&debug=1")
+	r.must(err)
+	return numberAfter("# HeapAlloc =", report)
 }
 
 func numberAfter(label, text string) (n float64) {

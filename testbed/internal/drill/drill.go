@@ -10,7 +10,6 @@ import (
 	"math/rand/v2"
 	"sync"
 	"sync/atomic"
-	"testing"
 	"time"
 
 	"github.com/mcfed/mcfed/gateway/api"
@@ -45,6 +44,12 @@ func Users() []lab.User {
 	return users
 }
 
+// T is the part of testing.TB that a drill needs, so that a program can run one too.
+type T interface {
+	lab.T
+	Context() context.Context
+}
+
 // System is one operator in a drill.
 type System struct {
 	Nodes      []*lab.System
@@ -65,7 +70,7 @@ type Drill struct {
 	// Acknowledged and Unknown count the actions that got a success, and those that got a 503 or no answer.
 	Acknowledged, Unknown atomic.Int64
 
-	t      *testing.T
+	t      T
 	lab    *lab.Lab
 	seed   uint64
 	rounds uint64
@@ -80,7 +85,7 @@ type Drill struct {
 }
 
 // New registers the radios of systems whose nodes are running, spread over those nodes.
-func New(t *testing.T, l *lab.Lab, seed uint64, systems ...[]*lab.System) *Drill {
+func New(t T, l *lab.Lab, seed uint64, systems ...[]*lab.System) *Drill {
 	d := &Drill{t: t, lab: l, seed: seed, journals: map[string]*journal{}, over: map[string]map[*System]bool{}}
 	for _, nodes := range systems {
 		s := &System{Nodes: nodes}

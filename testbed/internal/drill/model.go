@@ -126,7 +126,7 @@ func (d *Drill) StartCall() string {
 	first := rule{role: roles[0]}
 	session, err := d.Systems[0].Dispatcher.Call(d.t.Context(), radio.Request{Criteria: first.String(), Emergency: true})
 	if err != nil {
-		d.t.Fatal(err)
+		d.t.Fatalf("starting the call: %v", err)
 	}
 	d.call = &call{promise{group: session.Group(), acknowledged: first}, session}
 	return d.call.group

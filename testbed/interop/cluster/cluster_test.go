@@ -6,7 +6,6 @@ import (
 	"context"
 	"errors"
 	"flag"
-	"fmt"
 	"slices"
 	"strings"
 	"syscall"
@@ -24,7 +23,7 @@ var takeovers = flag.Int("takeovers", 3, "how many takeovers TestTakeoverTime me
 
 func TestNodeLoss(t *testing.T) {
 	b := newBed(t)
-	first, _ := b.owner(b.call)
+	first, _ := b.Owner(b.call)
 	b.during(first.Kill)
 	b.exercise()
 	second := b.nodes[(slices.Index(b.nodes, first)+1)%3]
@@ -45,7 +44,7 @@ func TestTakeoverTime(t *testing.T) {
 	}
 	var times []time.Duration
 	for i := range *takeovers {
-		owner, _ := b.owner(alert.Group)
+		owner, _ := b.Owner(alert.Group)
 		killed := time.Now()
 		owner.Kill()
 		b.Must("modifying the alert", func(ctx context.Context) error {
@@ -59,18 +58,6 @@ func TestTakeoverTime(t *testing.T) {
 	slices.Sort(times)
 	t.Logf("from kill -9 to the next successful modification: median %v, all %v", times[len(times)/2], times)
 	b.exercise()
-}
-
-// replaced waits until another node owns the call.
-func (b *bed) replaced(old, other *lab.System) {
-	b.t.Helper()
-	b.Must("another node takes the call over", func(ctx context.Context) error {
-		group, err := drill.API(other).Group(ctx, b.call)
-		if err == nil && (group.Part != api.AsPrimary || group.Node == name(old)) {
-			err = fmt.Errorf("%s has it as %s", group.Node, group.Part)
-		}
-		return err
-	})
 }
 
 // ownsNoGroup waits until a node's own metrics say so.
@@ -89,9 +76,9 @@ func (b *bed) ownsNoGroup(n *lab.System) {
 
 func TestPausedOwner(t *testing.T) {
 	b := newBed(t)
-	old, other := b.owner(b.call)
+	old, other := b.Owner(b.call)
 	b.during(func() { old.Signal(syscall.SIGSTOP) })
-	b.replaced(old, other)
+	b.WaitTakeover(b.call, old, other)
 	// The radios of the paused node are stuck on it, so the change comes through the API.
 	alert, err := drill.API(other).Start(t.Context(), api.Start{User: "control", Kind: "alert", Criteria: "role:medic"})
 	if err != nil {
@@ -101,7 +88,7 @@ func TestPausedOwner(t *testing.T) {
 	old.WaitOutput("another node has taken over")
 	b.whole()
 	b.exercise()
-	if owner, _ := b.owner(b.call); owner == old {
+	if owner, _ := b.Owner(b.call); owner == old {
 		t.Error("the old owner has the call again")
 	}
 	if _, err := drill.API(old).End(t.Context(), alert.Group, api.End{User: "control"}); err != nil {
@@ -112,13 +99,13 @@ func TestPausedOwner(t *testing.T) {
 // A node may be paused in the very act of writing an INVITE, which then replaces a good leg at the radio.
 func TestLegsAreCheckedWhenAPausedNodeReturns(t *testing.T) {
 	b := newBed(t)
-	owner, other := b.owner(b.call)
+	owner, other := b.Owner(b.call)
 	near := b.Systems[0].Dispatcher
 	if near.Flow().Remote == other.Local {
 		other = b.nodes[(slices.Index(b.nodes, other)+1)%3]
 	}
 	other.Signal(syscall.SIGSTOP)
-	owner.WaitOutput(`"node lost" node=` + name(other))
+	owner.WaitOutput(`"node lost" node=` + drill.NodeName(other))
 	leg := near.Session(mc.PTT, b.call)
 	before := leg.State().Updates
 	other.Signal(syscall.SIGCONT)
@@ -151,8 +138,8 @@ func TestStoreLeaderLoss(t *testing.T) {
 		t.Errorf("an alert with no quorum: %v", err)
 	}
 	b.Talk()
-	b.startServer(leader)
-	b.startServer(second)
+	leader.Start()
+	second.Start()
 	b.storeLeader()
 	b.whole()
 	b.exercise()
@@ -161,14 +148,14 @@ func TestStoreLeaderLoss(t *testing.T) {
 func TestPartition(t *testing.T) {
 	b := newBed(t)
 	t.Log("a cut in the gossip alone moves nothing")
-	old, other := b.owner(b.call)
+	old, other := b.Owner(b.call)
 	b.during(b.gossip[old].Cut)
 	b.exercise()
 
 	t.Log("a node that is cut off from the store as well gives way")
 	b.during(b.cables[old].Cut)
 	b.notReady(old)
-	b.replaced(old, other)
+	b.WaitTakeover(b.call, old, other)
 	b.ownsNoGroup(old)
 	b.exercise(old)
 
@@ -183,7 +170,7 @@ func TestRollingRestart(t *testing.T) {
 	for _, n := range b.nodes {
 		b.during(func() {
 			if err := n.Stop(); err != nil {
-				t.Errorf("%s did not stop cleanly: %v", name(n), err)
+				t.Errorf("%s did not stop cleanly: %v", drill.NodeName(n), err)
 			}
 		})
 		b.exercise()
@@ -224,11 +211,10 @@ func TestUpgradeFromTheRelease(t *testing.T) {
 func TestAWrongPasswordIsNamed(t *testing.T) {
 	b := &bed{t: t, lab: lab.New(t)}
 	n := b.lab.System("north.example", drill.Users()...)
-	b.startStore(n)
-	url := "tls://" + b.servers[0].clients.String()
+	url := "tls://" + b.lab.StartStore(n)[0].Clients.String()
 	for want, settings := range map[string]lab.Settings{
 		"store.password": {"url": url, "user": "mcfed", "password": "mistyped", "ca": n.CA},
-		"store.ca":       {"url": url, "user": "mcfed", "password": storePassword},
+		"store.ca":       {"url": url, "user": "mcfed", "password": lab.StorePassword},
 	} {
 		if err := n.Set("store", settings).Launch().Wait(); err == nil || !strings.Contains(n.Output(), want) {
 			t.Errorf("it ended with %v, and did not name %s:\n%s", err, want, n.Output())
