@@ -3,7 +3,6 @@ package media
 import (
 	"bytes"
 	"encoding/binary"
-	"encoding/json"
 	"errors"
 	"math"
 	"os"
@@ -361,7 +360,7 @@ func TestAMixedCallIsRestored(t *testing.T) {
 
 	// A node without the libraries must not leave the phone in silence.
 	bare, lost := newRig(t), make(chan string, 9)
-	c, _, err = bare.Restore(Spec{OnLost: func(leg string) { lost <- leg }}, json.RawMessage(stored), true)
+	c, _, err = bare.Restore(Spec{OnLost: func(leg string) { lost <- leg }}, stored, true)
 	r.ok(err)
 	r.until("a leg is lost", func() bool { return len(lost) > 0 })
 	if leg, offer := <-lost, offered(r.parse(c.Offer(party("new")))); leg != "b" || strings.Contains(offer, "PCM") {

@@ -189,7 +189,7 @@ func referredPart(parts []mc.Part, reference *etree.Element) (int, error) {
 	escaped, isCID := strings.CutPrefix(uri, "cid:")
 	id, err := url.PathUnescape(escaped)
 	if !isCID || err != nil {
-		return 0, fmt.Errorf("a signature refers to %.80q; name a part by cid:", uri)
+		return 0, fmt.Errorf("a signature refers to %.80q; name a part by a cid: URI", uri)
 	}
 	i, err := partWithID(parts, strings.Trim(id, "<>"))
 	if err != nil {

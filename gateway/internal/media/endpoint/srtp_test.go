@@ -62,7 +62,7 @@ func TestEverySuiteProtects(t *testing.T) {
 				t.Errorf("%s: %q is readable, lost, or taken twice as %q", suite, plain, packet)
 			}
 		}
-		if text := fmt.Sprintf("%v %+v", key, SDES{Own: key}); strings.Contains(text, fmt.Sprint(key.Master)) {
+		if text := fmt.Sprintf("%v %+v", key, SDES{Own: key}); strings.Contains(text, fmt.Sprintf("%d", key.Master)) {
 			t.Errorf("a key is printed as %s", text)
 		}
 	}
