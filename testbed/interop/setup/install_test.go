@@ -12,6 +12,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/mcfed/mcfed/testbed/internal/doclinks"
 	"github.com/mcfed/mcfed/testbed/internal/lab"
 )
 
@@ -56,6 +57,9 @@ func TestTheDemoRunsFromTheUnpackedPackage(t *testing.T) {
 		if !strings.Contains(string(must(os.ReadFile(filepath.Join(root, file)))(t)), want) {
 			t.Errorf("%s does not hold %q", file, want)
 		}
+	}
+	if broken := must(doclinks.Broken(os.DirFS(filepath.Join(root, "usr/share/doc/mcfed"))))(t); len(broken) > 0 {
+		t.Errorf("in the packaged manual:\n%s", strings.Join(broken, "\n"))
 	}
 	if version := runElsewhere(t, binary, "version"); !strings.HasPrefix(version, "mcfed 1.2.3 ") {
 		t.Errorf("the version is %q", version)
