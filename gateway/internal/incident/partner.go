@@ -2,7 +2,6 @@ package incident
 
 import (
 	"cmp"
-	"maps"
 	"slices"
 	"time"
 
@@ -20,7 +19,10 @@ func (rec *record) settleKinds() {
 	anyone := rec.active[federation.Alert]+rec.active[federation.Call]+rec.active[federation.Data] > 0
 	anyone = anyone && rec.Form != federation.ShortMessage
 	for _, kind := range kinds {
-		watched := slices.Contains(slices.Collect(maps.Values(rec.Watches)), kind)
+		watched := false
+		for _, watchedKind := range rec.Watches {
+			watched = watched || watchedKind == kind
+		}
 		switch {
 		case anyone && rec.active[kind] > 0 || watched && !anyone:
 			rec.run(kind, rec.Running[kind], "")

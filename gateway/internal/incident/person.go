@@ -27,6 +27,8 @@ type person struct {
 	Unmatched string `json:"unmatched,omitempty"`
 	// Notice is the group's time of creation and the number of the user's latest alert or cancel, if the primary gives them.
 	Notice [2]uint64 `json:"notice,omitzero"`
+
+	unstored bool // the person is among the record's changedPeople
 }
 
 // isActive reports whether a user in this state is in an alert or a communication, or is being brought in.
@@ -45,8 +47,7 @@ func isWanted(state federation.State) bool {
 
 // admit files a person who is new, or has been read from the store.
 func (rec *record) admit(p *person) {
-	page := pageOf(p.ID)
-	rec.people[seat{p.ID, p.Kind}], rec.pages[page] = p, append(rec.pages[page], p)
+	rec.people[seat{p.ID, p.Kind}] = p
 	if p.Dialog != "" {
 		rec.byDialog[p.Dialog] = p
 	}
@@ -55,7 +56,11 @@ func (rec *record) admit(p *person) {
 	}
 }
 
-func (rec *record) changed(p *person) { rec.changedPages[pageOf(p.ID)] = true }
+func (rec *record) changed(p *person) {
+	if !p.unstored {
+		p.unstored, rec.changedPeople = true, append(rec.changedPeople, p)
+	}
+}
 
 func (rec *record) stateOf(user string, kind federation.Kind) federation.State {
 	if p := rec.people[seat{user, kind}]; p != nil {
@@ -134,19 +139,25 @@ func (rec *record) vacate(chosen func(*person) bool, why string) {
 	}
 }
 
-// countPeople counts each user once, in however many kinds they are.
-func (rec *record) countPeople() {
-	all, reached, present := map[string]bool{}, map[string]bool{}, map[string]bool{}
-	for _, p := range rec.people {
-		all[p.ID] = true
-		if !p.Reached.IsZero() {
-			reached[p.ID] = true
+// standing is what a user adds to each of the head's counts of people: 1 or 0.
+type standing struct{ known, reached, present int8 }
+
+// recount counts a user once, in however many kinds they are.
+func (rec *record) recount(user string) {
+	was, is := rec.counted[user], standing{known: 1}
+	for _, kind := range kinds {
+		p := rec.people[seat{user, kind}]
+		if p != nil && !p.Reached.IsZero() {
+			is.reached = 1
 		}
-		if isActive(p.State) {
-			present[p.ID] = true
+		if p != nil && isActive(p.State) {
+			is.present = 1
 		}
 	}
-	rec.People, rec.Reached, rec.Present = len(all), len(reached), len(present)
+	rec.People += int(is.known - was.known)
+	rec.Reached += int(is.reached - was.reached)
+	rec.Present += int(is.present - was.present)
+	rec.counted[user] = is
 }
 
 // talk says who has the floor now, or "". The last talker's entry is made then, with the time at which they began.

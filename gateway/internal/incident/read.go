@@ -43,13 +43,17 @@ func (r *Recorder) List(ctx context.Context, q api.IncidentQuery) (api.Incidents
 		return page, err
 	}
 	heads := slices.DeleteFunc(r.index.all(), func(h *head) bool {
-		return h.Unlisted || last != nil && newestFirst(h, last) <= 0 || q.User != "" && !h.names(q.User) ||
+		return h.Unlisted || last != nil && newestFirst(h, last) <= 0 || q.User != "" && !h.MoreUsers && !h.names(q.User) ||
 			!q.To.IsZero() && h.Began.After(q.To) || !h.Ended.IsZero() && h.Ended.Before(q.From)
 	})
 	slices.SortFunc(heads, newestFirst)
 	text := strings.ToLower(q.Text)
 	for _, h := range heads {
-		if found, err := r.mentions(ctx, h, text); err != nil {
+		found, err := r.mentions(ctx, h, text)
+		if found && q.User != "" && !h.names(q.User) {
+			found, err = r.involves(ctx, h, q.User)
+		}
+		if err != nil {
 			return page, err
 		} else if !found {
 			continue
@@ -105,6 +109,16 @@ func (r *Recorder) mentions(ctx context.Context, h *head, text string) (bool, er
 	return slices.ContainsFunc(detail.Timeline, func(e api.IncidentEntry) bool {
 		return (e.What == api.TextSet || e.What == api.CriteriaSet) && holds(e.Text)
 	}), err
+}
+
+// involves looks for a user in the whole of an incident.
+func (r *Recorder) involves(ctx context.Context, h *head, user string) (bool, error) {
+	detail, err := r.detail(ctx, h.key())
+	if errors.Is(err, ErrNotFound) {
+		return false, nil
+	}
+	return detail.Initiator == user || slices.ContainsFunc(detail.Participants, func(p api.Involvement) bool { return p.ID == user }) ||
+		slices.ContainsFunc(detail.Timeline, func(e api.IncidentEntry) bool { return e.By == user }), err
 }
 
 // Get returns the record of a group's incident with the given number, or for 0 of its latest.

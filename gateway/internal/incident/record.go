@@ -33,10 +33,12 @@ type record struct {
 	stored store.Record
 
 	people   map[seat]*person
-	pages    map[string][]*person // by the name of their part
+	counted  map[string]standing // how each user is counted in the head
 	byDialog map[string]*person
 	active   map[federation.Kind]int // counts the people who are in a kind or being brought in
 	named    map[uint64]bool         // the digests in Users
+	// peopleLines counts the stored lines of people, outdated ones too.
+	peopleLines int
 
 	// These are set for each note. With silent, entries are not wanted. room is the size that the record may have.
 	note     *note
@@ -46,13 +48,13 @@ type record struct {
 	lastNote uint64
 
 	// These have what is not stored yet.
-	entries      []api.IncidentEntry
-	unstored     int            // about the size of entries
-	lastEntry    map[string]int // by user, the place in entries after the last that names them
-	changedPages map[string]bool
-	leftOut      []federation.LeftOut
-	leftOutKnown bool
-	crossed      bool // a message has crossed the border
+	entries       []api.IncidentEntry
+	unstored      int            // about the size of entries
+	lastEntry     map[string]int // by user, the place in entries after the last that names them
+	changedPeople []*person
+	leftOut       []federation.LeftOut
+	leftOutKnown  bool
+	crossed       bool // a message has crossed the border
 }
 
 func blankRecord(stored store.Record) *record {
@@ -60,8 +62,8 @@ func blankRecord(stored store.Record) *record {
 		stored.Parts = map[string][]byte{}
 	}
 	return &record{
-		stored: stored, people: map[seat]*person{}, pages: map[string][]*person{}, byDialog: map[string]*person{},
-		active: map[federation.Kind]int{}, named: map[uint64]bool{}, lastEntry: map[string]int{}, changedPages: map[string]bool{},
+		stored: stored, people: map[seat]*person{}, counted: map[string]standing{}, byDialog: map[string]*person{},
+		active: map[federation.Kind]int{}, named: map[uint64]bool{}, lastEntry: map[string]int{},
 	}
 }
 
@@ -139,7 +141,11 @@ func (rec *record) fold(e *api.IncidentEntry) bool {
 
 // name lets a search for the user find the incident.
 func (rec *record) name(user string) {
-	if digest := digestOf(user); !rec.named[digest] {
+	switch digest := digestOf(user); {
+	case rec.named[digest]:
+	case len(rec.named) >= mostNamed:
+		rec.MoreUsers = true
+	default:
 		rec.named[digest], rec.Users = true, binary.BigEndian.AppendUint64(rec.Users, digest)
 	}
 }

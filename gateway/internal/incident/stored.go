@@ -8,9 +8,9 @@ import (
 	"fmt"
 	"hash/fnv"
 	"io"
+	"maps"
 	"slices"
 	"strconv"
-	"strings"
 	"time"
 
 	"github.com/mcfed/mcfed/federation"
@@ -19,16 +19,17 @@ import (
 )
 
 // An incident is one record of the store. Its value is the head. Its parts are lines of JSON: the timeline
-// in numbered pieces, and the participants spread over a few pages, so that a write carries little
-// besides what is new. Records outlive upgrades, so these names and the JSON keys never change.
+// and the participants, each in numbered pieces that are only added to, so that a write carries little
+// besides what is new. A participant's last line counts. Records outlive upgrades, so these names and the JSON keys never change.
 const (
 	storeKind    = "incident"
 	timelinePart = "t"
 	peoplePart   = "p"
 
-	peoplePages = 32
-	// pieceSize is the size from which a piece of the timeline is added to no more.
+	// pieceSize is the size from which a piece is added to no more.
 	pieceSize = 2 << 10
+	// mostNamed bounds the digests in a head, which is written whole each time.
+	mostNamed = 1024
 	// overhead is what the store and the index are reckoned to need for an incident, beyond its content.
 	overhead = 1 << 10
 )
@@ -55,14 +56,16 @@ type head struct {
 	// Unlisted says that the record was off, so that the incident is kept only to show it while it goes on.
 	Unlisted bool `json:"unlisted,omitempty"`
 
-	// Users has the digest of each user who took part or acted.
-	Users []byte `json:"users,omitempty"`
+	// Users has the digest of each user who took part or acted. With MoreUsers, only the parts have them all.
+	Users     []byte `json:"users,omitempty"`
+	MoreUsers bool   `json:"more_users,omitempty"`
 	// Earlier has the texts and criteria that were replaced. With MoreEarlier, only the timeline has them all.
 	Earlier     string `json:"earlier,omitempty"`
 	MoreEarlier bool   `json:"more_earlier,omitempty"`
 
-	Pieces int `json:"pieces,omitempty"`
-	Size   int `json:"size"` // of the parts
+	Pieces       int `json:"pieces,omitempty"` // of the timeline
+	PeoplePieces int `json:"people_pieces,omitempty"`
+	Size         int `json:"size"` // of the parts
 	// Omitted counts the entries for which the timeline has had no room since FullSince.
 	Omitted   int       `json:"omitted,omitempty"`
 	FullSince time.Time `json:"full_since,omitzero"`
@@ -97,8 +100,6 @@ func (h *head) names(user string) bool {
 	return false
 }
 
-func pageOf(user string) string { return peoplePart + strconv.Itoa(int(digestOf(user)%peoplePages)) }
-
 func unreadable(key string, err error) error {
 	return fmt.Errorf("the incident %s: %w: %w", key, store.ErrUnreadable, err)
 }
@@ -122,12 +123,22 @@ func decode(stored store.Record) (*record, error) {
 	for digest := range slices.Chunk(rec.Users, digestSize) {
 		rec.named[binary.BigEndian.Uint64(digest)] = true
 	}
-	for name, content := range stored.Parts {
-		if strings.HasPrefix(name, peoplePart) {
-			if err := readLines(content, rec.admit); err != nil {
-				return nil, unreadable(stored.Key, err)
-			}
+	latest := map[seat]*person{}
+	for piece := 1; piece <= rec.PeoplePieces; piece++ {
+		err := readLines(stored.Parts[peoplePart+strconv.Itoa(piece)], func(p *person) {
+			latest[seat{p.ID, p.Kind}] = p
+			rec.peopleLines++
+		})
+		if err != nil {
+			return nil, unreadable(stored.Key, err)
 		}
+	}
+	for _, p := range latest {
+		rec.admit(p)
+	}
+	rec.People, rec.Reached, rec.Present = 0, 0, 0
+	for _, p := range latest {
+		rec.recount(p.ID)
 	}
 	return rec, nil
 }
@@ -166,26 +177,14 @@ func (rec *record) timeline() (entries []api.IncidentEntry, err error) {
 
 // encode brings rec.stored up to date. It returns the parts that have changed, and whether anything has.
 func (rec *record) encode(node, process string) (parts []string, changed bool) {
-	put := func(name string, content []byte) {
-		rec.Size += len(content) - len(rec.stored.Parts[name])
-		rec.stored.Parts[name], parts = content, append(parts, name)
-	}
 	rec.tellLeftOut()
 	if len(rec.entries) > 0 {
-		if rec.Pieces == 0 || len(rec.stored.Parts[timelinePart+strconv.Itoa(rec.Pieces)]) >= pieceSize {
-			rec.Pieces++
-		}
-		name := timelinePart + strconv.Itoa(rec.Pieces)
-		put(name, appendLines(rec.stored.Parts[name], rec.entries))
+		parts = append(parts, extend(rec, timelinePart, &rec.Pieces, rec.entries))
 	}
-	for name := range rec.changedPages {
-		put(name, appendLines(nil, rec.pages[name]))
-	}
-	if len(rec.changedPages) > 0 {
-		rec.countPeople()
+	if len(rec.changedPeople) > 0 {
+		parts = append(parts, rec.encodePeople()...)
 	}
 	rec.entries, rec.unstored, rec.crossed = nil, 0, false
-	clear(rec.changedPages)
 	clear(rec.lastEntry)
 	if len(parts) == 0 && bytes.Equal(appendLines(nil, []*head{&rec.head}), rec.stored.Value) {
 		return nil, false
@@ -197,4 +196,36 @@ func (rec *record) encode(node, process string) (parts []string, changed bool) {
 	rec.Node, rec.Written, rec.Applied[process] = node, time.Now().UTC(), max(rec.Applied[process], rec.lastNote)
 	rec.stored.Value = appendLines(nil, []*head{&rec.head})
 	return parts, true
+}
+
+// encodePeople adds the lines of those who have changed. Once most lines are outdated, it starts afresh.
+func (rec *record) encodePeople() (parts []string) {
+	lines := rec.changedPeople
+	for _, p := range lines {
+		p.unstored = false
+		rec.recount(p.ID)
+	}
+	if rec.peopleLines += len(lines); rec.peopleLines > 2*len(rec.people) {
+		for ; rec.PeoplePieces > 0; rec.PeoplePieces-- {
+			name := peoplePart + strconv.Itoa(rec.PeoplePieces)
+			rec.Size -= len(rec.stored.Parts[name])
+			delete(rec.stored.Parts, name)
+			parts = append(parts, name)
+		}
+		lines, rec.peopleLines = slices.Collect(maps.Values(rec.people)), len(rec.people)
+	}
+	rec.changedPeople = nil
+	return slices.Compact(append(parts, extend(rec, peoplePart, &rec.PeoplePieces, lines))) // the first piece may be last twice
+}
+
+// extend adds lines to the last of a part's pieces, or to a new one, and returns the name of that piece.
+func extend[T any](rec *record, part string, pieces *int, lines []T) string {
+	if *pieces == 0 || len(rec.stored.Parts[part+strconv.Itoa(*pieces)]) >= pieceSize {
+		*pieces++
+	}
+	name := part + strconv.Itoa(*pieces)
+	old := rec.stored.Parts[name]
+	rec.stored.Parts[name] = appendLines(old, lines)
+	rec.Size += len(rec.stored.Parts[name]) - len(old)
+	return name
 }
