@@ -79,6 +79,8 @@ func serveOverHTTPS(t *testing.T) (node *gateway.Node, ben *radio.Radio) {
 func TestCommandsRunAnIncident(t *testing.T) {
 	_, ben := serveOverHTTPS(t)
 	wantOutput(t, "nodes", `(?m)^NODE.*\n.* ready$`)
+	wantOutput(t, "reachable ben off", `^error: give a user, and yes or no`)
+	wantOutput(t, "reachable ben no", `^error: .*local.server`)
 	wantOutput(t, "partner list --json", `^\[\]\n$`)
 	wantOutput(t, "preview near:1km,role:medic --as ana --why ben", `(?s)^0 local users.*sip:ben@north.example +no +fails near:1km \(8.9 km from the centre\)`)
 	wantOutput(t, "move ben --to 1,2 --time 2020-01-01T12:00:00Z --uncertainty 80", `^Moved 1 user`)
