@@ -17,6 +17,8 @@ import (
 type Card struct {
 	Domain    string    `mapstructure:"domain"`
 	Addresses []Address `mapstructure:"addresses"`
+	// Identities are the further domains and tel: prefixes that the system claims.
+	Identities []string `mapstructure:"identities"`
 	// CA is the system's authority, in PEM.
 	CA string `mapstructure:"ca"`
 
@@ -57,6 +59,9 @@ func (card *Card) check(c checker) {
 		if c.at("addresses").item(i).destination(a); a.Transport != "tls" {
 			c.at("addresses").item(i).errorf("%s has no TLS; ask the partner for a tls:// address", a)
 		}
+	}
+	for i := range card.Identities {
+		card.Identities[i], _ = c.at("identities").item(i).oneClaim(card.Identities[i])
 	}
 	// A second authority would be trusted without its fingerprint having been compared.
 	if certs, err := parseCertificates([]byte(card.CA)); err != nil {
@@ -132,10 +137,14 @@ func (card *Card) entry(caFile string, allow []string) []string {
 			services[i] = strconv.Quote(service)
 		}
 	}
-	return []string{
+	lines := []string{
 		"- domain: " + card.Domain,
 		"  addresses: [" + strings.Join(addresses, ", ") + "]",
 		"  ca: " + strconv.Quote(caFile),
 		"  allow: [" + strings.Join(services, ", ") + "]",
 	}
+	if len(card.Identities) > 0 {
+		lines = append(lines, `  identities: ["`+strings.Join(card.Identities, `", "`)+`"]`)
+	}
+	return lines
 }

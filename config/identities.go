@@ -32,16 +32,25 @@ func (c checker) claim(domain *string, identities []string) {
 	}
 	for i, written := range identities {
 		at := c.at("identities").item(i)
-		claim, ok := readClaim(written)
-		if !ok {
-			at.errorf("%q is neither a domain nor the start of a number; write it like rail.example or tel:+4179", written)
-		} else if err := c.config.Owners.Claim(system, claim); err != nil {
+		claim, ok := at.oneClaim(written)
+		if identities[i] = claim; !ok {
+			continue
+		}
+		if err := c.config.Owners.Claim(system, claim); err != nil {
 			at.errorf(cure, err)
 		} else if isDomain(claim) {
 			c.config.Vocabulary.AddDomain(claim, system)
 		}
-		identities[i] = claim
 	}
+}
+
+// oneClaim reads an entry under identities, and reports it if it cannot.
+func (c checker) oneClaim(written string) (string, bool) {
+	claim, ok := readClaim(written)
+	if !ok {
+		c.errorf("%q is neither a domain nor the start of a number; write it like rail.example or tel:+4179", written)
+	}
+	return claim, ok
 }
 
 func readClaim(written string) (string, bool) {

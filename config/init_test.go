@@ -159,3 +159,26 @@ func TestAddPartnerKeepsTheRestOfTheFile(t *testing.T) {
 		}
 	}
 }
+
+func TestAddPartnerCarriesIdentities(t *testing.T) {
+	const name = "south.example.partner.yaml"
+	south, _ := initialise(t, "south.example")
+	north, _ := initialise(t, "north.example")
+	original, path := south.get(name), north.path(config.DefaultFile)
+	claiming := func(identities string) (*config.Card, error) {
+		return config.ReadCard(south.put(name, original+"identities: "+identities+"\n").path(name))
+	}
+	if _, err := claiming(`['a", "b']`); err == nil || !strings.Contains(err.Error(), "neither a domain") {
+		t.Errorf("got %v", err)
+	}
+	if _, err := config.AddPartner(path, succeed(claiming("[north.example]")), []string{"call"}); err == nil || !strings.Contains(err.Error(), "only one system") {
+		t.Errorf("got %v", err)
+	}
+	succeed(config.AddPartner(path, succeed(claiming(`[Fire.example, "tel:+39-02"]`)), []string{"call"}))
+	cfg := succeed(config.Load(path))
+	for _, id := range []string{"sip:sam@fire.example", "tel:+390255"} {
+		if got := cfg.SystemOf(id); got != "south.example" {
+			t.Errorf("%s belongs to %q", id, got)
+		}
+	}
+}

@@ -37,6 +37,9 @@ func newPartnerAddCommand() *cobra.Command {
 			}
 			advice = "The fingerprint matches."
 		}
+		if len(card.Identities) > 0 {
+			advice += "\nThey also speak for " + strings.Join(card.Identities, ", ") + ". The fingerprint does not cover that, so confirm it too."
+		}
 		written, err := config.AddPartner(*path, card, *allow)
 		if err != nil {
 			return err

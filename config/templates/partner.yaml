@@ -2,6 +2,8 @@
 # A partner runs: mcfed partner add {{.Setup.Domain}}.partner.yaml
 domain: {{.Setup.Domain}}
 addresses: ["{{.Public}}"]
+# If mcfed.yaml has identities, repeat them here before you hand this over.
+# identities: [rail.example, "tel:+4179"]
 ca: |
 {{- range .Authority}}
   {{printf "%s" .}}
