@@ -12,6 +12,7 @@ import (
 	"github.com/mcfed/mcfed/gateway/api"
 	"github.com/mcfed/mcfed/sip"
 	"github.com/mcfed/mcfed/sip/mc"
+	"github.com/mcfed/mcfed/sip/sds"
 )
 
 // assertedUsers register at a core or server. Only Dora has a password.
@@ -336,4 +337,28 @@ func TestASoftphoneIsTranslatedForBehindAServerOrCore(t *testing.T) {
 			}
 		})
 	}
+}
+
+func TestAPartnersPrivateCallAndMessageAreTranslatedForASoftphoneBehindTheServer(t *testing.T) {
+	const cleo, sam = "sip:4103@ims.example", "sip:sam@south.example"
+	s := startInside(t, sip.TCP, "server: '%s'")
+	server, south := s.hop, s.south
+	signalling, payload, err := sds.NewText(sam, "gate 2 is open", time.Now()).Marshal()
+	s.ok(err)
+	final := south.begin(south.request("MESSAGE", &mc.Body{
+		Info: &mc.Info{Service: mc.Data, Type: mc.OneToOneSDS, RequestURI: id("cleo"), CallingUser: sam}, Signalling: signalling, Payload: payload,
+	}))
+	server.text(cleo, "gate 2 is open")
+	if res := receive(t, final, "the answer to the message"); !res.IsSuccess() {
+		t.Errorf("got\n%s", res)
+	}
+
+	invite := south.request("INVITE", &mc.Body{SDP: []byte(voice), Info: &mc.Info{SessionType: mc.Private, RequestURI: id("cleo"), CallingUser: sam}})
+	final = south.begin(invite)
+	x := receive(t, server.inbox, "the call")
+	if x.Request.URI != cleo || x.Request.Headers.Get("Content-Type") != mc.TypeSDP {
+		t.Errorf("the phone cannot read\n%s", x.Request)
+	}
+	x.Reply(603)
+	south.check(receive(t, final, "the refusal"), 480, 110)
 }

@@ -50,7 +50,7 @@ func (c *Crossing) readForms() *Refusal {
 }
 
 func (c *Crossing) formReader() form.Reader {
-	isKnownUser := func(id string) bool { return c.Direction == inbound && c.settings.users[id] }
+	isKnownUser := func(id string) bool { return c.Direction == inbound && c.settings.users[id] != nil }
 	r := form.Reader{
 		IsCaller:       func(id string) bool { return c.SystemOf(id) == c.Sender() && !c.isFunction(id) },
 		IsSendersGroup: func(id string) bool { return c.SystemOf(id) == c.Sender() },

@@ -28,7 +28,7 @@ type Settings struct {
 	psi      psiMap
 	partners map[string]*Partner
 	sealer   *sealer
-	users    map[string]bool // the IDs in the users file
+	users    map[string]*config.User // by ID
 }
 
 // Partner is another system under one configuration.
@@ -42,9 +42,9 @@ type Partner struct {
 // NewSettings arranges cfg, with the counts of old, which may be nil. The secret hides inside URIs.
 func NewSettings(cfg *config.Config, secret []byte, old *Settings) *Settings {
 	s := &Settings{Config: cfg, psi: localPSI(cfg), partners: map[string]*Partner{}, sealer: newSealer(secret)}
-	s.users = make(map[string]bool, len(cfg.Users))
+	s.users = make(map[string]*config.User, len(cfg.Users))
 	for i := range cfg.Users {
-		s.users[cfg.Users[i].ID] = true
+		s.users[cfg.Users[i].ID] = &cfg.Users[i]
 	}
 	for i := range cfg.Partners {
 		p := NewPartner(&cfg.Partners[i])
