@@ -57,6 +57,9 @@ type Start struct {
 	Location                            *criteria.Point
 	Opaque                              []byte // passed to every invitee unread, such as key material
 	Form                                Form
+	// Open makes a communication that local users can enter without meeting its criteria, by an Open
+	// Start with the same criteria. That is what a caller expects of a prearranged group.
+	Open bool
 }
 
 // Abandon says that the caller has cancelled a Start. If that is still unanswered,

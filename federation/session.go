@@ -16,6 +16,8 @@ type session struct {
 
 	// Keys are those of users who were added with their own.
 	Keys []ownKeys `json:"keys,omitempty"`
+	// Open is as in the Start.
+	Open bool `json:"open,omitempty"`
 
 	invited, joined int
 	// vacated says that a participant has left for good in this step.
@@ -45,6 +47,9 @@ func (s *step) start(e Start) *Refusal {
 	if r := cmp.Or(s.mayStart(e), e.checkForm()); r != nil {
 		return r
 	}
+	if c := s.session(e.Kind); c != nil && c.Open && e.Open {
+		return s.enterOpen(e)
+	}
 	if e.OnAlert {
 		return s.startOnAlert(e)
 	}
@@ -71,6 +76,21 @@ func (s *step) start(e Start) *Refusal {
 	}
 	s.found(e.Kind, e.By, chosen)
 	return nil
+}
+
+// enterOpen lets a caller into an open communication. One who does not meet its criteria counts as added by hand.
+func (s *step) enterOpen(e Start) *Refusal {
+	m := s.member(e.By.ID)
+	outsider := m == nil || !m.Matches && m.Ticket == 0 && m.seat(e.Kind).Hold == "" && m.seat(e.Kind).State != Removed
+	switch {
+	case !s.env.local(e.By.ID) || s.Criteria == nil || !s.repeats(e.Criteria):
+		return s.noParticipant(e.By)
+	case outsider && !s.hasRoom(e.By.ID):
+		return s.full()
+	case outsider:
+		s.setHold(s.enrol(e.By.ID), e.Kind, StayIn)
+	}
+	return s.enter(e)
 }
 
 func nobodyFound() *Refusal {
@@ -174,7 +194,7 @@ func (s *step) begin(e Start) *session {
 	if e.Location != nil && s.env.authorise(e.By, MayShareLocation) == nil {
 		details.Location = s.locate(e.By.ID, e.Location)
 	}
-	c := &session{Details: details, Setup: &setup{Request: e.Request, ResultsDue: s.env.after(policy.SetupWait)}}
+	c := &session{Details: details, Open: e.Open && !e.OnAlert && e.Form == "", Setup: &setup{Request: e.Request, ResultsDue: s.env.after(policy.SetupWait)}}
 	s.setSession(e.Kind, c)
 	m := s.enrol(e.By.ID)
 	s.setHold(m, e.Kind, AsInitiator)

@@ -20,6 +20,8 @@ eva,secret,mc,driver,,47.5,9.5
 olga,secret,legacy,medic,alert|call|data|emergency|participants,46.52,8.61
 otto,secret,legacy,medic,alert|call|cancel-any,46.52,8.61
 owen,secret,legacy,driver,,46.52,8.61
+oda,secret,legacy,driver,call|data,47.5,9.5
+omar,secret,legacy,driver,call|data,47.5,9.5
 `
 	legacyLabels = "labels: {nearby: 'near:2km', medics: 'role:medic'}\n"
 )

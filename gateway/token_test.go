@@ -8,6 +8,7 @@ import (
 	"maps"
 	"net/http"
 	"net/http/httptest"
+	"strings"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -179,4 +180,21 @@ func TestATokenInARegister(t *testing.T) {
 	ana.accepted(with(idm.token(ana.id, claims{"exp": 1})), "") // as in a later refresh
 	ana.expect(ana.showing(mc.PTT, ""), 200, 0)
 	ana.expect(ana.alert("role:medic"), 200, 0)
+}
+
+func TestATokenInsideACoresRegister(t *testing.T) {
+	idm := newIssuer(t)
+	s := startInside(t, sip.TCP, "core: ['%s']\n  oidc: {issuer: "+idm.URL+", required: true}")
+	with := func(token string) *sip.Message {
+		own := sip.NewRequest("REGISTER", "sip:ims.example", benPublic, benPublic)
+		own.Headers.Add("Contact", "<sip:radio@192.0.2.9>")
+		(&mc.Body{Info: &mc.Info{AccessToken: token}}).Attach(own)
+		req := s.hop.thirdParty(benPublic, "600")
+		req.SetBody("message/sip", []byte(strings.Replace(own.String(), "\r\n", "\r\nVia: SIP/2.0/UDP 192.0.2.9;branch=z9hG4bK1\r\n", 1)))
+		return req
+	}
+	s.hop.expect(with(idm.token(id("ana"), nil)), 200, mc.WarnAuthorisationFailed)
+	s.wantReachable("role:medic", "")
+	s.hop.accepted(with(idm.token(id("ben"), nil)), "")
+	s.wantReachable("role:medic", "ben")
 }

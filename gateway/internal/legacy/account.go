@@ -11,6 +11,7 @@ import (
 )
 
 // account is one user's entity. It knows what a radio cannot: which ad hoc group is behind a label.
+// A label has one too, with only the groups of its calls.
 type account struct {
 	*Adapter
 	user string
@@ -19,13 +20,15 @@ type account struct {
 
 type stored struct {
 	Groups        knownGroups     `json:"groups,omitempty"`
+	Presses       pressesInCalls  `json:"presses,omitempty"`
 	Affiliations  []affiliation   `json:"affiliations,omitempty"`
 	Subscriptions []*subscription `json:"subscriptions,omitempty"`
 }
 
 // recollection is an account's answer to news.
 type recollection struct {
-	Groups knownGroups
+	Groups  knownGroups
+	Presses pressesInCalls
 	// Affiliated is the group that a radio of the user has listed first in the latest affiliation, or "".
 	Affiliated string
 	// failed says that the account did not answer, so that nothing is known.
@@ -70,14 +73,14 @@ func (u *account) Serve(t *owner.Turn, x *sip.Exchange) {
 	var n news
 	_ = json.Unmarshal(x.Request.Body, &n) // consult wrote it
 	n.ShownAs = u.asAffiliated(n.ShownAs)
-	switch changed := u.Groups.learn(n, time.Now()); {
+	switch changed := u.Groups.learn(n, time.Now()) || n.Press != (pressInCall{}) && u.Presses.learn(n.Press); {
 	case !changed:
 		t.Unchanged()
 	case !n.Pressed:
 		t.Soon() // an alert or a call does not wait for the store, unless a later cancel depends on it
 	}
 	u.Groups.trim(u.user, time.Now())
-	known := recollection{Groups: u.Groups}
+	known := recollection{Groups: u.Groups, Presses: u.Presses}
 	if len(u.Affiliations) > 0 {
 		known.Affiliated = u.Affiliations[0].Group
 	}

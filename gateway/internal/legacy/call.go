@@ -12,7 +12,7 @@ import (
 )
 
 // attempt is one ad hoc request that a radio's group call may stand for. With a group it joins that
-// group's call or, with onAlert, starts one there if there is none. With a label it makes a group.
+// group's call or, with onAlert, starts one there if there is none. With a label it dials that.
 type attempt struct {
 	group   string
 	onAlert bool
@@ -26,7 +26,7 @@ func (r *radioRequest) call() {
 		r.findGroup(nil)
 		return
 	}
-	r.button(r.findGroup)
+	r.pressByInvite(r.findGroup)
 }
 
 // findGroup tries what the radio's group ID may mean. alerted is the outcome of an alert that came with the call, or nil.
@@ -76,26 +76,35 @@ func (r *radioRequest) try(attempts []attempt, alerted *sip.Message) {
 		r.x.Respond(r.withOutcomeOfAlert(r.noSuchGroup(), alerted))
 		return
 	}
-	a, info := attempts[0], adHocInfo(r.Info)
-	info.RequestURI, info.Criteria = a.group, a.label
-	if a.onAlert {
-		info.AlertGroup = mc.True
-	}
-	r.submit(info, func(res *sip.Message) {
-		warning := mc.WarningOf(res)
-		isOver := res.Status >= 300 && (warning == mc.WarnNoSuchCall || warning == mc.WarnUnknownGroup)
+	a := attempts[0]
+	answered := func(res *sip.Message) {
 		if res.IsSuccess() {
 			r.remember(r.x.Context, r.user, news{Group: request.Info(res).CallingGroup, ShownAs: r.group, Running: mc.True, Service: r.service})
-		} else if isOver {
+		} else if isOver(res) {
 			r.remember(r.x.Context, r.user, news{Group: a.group, Running: mc.False, Service: r.service})
 		}
-		goesOn := isOver && !isSession(r.x.Request.URI) || len(attempts) > 1 && concernsOnlyThatGroup(res)
+		goesOn := isOver(res) && !isSession(r.x.Request.URI) || len(attempts) > 1 && concernsOnlyThatGroup(res)
 		if goesOn && a.label == "" && !r.x.Cancelled() {
 			r.try(attempts[1:], alerted)
 			return
 		}
 		r.x.Respond(r.withOutcomeOfAlert(forRadio(res, r.group), alerted))
-	})
+	}
+	if a.label != "" {
+		labelCall{r, a.label, answered}.dial()
+		return
+	}
+	info := adHocInfo(r.Info)
+	if info.RequestURI, info.Criteria = a.group, ""; a.onAlert {
+		info.AlertGroup = mc.True
+	}
+	r.submit(info, answered)
+}
+
+// isOver reports whether a call was refused because the group or its call has ended.
+func isOver(res *sip.Message) bool {
+	warning := mc.WarningOf(res)
+	return res.Status >= 300 && (warning == mc.WarnNoSuchCall || warning == mc.WarnUnknownGroup)
 }
 
 // concernsOnlyThatGroup reports whether a call that was refused with res may succeed in another group.
@@ -120,11 +129,15 @@ func (r *radioRequest) withOutcomeOfAlert(res, alerted *sip.Message) *sip.Messag
 
 // inDialog passes on a radio's request in a call. The dialog tells the group, so the label is left out.
 func (r *radioRequest) inDialog() {
-	switch invite := r.x.Request.Method == "INVITE"; {
+	invite := r.x.Request.Method == "INVITE"
+	if invite && r.Body.Info != nil && r.Info.PlainAlert != mc.True {
+		r.forgetPress()
+	}
+	switch {
 	case r.Body.Info == nil:
 		r.pass(r.Info)
 	case invite && r.Info.PlainAlert == mc.True:
-		r.button(r.passBeside)
+		r.pressByInvite(r.passBeside)
 	case invite && r.Info.PlainAlert == mc.False && r.Info.PlainEmergency != mc.True: // with that, it only asks for no alert
 		r.consult(r.x.Context, r.user, news{}, r.cancelInCall)
 	default:

@@ -63,6 +63,8 @@ type news struct {
 	Service        mc.Service
 	// Pressed says that the user is about to raise this alert. If they have one under that name already, it stands instead.
 	Pressed bool
+	// Press, if not zero, replaces what is remembered of the button in one call.
+	Press pressInCall
 }
 
 // alertOf returns the alert that an initiator has under a name.

@@ -108,7 +108,7 @@ func (t *turn) serve(r *incoming) *federation.Refusal {
 	case t.alerts.isRaisedAgain(r):
 		t.alerts.raiseAgain(r)
 		return nil
-	case makesGroup && !t.Done():
+	case makesGroup && !t.Done() && !t.setUps.mayShare(r):
 		return system.Refuse(statusTaken, 0, "the group %s exists", t.id)
 	case req.Method == "SUBSCRIBE":
 		return t.subscribers.subscribe(r)

@@ -58,6 +58,12 @@ func (t setUps) join(r *incoming, makesGroup bool) *federation.Refusal {
 	return refusal
 }
 
+// mayShare reports whether a request for a new group may enter this one's communication instead.
+// If that is not open, the rules say that the ID is taken.
+func (t setUps) mayShare(r *incoming) bool {
+	return r.x.Request.Method == "INVITE" && r.info.Ext.Modify && t.Rules.Communication(kindOf(r.service())) != nil
+}
+
 // start sets up a communication. With no timer the request is no INVITE, and makes no leg.
 func (t setUps) start(r *incoming, kind federation.Kind, timer *sip.SessionTimer) (refusal *federation.Refusal) {
 	info := r.info
@@ -65,6 +71,7 @@ func (t setUps) start(r *incoming, kind federation.Kind, timer *sip.SessionTimer
 		Request: r.id, Kind: kind, By: r.by, OnAlert: info.AlertGroup == mc.True, Criteria: info.Criteria, Legless: timer == nil,
 		Emergency: info.InEmergency(), ImminentPeril: info.ImminentPeril == mc.True, Broadcast: info.Broadcast == mc.True,
 		Encrypted: info.EndToEnd == mc.True, Priority: info.Priority, Location: r.location(), AnswerMode: t.answerMode(r),
+		Open: timer != nil && info.Ext.Modify,
 	}
 	if info.SessionType == mc.Private {
 		e.Form = federation.Private

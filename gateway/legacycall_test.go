@@ -1,0 +1,129 @@
+package gateway_test
+
+import (
+	"strings"
+	"testing"
+
+	"github.com/mcfed/mcfed/sip"
+	"github.com/mcfed/mcfed/sip/mc"
+)
+
+func TestOldRadiosThatDoNotMeetALabelShareItsCall(t *testing.T) {
+	r := startLegacy(t, "")
+	oda, omar, owen, ben := r.oldRadio("oda"), r.oldRadio("omar"), r.oldRadio("owen"), r.registered("ben")
+	medics := mc.Info{RequestURI: id("medics")}
+	var sessions []string
+	for range 2 {
+		invite := oda.groupCall(medics)
+		final := oda.begin(invite)
+		bens := ben.accept(voice, nil)
+		odas, _ := oda.confirm(invite, final, "")
+		owen.is(owen.groupCall(medics), 403, 109)
+		if omars := omar.joins(id("medics")); sessionName(omars) != sessionName(bens) {
+			t.Fatalf("omar is in %s, and ben in %s", omars.Target, bens.Target)
+		}
+		release := odas.Request("BYE")
+		mc.SetReleaseAll(release)
+		oda.is(release, 200, 0)
+		ben.gets("leave request")
+		sessions = append(sessions, sessionName(bens))
+	}
+	if sessions[0] == sessions[1] {
+		t.Error("the call after the release is in the same group")
+	}
+}
+
+func TestOldRadiosThatDialALabelAtOnceShareOneCall(t *testing.T) {
+	r := startLegacy(t, "")
+	oda, omar := r.oldRadio("oda"), r.oldRadio("omar")
+	r.registered("ben") // who never answers, so that each caller's 200 needs the other
+	odas, omars := oda.groupCall(mc.Info{RequestURI: id("medics")}), omar.groupCall(mc.Info{RequestURI: id("Medics")})
+	odasFinal, omarsFinal := oda.begin(odas), omar.begin(omars)
+	first, _ := oda.confirm(odas, odasFinal, "")
+	if second, _ := omar.confirm(omars, omarsFinal, ""); sessionName(first) != sessionName(second) {
+		t.Errorf("oda is in %s, and omar in %s", first.Target, second.Target)
+	}
+}
+
+func TestALabelWithNearIsAnotherCallElsewhere(t *testing.T) {
+	r := startLegacy(t, "")
+	olga, oda, ben, eva := r.oldRadio("olga"), r.oldRadio("oda"), r.registered("ben"), r.registered("eva")
+	olga.begin(olga.groupCall(mc.Info{RequestURI: id("nearby")}))
+	here := ben.accept(voice, nil)
+	oda.begin(oda.groupCall(mc.Info{RequestURI: id("nearby")}))
+	if there := eva.accept(voice, nil); sessionName(here) == sessionName(there) {
+		t.Error("the two calls are one")
+	}
+}
+
+func TestAnOutsiderCannotEnterACallThatIsNotOpen(t *testing.T) {
+	r := startLegacy(t, "")
+	ana, olga, ben := r.registered("ana"), r.oldRadio("olga"), r.registered("ben")
+	olga.begin(olga.groupCall(mc.Info{RequestURI: id("nearby")}))
+	_, body := ben.next(mc.NameCallRequest)
+	ana.expect(ana.request("INVITE", &mc.Body{SDP: []byte(voice), Info: &mc.Info{
+		SessionType: mc.AdHoc, RequestURI: body.Info.CallingGroup, AlertGroup: mc.True, Criteria: "nearby", Ext: mc.Ext{Modify: true},
+	}}), 403, mc.WarnMayNotParticipate)
+}
+
+func TestAnOldRadiosRefreshIsNoPressOfItsButton(t *testing.T) {
+	r := startLegacy(t, "")
+	olga, otto, ben := r.oldRadio("olga"), r.oldRadio("otto"), r.registered("ben")
+	pressed := mc.Info{SessionType: "prearranged", RequestURI: id("medics"), PlainAlert: mc.True}
+	invite := olga.groupCall(pressed)
+	final := olga.begin(invite)
+	ben.accept(voice, nil)
+	dialog, _ := olga.confirm(invite, final, "")
+	again := func(info mc.Info, timed bool, want mc.Flag) {
+		t.Helper()
+		req := dialog.Request("INVITE")
+		req.Headers.Add("Contact", olga.contact())
+		if timed {
+			req.Headers.Add("Session-Expires", "1800")
+		}
+		(&mc.Body{SDP: []byte(voice), Info: &info}).Attach(req)
+		_, res := olga.confirm(req, olga.begin(req), "")
+		if got := olga.read(res).Info; got == nil && want != mc.Absent || got != nil && got.PlainAlert != want {
+			t.Fatalf("want alert-ind %d, got\n%s", want, res)
+		}
+	}
+	cancel := func() {
+		t.Helper()
+		x, _ := otto.awaits("MESSAGE", `<alert-ind type="Normal"><mcpttBoolean>true`)
+		x.Reply(200)
+		otto.is(otto.request("MESSAGE", &mc.Body{Info: &mc.Info{PlainAlert: mc.False, RequestURI: id("medics"), OriginatedBy: olga.id}}), 200, 0)
+		x, _ = olga.awaits("MESSAGE", `<alert-ind type="Normal"><mcpttBoolean>false`)
+		x.Reply(200)
+	}
+	again(pressed, true, mc.True)
+	cancel()
+	again(pressed, true, mc.False)
+
+	again(pressed, false, mc.True)
+	cancel()
+	again(mc.Info{SessionType: "prearranged", RequestURI: id("medics")}, true, mc.Absent)
+	again(pressed, true, mc.True)
+}
+
+func TestAnOldRadioStartsADataSessionOnALabel(t *testing.T) {
+	r := startLegacy(t, "")
+	oda, otto := r.oldRadio("oda"), r.oldRadio("otto")
+	const offer = "v=0\r\no=- 1 1 IN IP4 127.0.0.1\r\ns=-\r\nc=IN IP4 127.0.0.1\r\nt=0 0\r\nm=message 9 TCP/MSRP *\r\n" +
+		"a=path:msrp://127.0.0.1:9/radio;tcp\r\na=setup:active\r\na=accept-types:" + mc.TypeSignalling + " " + mc.TypePayload + "\r\n"
+	invite := oda.request("INVITE", &mc.Body{SDP: []byte(offer), Info: &mc.Info{Service: mc.Data, Type: "group-sds-session", RequestURI: id("medics")}})
+	invite.Headers.Del("Accept-Contact")
+	invite.Headers.Del("P-Preferred-Service")
+	mc.PreferService(invite, mc.Data)
+	final := oda.begin(invite)
+	x, body := otto.awaits("INVITE", ">group-sds-session<")
+	if body.Info.CallingGroup != id("medics") {
+		t.Errorf("the invitation is\n%s", x.Request)
+	}
+	res := sip.NewResponse(x.Request, 200)
+	res.Headers.Add("Contact", otto.contact())
+	res.SetBody(mc.TypeSDP, []byte(offer))
+	x.Respond(res)
+	if _, res = oda.confirm(invite, final, ""); !strings.Contains(string(oda.read(res).SDP), "m=message") {
+		t.Errorf("the answer is\n%s", res)
+	}
+}
