@@ -54,6 +54,11 @@ func parseGreeting(m message) (missing map[Kind]string, err error) {
 }
 
 func (p *process) launch() error {
+	// Even a start that fails forks, and the child holds this process's sockets for a moment: a port
+	// that is closed then cannot be opened again at once.
+	if _, err := os.Stat(p.cmd.Path); err != nil {
+		return err
+	}
 	stdin, requests, err := os.Pipe()
 	if err != nil {
 		return err
