@@ -17,6 +17,11 @@ import (
 
 // revoke reloads the border with a list of east's that names the certificate of holder.
 func (r *tlsRig) revoke(holder *peer) {
+	r.writeRevocation(holder)
+	r.border.options.Config.Store(r.config())
+}
+
+func (r *tlsRig) writeRevocation(holder *peer) {
 	authority, err := r.authorities["east"].Pair().TLS()
 	must(r.t, err)
 	list, err := x509.CreateRevocationList(rand.Reader, &x509.RevocationList{
@@ -28,21 +33,45 @@ func (r *tlsRig) revoke(holder *peer) {
 	if !strings.Contains(r.options.partner, "crl") {
 		r.options.partner = strings.Replace(r.options.partner, "ca: east", "crl: east.crl, ca: east", 1)
 	}
-	r.border.options.Config.Store(r.config())
+}
+
+// ringEast invites a user of east's. answer has them accept, and returns the caller's dialog.
+func (r *tlsRig) ringEast() (answer func() sip.Dialog) {
+	body := invitation(4000)
+	body.Info.RequestURI = id("ben@east")
+	invite := with(mcRequest("INVITE", "cf@north", "pf@east", body), "Contact", r.server.contact("session"))
+	out := r.server.send(invite)
+	x := r.east.receives("INVITE")
+	return func() sip.Dialog {
+		x.Respond(r.east.answer(x, 200, 5000))
+		caller := sip.NewCallerDialog(invite, out.gets(200))
+		r.server.send(caller.Ack(1))
+		return caller
+	}
+}
+
+func TestRevocationWhileTheNodeIsDownEndsTheCall(t *testing.T) {
+	r := newTLSRig(t)
+	r.ringEast()()
+	r.east.receives("ACK")
+	r.writeRevocation(r.east)
+	r.restart()
+	r.server.receives("BYE").Reply(200)
+}
+
+func TestRevocationWhileACallRingsEndsIt(t *testing.T) {
+	r := newTLSRig(t)
+	answer := r.ringEast()
+	r.revoke(r.east)
+	answer()
+	r.server.receives("BYE").Reply(200)
 }
 
 func TestRevocationReachesOpenConnectionsAndCalls(t *testing.T) {
 	r := newTLSRig(t)
 	other := r.holder(r.issue("east", "east.example"))
 	r.east.passes(alert("east", "north"), r.server)
-	body := invitation(4000)
-	body.Info.RequestURI = id("ben@east")
-	invite := with(mcRequest("INVITE", "cf@north", "pf@east", body), "Contact", r.server.contact("session"))
-	out := r.server.send(invite)
-	x := r.east.receives("INVITE")
-	x.Respond(r.east.answer(x, 200, 5000))
-	caller := sip.NewCallerDialog(invite, out.gets(200))
-	r.server.send(caller.Ack(1))
+	caller := r.ringEast()()
 	r.east.receives("ACK")
 
 	r.revoke(other)
