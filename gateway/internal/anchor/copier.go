@@ -44,8 +44,8 @@ type listener struct {
 
 	to        *endpoint.Latch // nil until the user has answered
 	numbering endpoint.Numbering
-	started   bool // numbering has a start
-	carried   int  // shared packets that have come on this session's port
+	source    uint32 // the conference's SSRC, which is never 0, when numbering began
+	carried   int    // shared packets that have come on this session's port
 }
 
 // copying is what is stored of a listener.
@@ -123,8 +123,8 @@ func (l *listener) copy(packet []byte) (sent int, confirm bool) {
 // renumber gives a voice packet the listener's own sequence number and marker, and reports whether it is to be sent.
 func (l *listener) renumber(voice []byte, run uint64, in uint16, kind byte) bool {
 	// Going on from the shared number keeps the listener's rising when this node restarts.
-	if !l.started {
-		l.numbering.Highest, l.started = in-1, true
+	if source := uint32(run >> 32); source != l.source {
+		l.numbering.Highest, l.source = in-1, source
 	}
 	sequence, first, ok := l.numbering.Number(run, in)
 	if first {
