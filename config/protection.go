@@ -70,17 +70,15 @@ func (p *Partner) warnOfPass(c checker) {
 		c.warnf("the built-in server cannot read encrypted XML, so what is for it is still refused; to reach the users of local.users, set spk instead of pass")
 	}
 	terms := p.Agreement()
-	lost := []string{"the check of encrypted identities", "topology hiding inside XML", "allow (if the request type is encrypted)"}
-	if !terms.Inbound.Location || !terms.Outbound.Location {
-		lost = append(lost, "location")
-	} else {
-		lost = append(lost, "the rule that only an initiator's location crosses")
+	lost := []string{
+		"the check of encrypted identities", "topology hiding inside XML", "allow (if the request type is encrypted)",
+		"the rule that only an initiator's location crosses (location: false still holds)",
 	}
 	if terms.Inbound.MaxParticipants > 0 || terms.Outbound.MaxParticipants > 0 {
-		lost = append(lost, "max_participants")
+		lost = append(lost, "max_participants (beyond the length of one list)")
 	}
 	if p.Disclose != "" {
-		lost = append(lost, "disclose")
+		lost = append(lost, "disclose (so the partner's protected requests by criteria are refused)")
 	}
 	c.warnf("with pass, these cannot be enforced on protected messages: %s; set spk instead to have them enforced", strings.Join(lost, ", "))
 }

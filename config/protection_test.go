@@ -36,7 +36,7 @@ func TestSPKFiles(t *testing.T) {
 
 func TestPassNamesWhatCannotBeEnforced(t *testing.T) {
 	f := withPartnerLines(t, "protection: pass\nlocation: false\ndisclose: role:medic")
-	f.warned("the built-in server cannot read", "cannot be enforced … identities … location, max_participants, disclose")
+	f.warned("the built-in server cannot read", "cannot be enforced … identities … location … max_participants … disclose … refused")
 	f.replace("north.yaml", "  users: users.csv", "  server: tcp://127.0.0.9:5060").warned("cannot be enforced")
 	f.replace("north.yaml", "  areas:", "  spk: [lab.spk]\n  areas:").refused("pass cannot go with local.spk")
 }

@@ -21,6 +21,7 @@ import (
 	"github.com/mcfed/mcfed/gateway/internal/leg"
 	"github.com/mcfed/mcfed/gateway/internal/owner"
 	"github.com/mcfed/mcfed/gateway/internal/ports"
+	"github.com/mcfed/mcfed/gateway/internal/protection"
 	"github.com/mcfed/mcfed/gateway/internal/reload"
 	"github.com/mcfed/mcfed/gateway/internal/server"
 	"github.com/mcfed/mcfed/gateway/internal/store"
@@ -52,6 +53,9 @@ type Node struct {
 	border    *border.Border
 	server    *server.Server // nil without local.users
 	admin     *admin.Server
+
+	indexes     *protection.Indexes
+	stopIndexes func()
 
 	reloading sync.Mutex
 	closing   sync.Once
@@ -97,6 +101,9 @@ func (n *Node) start(ctx context.Context, cfg *config.Config) (err error) {
 	}
 	n.log = n.telemetry.Logger()
 	n.incidents = incident.Start(incident.Options{Config: n.config, Store: n.store, Telemetry: n.telemetry, Node: n.cluster.Name()})
+	n.indexes, n.stopIndexes = protection.KeepIndexes(ctx, protection.IndexOptions{Store: n.store, Config: n.config.Load, Logger: n.log})
+	n.cluster.OnChange(n.indexes.Renew)
+	n.config.Follow(n.indexes.Reloaded)
 	n.runtime = owner.New(owner.Options{Store: n.store, Cluster: n.cluster, Logger: n.log, Telemetry: n.telemetry})
 	if err = n.assemble(cfg); err != nil {
 		return err
@@ -120,14 +127,14 @@ func (n *Node) start(ctx context.Context, cfg *config.Config) (err error) {
 func (n *Node) assemble(cfg *config.Config) (err error) {
 	o := border.Options{
 		Config: n.config, Node: n.cluster.Name(), Runtime: n.runtime, Ports: ports.New(cfg.Media), Telemetry: n.telemetry, Secret: n.store.Secret(),
-		LocalTap: n.options.LocalTap, InterconnectTap: n.options.InterconnectTap, Incidents: n.incidents,
+		LocalTap: n.options.LocalTap, InterconnectTap: n.options.InterconnectTap, Incidents: n.incidents, Indexes: n.indexes,
 	}
 	n.telemetry.Gauge("media_sockets", "Media sockets in use.", func(report telemetry.Report) { report(float64(o.Ports.InUse())) })
 	var outbound sip.Handler
 	if cfg.Local.HasUsers() {
 		n.server = server.New(server.Options{
 			Config: n.config, Store: n.store, Cluster: n.cluster, Runtime: n.runtime, Ports: o.Ports, Telemetry: n.telemetry, Tap: n.options.LocalTap,
-			Border: sip.HandlerFunc(func(x *sip.Exchange) { outbound.Handle(x) }), Incidents: n.incidents,
+			Border: sip.HandlerFunc(func(x *sip.Exchange) { outbound.Handle(x) }), Incidents: n.incidents, Indexes: n.indexes,
 		})
 		o.Local = n.server
 	}
@@ -182,6 +189,9 @@ func (n *Node) Close() error {
 		}
 		if n.incidents != nil {
 			n.incidents.Close()
+		}
+		if n.stopIndexes != nil {
+			n.stopIndexes()
 		}
 		if n.cluster != nil {
 			n.cluster.Close()

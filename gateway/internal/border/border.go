@@ -10,6 +10,7 @@
 package border
 
 import (
+	"cmp"
 	"context"
 	"crypto/tls"
 	"crypto/x509"
@@ -30,6 +31,7 @@ import (
 	"github.com/mcfed/mcfed/gateway/internal/incident"
 	"github.com/mcfed/mcfed/gateway/internal/owner"
 	"github.com/mcfed/mcfed/gateway/internal/ports"
+	"github.com/mcfed/mcfed/gateway/internal/protection"
 	"github.com/mcfed/mcfed/gateway/internal/reload"
 	"github.com/mcfed/mcfed/gateway/internal/telemetry"
 	"github.com/mcfed/mcfed/sip"
@@ -52,6 +54,8 @@ type Options struct {
 	Telemetry *telemetry.Telemetry
 	// Incidents keeps the record of the groups that cross. It may be nil.
 	Incidents *incident.Recorder
+	// Indexes numbers the floor control that the node sends under an SPK. Only tests leave it nil.
+	Indexes *protection.Indexes
 	// Secret hides session identities. It must be the same on every node and after a restart.
 	Secret []byte
 	// The taps are as sip.Options.Tap. LocalTap is used only with local.server.
@@ -93,6 +97,7 @@ func New(o Options) (*Border, error) {
 	if len(o.Secret) < 16 {
 		return nil, errors.New("the border needs a secret of at least 16 bytes")
 	}
+	o.Indexes = cmp.Or(o.Indexes, new(protection.Indexes))
 	b := &Border{
 		options: o, local: o.Local, telemetry: o.Telemetry, stop: func() {}, copier: anchor.NewCopier(o.Node),
 		strangers: rate.NewLimiter(strangerRate, strangerBurst), strangerLog: rate.Sometimes{Interval: 10 * time.Second},

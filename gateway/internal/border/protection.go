@@ -2,6 +2,7 @@ package border
 
 import (
 	"slices"
+	"strings"
 
 	"github.com/mcfed/mcfed/config"
 	"github.com/mcfed/mcfed/gateway/internal/border/screen"
@@ -44,7 +45,7 @@ func (h *hop) unprotect(x *sip.Exchange) (*sip.Exchange, *screen.Refusal) {
 
 // insideFloor returns the SRTCP of a new floor control stream on the inside, or nil.
 func (b *Border) insideFloor() endpoint.Layer {
-	return protection.Floor(func() []config.SPK { return b.settings.Load().Local.SPKs })
+	return b.options.Indexes.Floor(func() []config.SPK { return b.settings.Load().Local.SPKs }, false)
 }
 
 // partnerFloor returns the function that does the same for a stream with a partner.
@@ -55,7 +56,7 @@ func (b *Border) partnerFloor(domain string) func() endpoint.Layer {
 		}
 		return nil
 	}
-	return func() endpoint.Layer { return protection.Floor(keys) }
+	return func() endpoint.Layer { return b.options.Indexes.Floor(keys, b.settings.Load().Domain > domain) }
 }
 
 func passesProtected(p config.Partner) bool { return p.Protection == config.ProtectionPass }
@@ -82,11 +83,11 @@ func (c *crossing) route() *screen.Refusal {
 	if c.readable == nil || c.Partner == nil {
 		return r
 	}
-	if c.AllowForEncrypted(c.readable.Encrypted); c.mayPassProtected() {
+	if c.AllowForEncrypted(c.readable.Encrypted, c.readable.Entries); c.mayPassProtected() {
 		return r
 	}
 	c.Request, c.readable, c.KeepForm = c.x.Request, nil, false
-	c.AllowForEncrypted(nil)
+	c.AllowForEncrypted(nil, 0)
 	return c.Route()
 }
 
@@ -96,14 +97,15 @@ func (c *crossing) mayPassProtected() bool {
 	return passesProtected(*c.Partner.Partner) && !c.BuiltIn()
 }
 
-// passProtected puts protected XML back into the message that crosses. That undoes the
-// changes to its body, which are those from first to last in the audit log's list.
+// passProtected puts protected XML back into the message that crosses. That undoes the changes
+// to its body, which are those from first to last in the audit log's list, except the removal of a location.
 func (c *crossing) passProtected(r *protection.Readable, onward *sip.Message, first, last int) {
 	const passed = "protected XML passed unchanged"
 	if r == nil || !r.Restore(onward) {
 		return
 	}
-	if c.Changes = slices.Delete(c.Changes, first, last); !slices.Contains(c.Changes, passed) {
+	lasting := slices.DeleteFunc(slices.Clone(c.Changes[first:last]), func(change string) bool { return !strings.HasPrefix(change, screen.LocationRemoved) })
+	if c.Changes = slices.Replace(c.Changes, first, last, lasting...); !slices.Contains(c.Changes, passed) {
 		c.Changes = append(c.Changes, passed)
 	}
 }

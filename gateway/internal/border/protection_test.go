@@ -213,6 +213,63 @@ func TestProtectedXMLPasses(t *testing.T) {
 	}
 }
 
+func TestPassEnforcesWhatCanBeRead(t *testing.T) {
+	r := newRig(t, rigOptions{terms: `protection: pass, location: false, max_participants: 1, disclose: "!org:Police"`})
+	server, south := r.server.withKey(7), r.south.withKey(7)
+
+	// The alert crosses without its position, and the signatures of the rest still hold.
+	out := server.send(locatedAlert("north", "south"))
+	x, _ := south.receives("MESSAGE")
+	if got := parse(t, x.Request); got.Info.CallingUser != id("ana@north") || len(got.Raw) != 1 {
+		t.Errorf("south received:\n%s", x.Request)
+	}
+	replyWith(x, mc.Body{Location: &mc.Location{Lat: 46.52, Lon: 8.61}})
+	if res := out.gets(200); len(res.Body) > 0 || !slices.Contains(r.lastDecision().Changes, screen.LocationRemoved) {
+		t.Errorf("the audit log has %+v for:\n%s", r.lastDecision(), res)
+	}
+
+	near := alertBody("g@south", "ana@north", "g@south")
+	near.Info.Type, near.Info.Criteria, near.Location = mc.ModifyAlert, "near:1km", &mc.Location{Lat: 46.52, Lon: 8.61}
+	for _, c := range []struct {
+		from keyed
+		req  *sip.Message
+		rule string
+	}{
+		{south, getUserlist("south", "north", "role:medic"), "disclose"},
+		{south, report(mc.AddUsers, "south", "north", "ben@south", "cy@south"), "max_participants"},
+	} {
+		if c.from.send(c.req).gets(403); r.lastDecision().Rule != c.rule {
+			t.Errorf("the audit log has %+v, and not %s", r.lastDecision(), c.rule)
+		}
+	}
+
+	// A part that only looks like signatures buys nothing.
+	disguised := func(req *sip.Message) *sip.Message {
+		parts, err := mc.Split(req)
+		must(t, err)
+		mc.Join(req, append(parts, mc.Part{Type: "application/vnd.3gpp.mcptt-signed+xml", Data: []byte("<signatures/>")}))
+		return req
+	}
+	r.south.isForbidden(disguised(getUserlist("south", "north", "role:medic")), "disclose")
+	r.south.isForbidden(disguised(report(mc.AddUsers, "south", "north", "ben@south", "cy@south")), "max_participants")
+	r.server.isForbidden(disguised(mcRequest("MESSAGE", "pf@north", "cf@south", near)), "location")
+	if got := r.south.passes(disguised(locatedAlert("south", "north")), r.server); parse(t, got).Location != nil {
+		t.Errorf("the server received:\n%s", got)
+	}
+}
+
+func TestPassLetsAnEmergencyKeepItsPosition(t *testing.T) {
+	r := newRig(t, rigOptions{terms: "protection: pass"})
+	body := alertBody("g@north", "ana@north", "ben@south")
+	body.Info.Alert, body.Info.PlainAlert, body.Location = mc.Absent, mc.True, &mc.Location{Lat: 46.52, Lon: 8.61}
+	r.options.terms += ", allow: [alert, prearranged]"
+	r.border.options.Config.Store(r.config())
+	r.server.withKey(7).send(mcRequest("MESSAGE", "cf@north", "pf@south", body))
+	if x, _ := r.south.withKey(7).receives("MESSAGE"); parse(t, x.Request).Location == nil {
+		t.Errorf("south received:\n%s", x.Request)
+	}
+}
+
 func TestPartlyEncryptedXMLPassesByteForByte(t *testing.T) {
 	r := newRig(t, rigOptions{terms: "protection: pass"})
 	const encrypted = ` type='Encrypted'> <e:EncryptedData xmlns:e='http://www.w3.org/2001/04/xmlenc#'><e:CipherData/></e:EncryptedData>`
@@ -244,7 +301,7 @@ func TestFloorControlGetsTheKeyOfEachHop(t *testing.T) {
 	}
 	inside, outside := &floorEnd{voice: r.server.newVoice(), key: 9}, &floorEnd{voice: r.south.newVoice(), key: 1}
 	describe := func(e *floorEnd, ip string) []byte {
-		e.srtcp = protection.Floor(func() []config.SPK { return []config.SPK{spk(e.key)} })
+		e.srtcp = new(protection.Indexes).Floor(func() []config.SPK { return []config.SPK{spk(e.key)} }, false)
 		return fmt.Appendf(offer(ip, 4000), "m=application %d udp MCPTT\r\n", e.port())
 	}
 	learn := func(e *floorEnd, m *sip.Message) {

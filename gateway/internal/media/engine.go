@@ -4,6 +4,7 @@
 package media
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"log/slog"
@@ -15,6 +16,7 @@ import (
 	"github.com/mcfed/mcfed/gateway/internal/codec"
 	"github.com/mcfed/mcfed/gateway/internal/media/endpoint"
 	"github.com/mcfed/mcfed/gateway/internal/ports"
+	"github.com/mcfed/mcfed/gateway/internal/protection"
 	"github.com/mcfed/mcfed/gateway/internal/reload"
 	"github.com/mcfed/mcfed/gateway/internal/telemetry"
 )
@@ -30,6 +32,8 @@ type Options struct {
 	Ports     *ports.Pool
 	Logger    *slog.Logger         // nil logs nothing
 	Telemetry *telemetry.Telemetry // nil counts nothing
+	// Indexes numbers the floor control that the node sends under an SPK. Only tests leave it nil.
+	Indexes *protection.Indexes
 	// CodecProgram is the path of mcfed-codec, if it is not in its usual place.
 	CodecProgram string
 }
@@ -41,6 +45,7 @@ type Engine struct {
 	log       *slog.Logger
 	telemetry *telemetry.Telemetry
 	program   *codec.Program
+	indexes   *protection.Indexes
 
 	voiceSent, dataSent atomic.Uint64
 	transcoded          atomic.Uint64
@@ -66,6 +71,7 @@ func New(o Options) *Engine {
 	t := o.Telemetry
 	e := &Engine{ports: o.Ports, log: o.Logger, telemetry: t, conferences: map[*Conference]struct{}{}}
 	e.config, e.program = o.Config, codec.NewProgram(o.CodecProgram)
+	e.indexes = cmp.Or(o.Indexes, new(protection.Indexes))
 	e.ctx, e.cancel = context.WithCancel(context.Background())
 	e.dropped = t.Counter("conference_dropped", "Packets and MSRP frames that a conference dropped, by protocol and reason.")
 	e.floorEvent = t.Counter("floor_decisions", "Floor Granted, Deny and Revoke messages sent, repeats included.")

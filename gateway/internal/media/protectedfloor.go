@@ -6,7 +6,6 @@ import (
 
 	"github.com/mcfed/mcfed/config"
 	"github.com/mcfed/mcfed/gateway/internal/media/endpoint"
-	"github.com/mcfed/mcfed/gateway/internal/protection"
 	"github.com/mcfed/mcfed/sip/floor"
 )
 
@@ -15,7 +14,7 @@ import (
 
 // floorProtection returns that of a new leg, or nil.
 func (c *Conference) floorProtection() endpoint.Layer {
-	layer := protection.Floor(func() []config.SPK { return c.engine.config.Load().Local.SPKs })
+	layer := c.engine.indexes.Floor(func() []config.SPK { return c.engine.config.Load().Local.SPKs }, false)
 	if layer != nil {
 		c.protectsFloor.Store(true)
 	}

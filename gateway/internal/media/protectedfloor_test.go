@@ -19,7 +19,7 @@ func TestFloorControlUnderTheServersKey(t *testing.T) {
 		r.config.Store(&cfg)
 	}
 	use(0x30000001)
-	server := protection.Floor(func() []config.SPK { return keys })
+	server := new(protection.Indexes).Floor(func() []config.SPK { return keys }, true)
 	ana := r.talker("ana", pcmu)
 	c := r.start(Spec{Offer: ana.local.Bytes()})
 	r.talker("ben", pcmu).calls(c)

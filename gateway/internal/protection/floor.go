@@ -11,9 +11,11 @@ import (
 )
 
 // Floor returns the SRTCP of one stream of floor control (TS 33.180 9.4), or nil if the hop has no keys
-// now. It follows keys through a roll-over. If they are all removed, it keeps the last ones.
-func Floor(keys func() []config.SPK) endpoint.Layer {
+// now. It follows keys through a roll-over. If they are all removed, it keeps the last ones. odd must
+// differ between the two ends of the hop.
+func (x *Indexes) Floor(keys func() []config.SPK, odd bool) endpoint.Layer {
 	f := &floorLayer{configured: keys}
+	f.srtp.RTCPIndex = func(ssrc uint32) uint32 { return x.next(ssrc, odd) }
 	if !f.follow() {
 		return nil
 	}

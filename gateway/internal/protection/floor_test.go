@@ -19,12 +19,12 @@ func TestFloorKey(t *testing.T) {
 
 func TestFloorFollowsItsKeys(t *testing.T) {
 	var ours, theirs []config.SPK
-	if Floor(func() []config.SPK { return ours }) != nil {
+	if new(Indexes).Floor(func() []config.SPK { return ours }, false) != nil {
 		t.Fatal("floor control is protected without a key")
 	}
 	one, two := testKey(1), testKey(2)
 	ours, theirs = []config.SPK{one}, []config.SPK{one}
-	sender, receiver := Floor(func() []config.SPK { return ours }), Floor(func() []config.SPK { return theirs })
+	sender, receiver := new(Indexes).Floor(func() []config.SPK { return ours }, false), new(Indexes).Floor(func() []config.SPK { return theirs }, true)
 	taken := (&floor.Message{Type: floor.Taken, SSRC: 7}).Marshal()
 	for i, step := range []struct {
 		ours, theirs []config.SPK

@@ -16,6 +16,8 @@ type Readable struct {
 	Message *sip.Message
 	// Encrypted names the elements of the info body that it lacks.
 	Encrypted []string
+	// Entries is how many entries of a list it lacks.
+	Entries int
 
 	original *sip.Message
 	parts    []mc.Part // of the original
@@ -58,22 +60,24 @@ func (r *Readable) leaveOut(e *etree.Element, in mc.Part) bool {
 	e.Attr = slices.DeleteFunc(e.Attr, func(a etree.Attr) bool { return isEncryptedURI(a.Value) })
 	if len(e.Attr) < before && e.Tag == "entry" {
 		e.Tag = "encrypted-entry" // an entry must have a URI
+		r.Entries++
 	}
 	return len(e.Attr) < before
 }
 
 // Restore puts the protected XML back into onward, whose body was made from that of the copy. The other
-// parts, such as SDP, stay as they are in onward. If all XML was left out of onward, it stays out.
-// Restore reports whether it put anything back.
+// parts, such as SDP, stay as they are in onward. An XML part that was left out of onward stays
+// out, with its signature. Restore reports whether it put anything back.
 func (r *Readable) Restore(onward *sip.Message) bool {
 	crossing, _ := mc.Split(onward)
 	if !slices.ContainsFunc(crossing, isXML) {
 		return false
 	}
+	kept := r.keptIn(crossing)
 	others := slices.DeleteFunc(crossing, isXML)
 	var parts []mc.Part
-	unchanged := true
-	for _, part := range r.parts {
+	unchanged := len(kept) == len(r.parts)
+	for _, part := range kept {
 		if isXML(part) {
 			parts = append(parts, part)
 			continue
@@ -93,4 +97,20 @@ func (r *Readable) Restore(onward *sip.Message) bool {
 	onward.Body, onward.Decoded = r.original.Body, nil
 	onward.Headers.Copy(r.original.Headers, "Content-Type", "Content-Disposition", "Content-ID", "Content-Transfer-Encoding")
 	return true
+}
+
+// keptIn returns the original parts, less the XML ones that are not among those that cross.
+func (r *Readable) keptIn(crossing []mc.Part) []mc.Part {
+	kept := slices.Clone(r.parts)
+	for _, part := range r.parts {
+		same := func(p mc.Part) bool { return p.Type == part.Type && contentID(p) == contentID(part) }
+		if isXML(part) && count(crossing, same) < count(r.parts, same) { // of two that are alike, neither is safe
+			kept = withoutSignature(slices.DeleteFunc(kept, same), contentID(part))
+		}
+	}
+	return kept
+}
+
+func count(parts []mc.Part, wanted func(mc.Part) bool) int {
+	return len(parts) - len(slices.DeleteFunc(slices.Clone(parts), wanted))
 }

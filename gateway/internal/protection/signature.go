@@ -185,13 +185,11 @@ func canonicalise(info *etree.Element) ([]byte, error) {
 
 // referredPart returns the index of the part that a Reference names, if it has the digest that was signed.
 func referredPart(parts []mc.Part, reference *etree.Element) (int, error) {
-	uri := reference.SelectAttrValue("URI", "")
-	escaped, isCID := strings.CutPrefix(uri, "cid:")
-	id, err := url.PathUnescape(escaped)
-	if !isCID || err != nil {
-		return 0, fmt.Errorf("a signature refers to %.80q; name a part by a cid: URI", uri)
+	id, err := referredID(reference)
+	if err != nil {
+		return 0, err
 	}
-	i, err := partWithID(parts, strings.Trim(id, "<>"))
+	i, err := partWithID(parts, id)
 	if err != nil {
 		return 0, err
 	}
@@ -203,6 +201,40 @@ func referredPart(parts []mc.Part, reference *etree.Element) (int, error) {
 		return 0, fmt.Errorf("%s is not as it was signed; the digest is of its octets, with no transform", parts[i].Type)
 	}
 	return i, nil
+}
+
+// referredID returns the Content-ID that a Reference names.
+func referredID(reference *etree.Element) (string, error) {
+	uri := reference.SelectAttrValue("URI", "")
+	escaped, isCID := strings.CutPrefix(uri, "cid:")
+	id, err := url.PathUnescape(escaped)
+	if !isCID || err != nil {
+		return "", fmt.Errorf("a signature refers to %.80q; name a part by a cid: URI", uri)
+	}
+	return strings.Trim(id, "<>"), nil
+}
+
+// withoutSignature takes the signature of one part out of parts. That needs no key, since each of the others stands by itself.
+func withoutSignature(parts []mc.Part, id string) []mc.Part {
+	i := slices.IndexFunc(parts, isSignatures)
+	if i < 0 {
+		return parts
+	}
+	doc, err := readXML(parts[i].Data)
+	if err != nil || doc.Root() == nil {
+		return parts // the receiver refuses it
+	}
+	root := doc.Root()
+	for _, signature := range root.ChildElements() {
+		if signed, err := referredID(only(signature, signatureSpace, "SignedInfo", "Reference")); err == nil && signed == id {
+			root.RemoveChild(signature)
+		}
+	}
+	if len(root.ChildElements()) == 0 {
+		return slices.Delete(parts, i, i+1)
+	}
+	parts[i].Data, _ = doc.WriteToBytes() // writing to memory does not fail
+	return parts
 }
 
 // partWithID returns the index of the one part that has a Content-ID.

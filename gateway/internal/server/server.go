@@ -16,6 +16,7 @@ import (
 	"github.com/mcfed/mcfed/gateway/internal/media"
 	"github.com/mcfed/mcfed/gateway/internal/owner"
 	"github.com/mcfed/mcfed/gateway/internal/ports"
+	"github.com/mcfed/mcfed/gateway/internal/protection"
 	"github.com/mcfed/mcfed/gateway/internal/reload"
 	"github.com/mcfed/mcfed/gateway/internal/request"
 	"github.com/mcfed/mcfed/gateway/internal/server/controlling"
@@ -38,6 +39,7 @@ type Options struct {
 	Ports     *ports.Pool
 	Telemetry *telemetry.Telemetry
 	Incidents *incident.Recorder
+	Indexes   *protection.Indexes
 	// Border takes what is for other systems.
 	Border sip.Handler
 	// Tap is as sip.Options.Tap, for the local side.
@@ -68,7 +70,7 @@ func New(o Options) *Server {
 		System: s.system, Registry: s.registry, Cluster: o.Cluster, ToPartner: o.Border, Tap: o.Tap, Secret: o.Store.Secret(),
 		ToControlling: func(x *sip.Exchange) { s.groups.Handle(x) },
 	})
-	s.media = media.New(media.Options{Config: o.Config, Ports: o.Ports, Logger: t.Logger(), Telemetry: t})
+	s.media = media.New(media.Options{Config: o.Config, Ports: o.Ports, Logger: t.Logger(), Telemetry: t, Indexes: o.Indexes})
 	s.groups = controlling.New(controlling.Options{
 		System: s.system, Runtime: o.Runtime, Media: s.media, ToUser: s.users.ToUser, ToDevice: s.users.ToDevice,
 		ToPartner: o.Border, FlowOf: s.users.FlowOf, Incidents: o.Incidents,

@@ -11,6 +11,9 @@ import (
 	"github.com/mcfed/mcfed/sip/mc"
 )
 
+// LocationRemoved is the change by which a position stays behind.
+const LocationRemoved = "location removed"
+
 // Rules returns the terms that govern the request. A report on a watch answers
 // what the other side asked, so the terms of that direction govern it.
 func (c *Crossing) Rules() *agreement.Rules {
@@ -124,8 +127,19 @@ func (c *Crossing) checkCriteria() *agreement.Refusal {
 // checkParticipants holds a group to the agreed number of the asked system's users.
 func (c *Crossing) checkParticipants() *agreement.Refusal {
 	rules := c.Rules()
-	if rules.MaxParticipants == 0 || c.Dialog != nil || c.encrypted.group || c.endsSomething() && !c.senderIsPrimary() {
+	if rules.MaxParticipants == 0 || c.Dialog != nil || c.endsSomething() && !c.senderIsPrimary() {
 		return nil
+	}
+	if c.encrypted.requestType && (c.encrypted.group || c.encrypted.entries > 0) {
+		return nil // it may remove users
+	}
+	listed := len(c.body.List) + c.encrypted.entries
+	if c.senderIsPrimary() && (c.encrypted.group || c.encrypted.entries > 0 && c.Info.Ext.Recipients) {
+		// Nobody can be counted from one request to the next, but this one may be over the limit by itself.
+		if c.presence() == 0 || !c.Info.Ext.Recipients {
+			return nil
+		}
+		return rules.CheckParticipants(listed)
 	}
 	if c.senderIsPrimary() {
 		return c.takePlaces(rules)
@@ -133,7 +147,7 @@ func (c *Crossing) checkParticipants() *agreement.Refusal {
 	if c.BuiltIn() && IsWatchReport(c.Info.Type) {
 		return nil // the built-in server keeps to the limit by itself, and removes nobody when that is lowered
 	}
-	return rules.CheckParticipants(len(c.body.List))
+	return rules.CheckParticipants(listed)
 }
 
 // applyAgreement alters what may cross only in part.
@@ -145,7 +159,7 @@ func (c *Crossing) applyAgreement() *Refusal {
 		return r
 	}
 	if c.Content.drop(c.Content.holdsPosition) {
-		c.changed("location removed")
+		c.changed(LocationRemoved)
 	}
 	return c.narrowCriteria()
 }
@@ -160,6 +174,9 @@ func (c *Crossing) hideOrigin() *Refusal {
 	coarse := criteria.HideOrigin(c.Info.Criteria, criteria.Point{Lat: p.Lat, Lon: p.Lon})
 	if coarse == c.Info.Criteria {
 		return nil
+	}
+	if c.KeepForm {
+		return c.cannotEdit("location")
 	}
 	c.changed("centre of near: coarsened")
 	if err := c.Content.setCriteria(coarse); err != nil {
@@ -179,7 +196,7 @@ func (c *Crossing) modifiesCriteria() bool {
 // other ever crosses, and least of all that of a partner's user in the primary's ad hoc group.
 func (c *Crossing) mayCarryLocation() bool {
 	i := c.Info
-	if c.modifiesCriteria() {
+	if c.modifiesCriteria() || c.encrypted.purpose {
 		return c.Rules().Location
 	}
 	initiates := c.Dialog == nil && c.Request.Method == "INVITE" || i.Alert == mc.True || i.PlainAlert == mc.True ||
@@ -200,6 +217,9 @@ func (c *Crossing) narrowCriteria() *Refusal {
 	if c.Direction == inbound {
 		if c.Info.Type != mc.GetUserlist && (!c.asksByCriteria() || c.GroupDomain == c.Receiver()) {
 			return nil
+		}
+		if c.KeepForm {
+			return c.cannotEdit("disclose")
 		}
 		narrowed = c.Info.Criteria + ", " + c.Partner.Disclose
 		c.changed("criteria narrowed")

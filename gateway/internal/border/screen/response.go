@@ -22,7 +22,7 @@ func (c *Crossing) ReadResponse(res *sip.Message) (Content, *mc.Body) {
 		return content, &noBody
 	}
 	if content.drop(content.holdsPosition) {
-		c.changed("location removed from the response")
+		c.changed(LocationRemoved + " from the response")
 	}
 	if i := body.Info; i != nil && c.Direction == inbound && !c.BuiltIn() && c.widened(i.Criteria) != i.Criteria {
 		if content.setCriteria(c.widened(i.Criteria)) != nil {

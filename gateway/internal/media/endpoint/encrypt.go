@@ -3,8 +3,6 @@ package endpoint
 import (
 	"encoding/binary"
 	"math/rand/v2"
-	"sync/atomic"
-	"time"
 
 	"github.com/pion/rtp"
 	"github.com/pion/srtp/v3"
@@ -90,7 +88,7 @@ func (u *usedNumbers) take(sequence uint16) bool {
 	return unused
 }
 
-func (e *encrypter) rtcp(buffer, packet []byte) []byte {
+func (e *encrypter) rtcp(buffer, packet []byte, index func(ssrc uint32) uint32) []byte {
 	ssrc := binary.BigEndian.Uint32(packet[4:])
 	if _, known := e.context.Index(ssrc); !known {
 		if e.rtcpSources == maxSources {
@@ -98,24 +96,9 @@ func (e *encrypter) rtcp(buffer, packet []byte) []byte {
 		}
 		e.rtcpSources++
 	}
-	e.context.SetIndex(ssrc, nextRTCPIndex(ssrc, time.Now())-1)
+	if index != nil {
+		e.context.SetIndex(ssrc, index(ssrc)-1)
+	}
 	out, _ := e.context.EncryptRTCP(buffer, packet, nil)
 	return out
-}
-
-// rtcpIndexes has the last SRTCP index of each SSRC, or of several that fall on one entry.
-var rtcpIndexes [1 << 12]atomic.Int64
-
-// nextRTCPIndex numbers SRTCP packets. A provisioned key serves many calls and outlives the process,
-// and floor control may use one SSRC in all of them. So the index is counted for the whole process,
-// and never falls behind the clock: a restart then neither repeats an index nor looks like a replay,
-// unless the SSRC had sent faster than the clock ticks. The 31 bits last for two years.
-func nextRTCPIndex(ssrc uint32, now time.Time) uint32 {
-	const tick, highest = time.Second / 32, 1<<31 - 1
-	for counter := &rtcpIndexes[ssrc%uint32(len(rtcpIndexes))]; ; {
-		last := counter.Load()
-		if next := max(last+1, now.UnixNano()/int64(tick)); counter.CompareAndSwap(last, next) {
-			return uint32(next%highest) + 1 //nolint:gosec // It is below 2^31.
-		}
-	}
 }

@@ -12,9 +12,11 @@ const maxSources = 256
 // SRTP protects the RTP and RTCP of one stream with one peer (RFC 3711). Floor control is RTCP. The
 // zero value has no keys, and lets nothing pass. Its methods may be called from any goroutine.
 //
-// It never protects two RTP packets under one index. What an earlier SRTP with the same key has sent,
+// It never protects two packets under one index. What an earlier SRTP with the same key has sent,
 // as before a restart, it cannot know: the caller must then use a new SSRC.
 type SRTP struct {
+	// RTCPIndex, if set, numbers the RTCP packets, for a key that other streams have too.
+	RTCPIndex func(ssrc uint32) uint32
 	// wraps says that each datagram, whatever it holds, is the payload of an RTP packet of this
 	// side's making. See Tunnel.
 	wraps bool
@@ -58,7 +60,7 @@ func (s *SRTP) Protect(buffer, packet []byte) []byte {
 	case s.wraps:
 		return s.out.wrap(buffer[:0], packet)
 	case IsRTCP(packet):
-		return s.out.rtcp(buffer[:0], packet)
+		return s.out.rtcp(buffer[:0], packet, s.RTCPIndex)
 	}
 	return s.out.rtp(buffer[:0], packet)
 }

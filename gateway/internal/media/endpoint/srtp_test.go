@@ -97,24 +97,6 @@ func TestTheRolloverCounterIsFoundAfterARestart(t *testing.T) {
 	}
 }
 
-func TestAProvisionedKeyNeverRepeatsAnIndex(t *testing.T) {
-	key := newKey(AESGCM)
-	in := keyed(t, key, key)
-	for call := range 3 {
-		if !opens(in, keyed(t, key).Protect(nil, floorRequest), floorRequest) {
-			t.Errorf("the first message of call %d looks like a replay", call)
-		}
-	}
-	const ssrc = 8
-	now := time.Unix(1_800_000_000, 0)
-	rtcpIndexes[ssrc].Store(0)
-	before := max(nextRTCPIndex(ssrc, now), nextRTCPIndex(ssrc, now))
-	rtcpIndexes[ssrc].Store(0) // a restart
-	if after := nextRTCPIndex(ssrc, now.Add(time.Second)); after <= before {
-		t.Errorf("index %d follows %d", after, before)
-	}
-}
-
 func TestATunnelRepeatsNoKeystream(t *testing.T) {
 	near, far := tunnelEnds(t)
 	in, plain, seen := far.Apply(nil, 0, 0), voicePacket(7, 1), map[string]bool{}
