@@ -95,6 +95,7 @@ func (s *Server) listen(admin config.Admin) (err error) {
 	if s.sessions, err = newSessions(s.ctx, s.options.Store, s.settings.Load().Config); err != nil {
 		return err
 	}
+	s.signOutAtReloads()
 	listener, err := new(net.ListenConfig).Listen(s.ctx, "tcp", admin.Listen)
 	if err != nil {
 		return fmt.Errorf("admin.listen: %w", err)

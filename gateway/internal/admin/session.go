@@ -24,13 +24,15 @@ import (
 )
 
 // signedOutKind is the kind of the store's records of sessions that were signed out. The key is the
-// session's ID, and the value is when it would have expired.
+// session's ID, and the value is when it would have expired. A key made of a user's ID, a space and
+// a time stands for all of that user's sessions that began before the time.
 const signedOutKind = "signedout"
 
 // session is what a dispatcher's cookie says.
 type session struct {
 	api.Session
-	ID string `json:"id"`
+	ID    string    `json:"id"`
+	Began time.Time `json:"began"`
 }
 
 // sessions makes and checks cookies. A cookie is signed with the store's secret and the user's
@@ -72,7 +74,7 @@ func mayDispatch(u *config.User) bool {
 
 // begin returns a new session, and the value of its cookie.
 func (ss *sessions) begin(u *config.User, lifetime time.Duration) (session, string, error) {
-	s := session{api.Session{User: u.ID, Expires: time.Now().Add(lifetime).UTC()}, rand.Text()}
+	s := session{api.Session{User: u.ID, Expires: time.Now().Add(lifetime).UTC()}, rand.Text(), time.Now().UTC()}
 	content, err := json.Marshal(s)
 	text := base64.RawURLEncoding.EncodeToString(content)
 	return s, text + "." + ss.signature(text, u), err
@@ -99,22 +101,60 @@ func (ss *sessions) read(r *http.Request, cfg *settings) (s session, ok bool) {
 	if !known {
 		return s, false
 	}
-	ss.mu.Lock()
-	_, signedOut := ss.signedOut[s.ID]
-	ss.mu.Unlock()
 	u := cfg.order()[i]
-	return s, hmac.Equal([]byte(signature), []byte(ss.signature(text, u))) && mayDispatch(u) && !signedOut && time.Now().Before(s.Expires)
+	return s, hmac.Equal([]byte(signature), []byte(ss.signature(text, u))) && mayDispatch(u) && !ss.isSignedOut(s) && time.Now().Before(s.Expires)
 }
 
-// end ends a session on this node and, unless there is an error, on all.
-func (ss *sessions) end(ctx context.Context, s session) error {
-	expires := []byte(s.Expires.Format(time.RFC3339Nano))
-	ss.noteSignOut(store.Record{Key: s.ID, Value: expires})
-	if _, err := ss.store.Put(ctx, signedOutKind, s.ID, expires, 0); err != nil && !errors.Is(err, store.ErrConflict) {
-		return err
+func (ss *sessions) isSignedOut(s session) bool {
+	ss.mu.Lock()
+	defer ss.mu.Unlock()
+	for key := range ss.signedOut {
+		if text, ofUser := strings.CutPrefix(key, s.User+" "); ofUser {
+			if before, _ := time.Parse(time.RFC3339Nano, text); s.Began.Before(before) {
+				return true
+			}
+		}
+	}
+	_, signedOut := ss.signedOut[s.ID]
+	return signedOut
+}
+
+// end ends the sessions that the keys name, on this node and, unless there is an error, on all.
+func (ss *sessions) end(ctx context.Context, expires time.Time, keys ...string) error {
+	value := []byte(expires.Format(time.RFC3339Nano))
+	for _, key := range keys {
+		ss.noteSignOut(store.Record{Key: key, Value: value})
+	}
+	for _, key := range keys {
+		if _, err := ss.store.Put(ctx, signedOutKind, key, value, 0); err != nil && !errors.Is(err, store.ErrConflict) {
+			return err
+		}
 	}
 	ss.forgetExpired(ctx)
 	return nil
+}
+
+// endWithdrawn ends the sessions of each dispatcher whose permission or password a reload has taken
+// away. Otherwise their cookies would hold again once that is undone.
+func (ss *sessions) endWithdrawn(ctx context.Context, old, cfg *settings) error {
+	var keys []string
+	now := time.Now().UTC()
+	for i := range old.Users {
+		was := &old.Users[i]
+		if !mayDispatch(was) {
+			continue
+		}
+		if at, known := cfg.search(was.ID); known {
+			if u := cfg.order()[at]; mayDispatch(u) && u.Password == was.Password && u.HA1 == was.HA1 {
+				continue
+			}
+		}
+		keys = append(keys, was.ID+" "+now.Format(time.RFC3339Nano))
+	}
+	if keys == nil {
+		return nil
+	}
+	return ss.end(ctx, now.Add(old.Admin.SessionLifetime), keys...)
 }
 
 // forgetExpired deletes the records of sessions that have expired since they were signed out.

@@ -172,6 +172,7 @@ func TestAReloadEndsASessionAndItsStream(t *testing.T) {
 			n := startNode(t, dispatchers)
 			cookie := n.signInAna()
 			n.options.Config.Store(withDispatchers(testConfig()))
+			n.want(n.browse("GET", "/system", cookie, ""), 200, ana)
 			stream := n.browse("GET", "/events", cookie, "")
 			cfg := withDispatchers(testConfig())
 			change(cfg)
@@ -180,6 +181,9 @@ func TestAReloadEndsASessionAndItsStream(t *testing.T) {
 			if cleared := n.want(n.browse("GET", "/system", cookie, ""), 401, "the session has ended"); cleared.MaxAge >= 0 {
 				t.Errorf("the browser is left with %v", cleared)
 			}
+			n.options.Config.Store(withDispatchers(testConfig()))
+			n.want(n.browse("GET", "/system", cookie, ""), 401, "the session has ended")
+			n.want(n.browse("GET", "/system", n.signInAna(), ""), 200, ana)
 		})
 	}
 }

@@ -1,6 +1,7 @@
 package admin
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"net/http"
@@ -64,9 +65,24 @@ func (s *Server) signOut(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	s.sessions.setCookie(w, r, "")
-	if err := s.sessions.end(r.Context(), c.session); err != nil {
+	if err := s.sessions.end(r.Context(), c.session.Expires, c.session.ID); err != nil {
 		s.log.Warn("a sign-out was not stored, so a copy of its cookie would hold on other nodes until it expires", "user", c.session.User, "error", err)
 	}
 	s.log.Info("a dispatcher signed out", "user", c.session.User, "caller", r.RemoteAddr)
 	w.WriteHeader(http.StatusNoContent)
+}
+
+// signOutAtReloads has each reload end the sessions that it leaves without a right to go on.
+func (s *Server) signOutAtReloads() {
+	const longestWait = 2 * time.Second // the reload waits for the store
+	old := s.settings.Load()
+	s.options.Config.Follow(func(*config.Config) {
+		ctx, cancel := context.WithTimeout(s.ctx, longestWait)
+		defer cancel()
+		cfg := s.settings.Load()
+		if err := s.sessions.endWithdrawn(ctx, old, cfg); err != nil {
+			s.log.Warn("the end of some dispatchers' sessions was not stored; before they may dispatch again, give them new passwords", "error", err)
+		}
+		old = cfg
+	})
 }
