@@ -44,6 +44,11 @@ func (f *feature) property(name string) string {
 	return ""
 }
 
+// has reports whether the feature has a property, even an empty one.
+func (f *feature) has(name string) bool {
+	return slices.ContainsFunc(slices.Collect(maps.Keys(f.properties)), func(key string) bool { return strings.EqualFold(strings.TrimSpace(key), name) })
+}
+
 // boundary returns what the feature encloses. Lines and points enclose something only with a buffer, which widens a polygon too.
 func (f *feature) boundary() criteria.Boundary {
 	b, distance := criteria.Boundary{Polygons: f.polygons}, f.property("buffer")
@@ -67,7 +72,8 @@ type areaFile struct {
 	report     *report
 	nameKey    string
 	features   int
-	unnamed    int
+	unnamed    int // features without the name property
+	blank      int // features in which it is empty
 	names      []string
 	boundaries map[string]*criteria.Boundary
 }
@@ -83,6 +89,11 @@ func (c checker) areas(path *string, nameKey string) {
 	f.read(data)
 	if f.unnamed > 1 {
 		c.report.fail(f.file, 0, "%d features in all have no name", f.unnamed)
+	}
+	if f.blank > 0 && len(f.names) > 0 {
+		c.report.warn(f.file, 0, "features that are ignored, since their %q is empty: %d", nameKey, f.blank)
+	} else if f.blank > 0 {
+		c.report.fail(f.file, 0, "no area has a name: the property %q is empty; fill it in, or set local.area_name to another", nameKey)
 	}
 	if f.features == 0 && len(c.report.problems) == before {
 		c.report.warn(f.file, 0, "holds no feature or placemark, so no area is defined")
@@ -140,6 +151,8 @@ func (f *areaFile) add(ft feature, err error) {
 		f.report.fail(f.file, ft.line, "%s: %v", place, err)
 	case len(b.Polygons)+len(b.Buffers) == 0:
 		f.report.warn(f.file, ft.line, "%s: has no polygon, so it is ignored; to use a point or a line, give it a \"buffer\" property in metres", place)
+	case name == "" && ft.has(f.nameKey): // as for a lake in a table of districts
+		f.blank++
 	case name == "":
 		if f.unnamed++; f.unnamed == 1 {
 			f.report.fail(f.file, ft.line, "%s: has no name; put one in a property called %q, or set local.area_name to one of its properties %q",

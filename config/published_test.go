@@ -50,6 +50,13 @@ func TestAreaNameChoosesTheProperty(t *testing.T) {
 	f.replace("north.yaml", "name_3", "NAME_2").refused(`has no name … "NAME_2" … ["NAME_3" "name"]`)
 }
 
+func TestAFeatureWithAnEmptyNameDoesNotSpoilTheOthers(t *testing.T) {
+	square := "[[" + squareRing + "]]"
+	blank := zone(`"name": null`, "Polygon", square) + zone(`"NAME": " "`, "Polygon", square)
+	withAreas(t, blank+zone(`"name": "zone"`, "Polygon", square)).warned(`ignored, since their "name" is empty: 2`)
+	withAreas(t, blank).refused("no area has a name")
+}
+
 func TestRepairsAreReported(t *testing.T) {
 	const collapsed = "[[8.6, 46.5], [8.61, 46.5], [8.6, 46.5]]"
 	twisted := strings.Replace(squareRing, "[8.7, 46.6]", "[8.7, 46.601], [8.701, 46.6]", 1)
