@@ -136,7 +136,7 @@ func (s Setup) files(authority *certificate.Authority, public Address) ([]newFil
 	files := []newFile{
 		{DefaultFile, "the configuration", publicMode, render("mcfed.yaml")},
 		{"users.csv", "two sample users, ana and ben, with their passwords", secretMode, render("users.csv")},
-		{"admin.token", "the token for the console and the API", secretMode, []byte(rand.Text() + rand.Text() + "\n")},
+		{"admin.token", "the operator's token for the API and the console", secretMode, []byte(rand.Text() + rand.Text() + "\n")},
 		{s.Domain + ".pem", "this system's certificate", publicMode, pair.Cert},
 		{s.Domain + ".key", "its secret key", secretMode, pair.Key},
 		{authorityCertFile, "the authority that signed it", publicMode, authority.PEM()},

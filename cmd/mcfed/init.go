@@ -90,7 +90,7 @@ Next
      %s
   2. Add theirs:  mcfed partner add%s FILE
   3. Start:       mcfed serve%s
-  4. Open the console at http://%s/ with the token.
+  4. Open the console at http://%s/ and sign in as ana, with her password from users.csv.
 `, result.Card, result.Fingerprint, flag, flag, setup.Admin)
 	if setup.Interconnect.Addr().IsLoopback() && setup.Public == "" {
 		text += "\nOnly this machine can reach " + setup.Interconnect.Addr().String() + ". For a partner elsewhere, init with --ip.\n"
