@@ -74,7 +74,8 @@ func (b adminBackend) ownGroup(s federation.Summary) api.Group {
 		if c == nil {
 			continue
 		}
-		if g.Kinds = append(g.Kinds, c.Kind); c.Urgency != federation.Normal && g.Urgency != federation.Emergency {
+		g.Kinds, g.Form = append(g.Kinds, c.Kind), c.Form
+		if c.Urgency != federation.Normal && g.Urgency != federation.Emergency {
 			g.Urgency = c.Urgency
 		}
 	}

@@ -44,6 +44,8 @@ type Message struct {
 type Sender struct {
 	// User is the identity of an authenticated user.
 	User string `json:"user,omitempty"`
+	// ByToken says that the user proved nothing: the holder of the operator's token acts in their name.
+	ByToken bool `json:"by_token,omitempty"`
 	// Partners has the domain of another system, or of several that its proof does not tell apart.
 	Partners []string `json:"partners,omitempty"`
 }

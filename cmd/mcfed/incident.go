@@ -130,7 +130,11 @@ func showIncident(t *table, d api.IncidentDetail) {
 		if len(e.Users) > named {
 			whom += fmt.Sprintf(" and %d more", len(e.Users)-named)
 		}
-		t.row(e.Time.Local().Format("15:04:05.000"), shortened(e.Says, 100), whom, e.By, e.Why)
+		by := e.By
+		if e.ByToken {
+			by += " (token)"
+		}
+		t.row(e.Time.Local().Format("15:04:05.000"), shortened(e.Says, 100), whom, by, e.Why)
 	}
 }
 

@@ -34,12 +34,14 @@ type Group struct {
 	// Node owns the group, or saw it pass.
 	Node string `json:"node"`
 	// Kinds lists what the group has of "alert", "call" and "data".
-	Kinds     []federation.Kind  `json:"kinds"`
-	Urgency   federation.Urgency `json:"urgency,omitempty"`
-	Initiator string             `json:"initiator,omitempty"`
-	Created   time.Time          `json:"created"`
-	Criteria  string             `json:"criteria,omitempty"`
-	Revision  uint64             `json:"revision,omitempty"`
+	Kinds   []federation.Kind  `json:"kinds"`
+	Urgency federation.Urgency `json:"urgency,omitempty"`
+	// Form is set if the group is only a private call or a single message.
+	Form      federation.Form `json:"form,omitempty"`
+	Initiator string          `json:"initiator,omitempty"`
+	Created   time.Time       `json:"created"`
+	Criteria  string          `json:"criteria,omitempty"`
+	Revision  uint64          `json:"revision,omitempty"`
 	// Members counts those who have a place; as a partner, the local users who match.
 	Members int `json:"members"`
 	Waiting int `json:"waiting"`

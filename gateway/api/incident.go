@@ -35,6 +35,7 @@ type Incident struct {
 	// Ended is zero while the incident goes on.
 	Ended time.Time `json:"ended,omitzero"`
 	// People counts the users who were wanted in it, and Reached those of them who acknowledged or joined.
+	// An initiator who had no radio in it, such as a dispatcher who started a call, is in neither count.
 	People  int `json:"people"`
 	Reached int `json:"reached"`
 	// Results has each partner's last answer, and LeftOut the last count of the users who were missing.
@@ -110,6 +111,8 @@ type IncidentEntry struct {
 	Says string `json:"says,omitempty"`
 	// By is the user whose request caused it, if any did.
 	By string `json:"by,omitempty"`
+	// ByToken says that the request was made in the name of By with the operator's token, and so perhaps by someone else.
+	ByToken bool `json:"by_token,omitempty"`
 	// Users are those to whom it happened, within a tenth of a second.
 	Users []string `json:"users,omitempty"`
 	// Why is the cause, in a few words.

@@ -115,6 +115,31 @@ func TestTheRecordSaysWhoTalkedAndTellsTwoUsesOfAnIDApart(t *testing.T) {
 	}
 }
 
+func TestTheRecordMarksWhatWasDoneWithTheToken(t *testing.T) {
+	b, north, _ := startWithAPI(t)
+	alert, err := north.Start(b.ctx, api.Start{User: "ana", Kind: federation.Alert, Users: []string{"ben"}})
+	b.ok(err)
+	_, err = b.Radio("ana").CancelAlert(b.ctx, radio.Request{Group: alert.Group})
+	b.ok(err)
+	for _, e := range b.untilRecord(north, alert.Group, "The alert began by ana", "The alert ended by ana").Timeline {
+		if e.ByToken != (e.By != "" && e.TraceID == alert.TraceID) {
+			t.Errorf("the timeline has %+v", e)
+		}
+	}
+}
+
+func TestAPartnerTellsUsersWhoWereAddedByNameFromThoseWhoMatch(t *testing.T) {
+	b, north, south := startWithAPI(t)
+	call, err := north.Start(b.ctx, api.Start{User: "ana", Kind: federation.Call, Criteria: "tunnel, role:medic"})
+	b.ok(err)
+	b.untilRecord(south, call.Group, "carl: Joined the call")
+	_, err = north.Modify(b.ctx, call.Group, api.Modify{User: "ana", Add: []string{b.id("dora")}})
+	b.ok(err)
+	if d := b.untilRecord(south, call.Group, "dora: Joined the call, by list"); d.Participants[0].Reason != federation.ByCriteria {
+		t.Errorf("the participants are %+v", d.Participants)
+	}
+}
+
 func TestAPartnersOpenIncidentShowsAlthoughTheRecordIsOff(t *testing.T) {
 	b, north, south := startWithAPI(t, withSettings("record: {enabled: false}")...)
 	out, err := north.Start(b.ctx, api.Start{User: "ana", Kind: federation.Alert, Criteria: "tunnel, role:medic", Info: "Tunnel fire"})

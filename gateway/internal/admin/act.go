@@ -45,6 +45,7 @@ func (s *Server) act(r *http.Request, user string, body *mc.Body) (out api.Outco
 		psi = cfg.PSI.MCVideoParticipating
 	}
 	req := sip.NewRequest("MESSAGE", psi, u.ID, psi)
+	req.Sender.ByToken = callerOf(r).role == api.Operator
 	mc.PreferService(req, info.Service)
 	info.ClientID = clientID
 	body.Attach(req)

@@ -459,6 +459,7 @@ components:
         node: {type: string}
         kinds: {type: array, items: {$ref: "#/components/schemas/Kind"}}
         urgency: {$ref: "#/components/schemas/Urgency"}
+        form: {type: string, enum: [private, message], description: The group is only a private call or a single message}
         initiator: {type: string}
         created: {$ref: "#/components/schemas/Time"}
         criteria: {type: string}
@@ -571,6 +572,7 @@ components:
         what: {type: string, enum: [began, ended, text, criteria, urgency, state, talked, message, request, answer, left-out, resumed, lost]}
         says: {type: string, description: "The entry in words, as plain text"}
         by: {type: string, description: The user whose request caused it}
+        by_token: {type: boolean, description: "The request was made in that user's name, with the operator's token"}
         users: {$ref: "#/components/schemas/Names"}
         why: {type: string}
         trace_id: {type: string}

@@ -27,6 +27,7 @@ type Crossing struct {
 
 	method   string
 	inDialog bool
+	byToken  bool
 	// isMessage says that the request is a user's short data, and not a report of its delivery.
 	isMessage bool
 	info      mc.Info
@@ -49,7 +50,8 @@ func (r *Recorder) follows(part api.Part, group string) bool {
 func (r *Recorder) postCrossing(c *Crossing, by string, begins func(*head) bool, apply func(*record)) {
 	if group := c.Procedure.Group; r.follows(c.Part, group) {
 		r.post(clip(system.ID(group), longestGroup*3), &note{
-			Cause: Cause{By: system.ID(by), TraceID: c.TraceID}, weight: 1 + len(c.list) + len(c.info.Criteria)/longestName, part: c.Part, begins: begins,
+			Cause:  Cause{By: system.ID(by), ByToken: c.byToken, TraceID: c.TraceID},
+			weight: 1 + len(c.list) + len(c.info.Criteria)/longestName, part: c.Part, begins: begins,
 			apply: func(rec *record) {
 				if rec.Part != api.AsPrimary {
 					rec.crossed = true
@@ -68,6 +70,7 @@ func (r *Recorder) Crossed(c *Crossing, req *sip.Message) bool {
 	}
 	body, _ := request.Body(req)
 	c.method, c.inDialog, c.info, c.list = req.Method, req.ToTag() != "", *request.Info(req), body.List
+	c.byToken = req.Sender.ByToken
 	c.isMessage = c.info.Type == mc.SingleSDS && body.Payload != nil
 	if at := body.Position(); at != nil {
 		c.position = &criteria.Point{Lat: at.Lat, Lon: at.Lon}

@@ -18,7 +18,7 @@ func WriteCSV(w io.Writer, d api.IncidentDetail) error {
 	if _, err := io.WriteString(w, "\ufeff"); err != nil {
 		return err
 	}
-	rows := [][]string{{"group", "number", "time", "what", "kind", "user", "state", "by", "description", "why", "text", "trace_id"}}
+	rows := [][]string{{"group", "number", "time", "what", "kind", "user", "state", "by", "description", "why", "text", "trace_id", "by_token"}}
 	for _, e := range d.Timeline {
 		users := e.Users
 		if len(users) == 0 {
@@ -27,7 +27,7 @@ func WriteCSV(w io.Writer, d api.IncidentDetail) error {
 		for _, user := range users {
 			row := []string{
 				d.ID, strconv.Itoa(d.Number), e.Time.UTC().Format("2006-01-02T15:04:05.000Z"), string(e.What), string(e.Kind),
-				user, string(e.State), e.By, e.Says, e.Why, e.Text, e.TraceID,
+				user, string(e.State), e.By, e.Says, e.Why, e.Text, e.TraceID, strconv.FormatBool(e.ByToken),
 			}
 			for i := range row {
 				row[i] = asText(row[i])
@@ -51,7 +51,7 @@ func asText(cell string) string { return formula.ReplaceAllString(cell, "$1'$2")
 var pageText string
 
 var page = template.Must(template.New("incident").Funcs(template.FuncMap{
-	"noun": noun, "failure": failure,
+	"noun": noun, "failure": failure, "exclusion": exclusion,
 	"when": func(t time.Time) string {
 		if t.IsZero() {
 			return ""

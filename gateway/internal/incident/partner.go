@@ -41,12 +41,20 @@ func (rec *record) move(kind federation.Kind, p federation.Participant, why stri
 		}
 		p.Reason = cmp.Or(p.Reason, known.Reason)
 	}
-	if p.Reason == "" && len(rec.Watches) > 0 {
+	if p.Reason == "" && rec.matches(p.ID) {
 		p.Reason = federation.ByCriteria
 	}
 	if p.Reason = cmp.Or(p.Reason, federation.ByList); p.ID != "" && len(p.ID) <= longestGroup {
 		rec.setState(kind, p, why)
 	}
+}
+
+// matches reports whether the primary was last told that a user meets the criteria. It may bring in others by name.
+func (rec *record) matches(user string) bool {
+	return slices.ContainsFunc(kinds[:], func(kind federation.Kind) bool {
+		p := rec.people[seat{user, kind}]
+		return p != nil && p.Reason == federation.ByCriteria && p.Unmatched == ""
+	})
 }
 
 // unmatched returns why a user has ceased to match, or else the fallback.

@@ -144,13 +144,17 @@ type standing struct{ known, reached, present int8 }
 
 // recount counts a user once, in however many kinds they are.
 func (rec *record) recount(user string) {
-	was, is := rec.counted[user], standing{known: 1}
+	was, is := rec.counted[user], standing{}
 	for _, kind := range kinds {
 		p := rec.people[seat{user, kind}]
-		if p != nil && !p.Reached.IsZero() {
+		if p == nil || p.Reason == federation.AsInitiator && p.Reached.IsZero() && !isActive(p.State) {
+			continue // an initiator who was never in it has started it from the console, and is not missed
+		}
+		is.known = 1
+		if !p.Reached.IsZero() {
 			is.reached = 1
 		}
-		if p != nil && isActive(p.State) {
+		if isActive(p.State) {
 			is.present = 1
 		}
 	}

@@ -96,6 +96,7 @@ func (rec *record) add(e api.IncidentEntry) {
 	}
 	e.Time, e.TraceID = cmp.Or(e.Time, rec.now()), rec.note.TraceID
 	if e.By = clip(rec.note.By, longestName); e.By != "" {
+		e.ByToken = rec.note.ByToken
 		rec.name(e.By)
 	}
 	// What happens to single users gives way first, so that a full timeline still tells how the incident went on.
@@ -130,7 +131,7 @@ func (rec *record) fold(e *api.IncidentEntry) bool {
 			break
 		}
 		if like.Kind == e.Kind && like.State == e.State && like.Reason == e.Reason && like.Status == e.Status && like.Warning == e.Warning &&
-			like.By == e.By && like.Why == e.Why && like.TraceID == e.TraceID {
+			like.By == e.By && like.ByToken == e.ByToken && like.Why == e.Why && like.TraceID == e.TraceID {
 			like.Users, rec.lastEntry[user] = append(like.Users, user), i+1
 			rec.unstored += len(user)
 			return true

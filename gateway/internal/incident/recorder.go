@@ -64,6 +64,8 @@ type Recorder struct {
 // Cause says what led to a change. Each field may be empty.
 type Cause struct {
 	By, Why, TraceID string
+	// ByToken says that the request was made in the name of By, with the operator's token.
+	ByToken bool
 }
 
 // note is something that has happened to a group, on its way to the store.

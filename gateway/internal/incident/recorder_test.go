@@ -161,6 +161,19 @@ func TestAnIDThatIsUsedAgainIsAnotherIncident(t *testing.T) {
 	}
 }
 
+func TestADispatcherWithoutARadioIsNotCountedAsMissed(t *testing.T) {
+	r := startOn(t, openFile(t, t.TempDir()), 8)
+	call := newAlert("call", "").turn(federation.Unreached, ana, ben)
+	call.Summary.Alert, call.Summary.Call = nil, &federation.Communication{Kind: federation.Call, Initiator: federation.Actor{ID: ana}}
+	call.Seats[0].Kind, call.Seats[0].Reason, call.Seats[1].Kind = federation.Call, federation.AsInitiator, federation.Call
+	r.Turned(call)
+	d := get(t, r, call.Summary.ID, 0)
+	states := entriesOf(d, api.StateChanged)
+	if d.People != 1 || d.Reached != 0 || states[0].Says != "The initiator has no radio in the call" || states[1].Says != "Not reached for the call" {
+		t.Errorf("the record is %+v", d)
+	}
+}
+
 func TestSearchesAndPages(t *testing.T) {
 	r, began := startOn(t, openFile(t, t.TempDir()), 8), time.UnixMilli(time.Now().UnixMilli())
 	for i := range 5 {

@@ -42,6 +42,10 @@ var exclusionWords = map[federation.Exclusion]string{
 	federation.NoPosition: "without a position",
 }
 
+func exclusion(cause federation.Exclusion) string {
+	return cmp.Or(exclusionWords[cause], string(cause))
+}
+
 // messageWords take the place of stateWords in a group that is one message.
 var messageWords = map[federation.State]string{
 	federation.Invited: "Was sent the %s",
@@ -76,7 +80,7 @@ func words(e api.IncidentEntry, form federation.Form) string {
 	case api.UrgencySet:
 		return "The urgency of the " + noun(e.Kind, form) + " became " + cmp.Or(urgency, "normal")
 	case api.StateChanged:
-		return stateChange(e, form) + failure(e.Status, e.Warning)
+		return stateChange(e, form)
 	case api.Talked:
 		return fmt.Sprintf("Talked for %.1f s", e.Seconds)
 	case api.MessageSent:
@@ -91,7 +95,7 @@ func words(e api.IncidentEntry, form federation.Form) string {
 	case api.PartnerReplied:
 		return "Answer of " + e.System + ": " + e.Text + failure(e.Status, e.Warning)
 	case api.UsersLeftOut:
-		return fmt.Sprintf("Users of %s %s: %d", e.System, cmp.Or(exclusionWords[federation.Exclusion(e.Text)], e.Text), e.Count)
+		return fmt.Sprintf("Users of %s %s: %d", e.System, exclusion(federation.Exclusion(e.Text)), e.Count)
 	case api.GroupResumed:
 		return "Taken up after a restart or a takeover. If that followed a crash, its last moment may be missing"
 	case api.EntriesLost:
@@ -107,6 +111,9 @@ func stateChange(e api.IncidentEntry, form federation.Form) string {
 	if e.Kind == federation.Alert && e.Reason == federation.AsInitiator && isActive(e.State) {
 		return "In the alert, as its initiator"
 	}
+	if e.Reason == federation.AsInitiator && e.State == federation.Unreached {
+		return "The initiator has no radio in the " + noun(e.Kind, form) + failure(e.Status, e.Warning)
+	}
 	pattern := cmp.Or(stateWords[e.State], string(e.State)+" in the %s")
 	if form == federation.ShortMessage {
 		pattern = cmp.Or(messageWords[e.State], pattern)
@@ -115,7 +122,7 @@ func stateChange(e api.IncidentEntry, form federation.Form) string {
 	if reason := reasonWords[e.Reason]; reason != "" && (isWanted(e.State) || e.Reason == federation.ManuallyRemoved) {
 		text += ", " + reason
 	}
-	return text
+	return text + failure(e.Status, e.Warning)
 }
 
 // failure writes a SIP status that is no success and a warning number, of which either may be 0.

@@ -120,7 +120,9 @@ func TestDrawACircleRaiseAnAlertAndSeeAPartnersUser(t *testing.T) {
 	r.shoot("ladder")
 	r.click("#enlarge")
 
+	r.sees("#link-summary", "east.example down")
 	r.click(`#detail [data-key="modify"]`)
+	r.sees("#preview", "east.example Its link is down")
 	r.click("#draw-polygon")
 	x, y = r.mapMiddle()
 	for _, corner := range [][2]float64{{x - 120, y + 30}, {x + 20, y + 30}, {x - 30, y + 150}, {x - 120, y + 30}} {
@@ -205,11 +207,18 @@ func TestAReaderCannotActAndIsToldWhenTheFeedIsLost(t *testing.T) {
 	r.holds(`window.saved?.text().then((text) => text.includes('Signal failure')) ?? false`)
 	r.click(`nav a[href="#incidents"]`)
 
+	r.click("#alarm-list button")
+	evaluate[bool](r.browser, `(window.connected = fetch, window.fetch = () => Promise.reject(new TypeError('no network')), true)`)
 	r.north.Kill()
 	r.sees("#banner", "The live feed was lost")
 	r.shoot("lost")
 	r.north.Start()
+	missed := must(r.api.Start(r.ctx, api.Start{User: "ana", Kind: "alert", Criteria: "role:driver", Info: "In the dark"}))(t)
+	must(r.api.End(r.ctx, missed.Group, api.End{User: "ana"}))(t)
+	evaluate[bool](r.browser, `(window.fetch = connected, true)`)
 	r.sees("#feed", "Live")
+	r.sees("#alarm", "Alert, now over In the dark")
+	r.hides("#alarm-all") // the one that was acknowledged does not sound again
 	r.until("#banner", "is empty", func(text string) bool { return text == "" })
 	must(r.api.Start(r.ctx, api.Start{User: "ana", Kind: "alert", Criteria: "role:driver", Info: "After the restart"}))(t)
 	r.sees("#groups", "After the restart")

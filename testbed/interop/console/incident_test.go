@@ -214,3 +214,32 @@ func TestADispatcherEndsAnothersAlertAndLosesThePermission(t *testing.T) {
 	r.north.Signal(syscall.SIGHUP)
 	r.sees("#sign-in-error", "The session has ended")
 }
+
+func TestTheHistoryHasPagesAndFilters(t *testing.T) {
+	r := newRegion(t, light)
+	call := must(r.api.Start(r.ctx, api.Start{User: "dora", Kind: "call", Users: []string{"mia"}}))(t)
+	r.signInAs(r.north, "dora")
+	r.sees("#participants", "dora north.example No radio Started it mia north.example Joined")
+	r.shoot("no-radio")
+	must(r.api.End(r.ctx, call.Group, api.End{User: "dora"}))(t)
+	for range 50 {
+		must(r.api.Send(r.ctx, api.Message{User: "ana", Text: "Radio check", Criteria: "role:driver, circle:46.533 8.572 600m"}))(t)
+	}
+
+	const onlyTheCall = `document.querySelectorAll('#history-list a').length === 1 && document.querySelector('#history-list .badge').textContent === 'Call'`
+	r.click(`nav a[href="#history"]`)
+	r.holds(`[...document.querySelectorAll('#history-list .badge')].filter((e) => e.textContent === 'Short data').length === 50`)
+	r.shoot("history-pages")
+	r.click("#older")
+	r.holds(onlyTheCall)
+	r.sees("#history-list", "1 of 1 person reached")
+	r.click("#newer")
+	r.sees("#history-list", "Short data")
+	r.write("#history-user", "mia")
+	r.holds(onlyTheCall)
+	r.click("#history-list a")
+	r.sees("#timeline", "The call began dora (token)")
+	r.shoot("history-token")
+	evaluate[bool](r.browser, `((e) => (e.value = '2001-01-01T12:00', e.dispatchEvent(new Event('input', {bubbles: true}))))(document.querySelector('#history-filters [name=to]'))`)
+	r.sees("#history-list", "No incident fits")
+}

@@ -1,12 +1,13 @@
 // A new alert sounds, and shows above every view, until somebody at this browser acknowledges it.
 
+import { call } from './api.js';
 import { byId, el, fill, setText } from './dom.js';
 import { groupLink, titleOf } from './groups.js';
 import { Siren } from './siren.js';
-import { changed, on, state } from './state.js';
+import { changed, on, reader, state } from './state.js';
 import { moment, number, userName } from './words.js';
 
-/** @import {Group} from './types.js' */
+/** @import {Group, Incident} from './types.js' */
 
 const mostShown = 3;
 
@@ -16,6 +17,9 @@ const alerts = /** @type {Map<string, {group: Group, live: boolean, acknowledged
 const own = /** @type {Set<string>} */ (new Set());
 /** The user for whom this tab is raising an alert just now, or ''. */
 let raiser = '';
+/** When the latest alert of each group that this tab has seen was made. */
+const seen = /** @type {Map<string, number>} */ (new Map());
+const openedAt = new Date().toISOString();
 const siren = new Siren(() => changed('alarm'));
 
 /** Acknowledgements outlast the page, and hold in the user's other tabs. */
@@ -69,6 +73,7 @@ function update() {
     // Another system's group has the time of whichever part of this one reports it, so that time can change.
     const same = before !== undefined && (before.group.created === group.created || group.part !== 'primary');
     alerts.set(group.id, { group, live: true, acknowledged: same && before.acknowledged });
+    seen.set(group.id, Date.parse(group.created));
   }
   const known = stored();
   for (const [id, alert] of alerts) {
@@ -81,6 +86,23 @@ function update() {
   if (raisedHere.length > 0) acknowledge(raisedHere);
   else changed('alarm');
 }
+
+/** The record and the list of groups may give one alert times that are this far apart. */
+const sameAlertTime = 2000;
+
+/** Finds in the record the alerts that this tab has missed, since they began while the feed was lost. */
+export const readPastAlerts = reader('past alerts', async () => {
+  const page = /** @type {{incidents: Incident[]}} */ (await call('GET', `incidents?${new URLSearchParams({ from: openedAt, limit: '1000' })}`));
+  for (const { id, primary, part, kinds, criteria, initiator = '', text, began, ended } of page.incidents.reverse()) {
+    if (!kinds.includes('alert') || Date.parse(began) < (seen.get(id) ?? 0) + sameAlertTime) continue;
+    seen.set(id, Date.parse(began));
+    alerts.set(id, {
+      group: { id, primary, part, kinds, criteria, created: began, alert: { initiator, info: text }, state: 'seen', node: '', members: 0, waiting: 0 },
+      live: !ended, acknowledged: false,
+    });
+  }
+  changed('alarm');
+});
 
 /** @param {{group: Group, live: boolean}} alert */
 function row({ group, live }) {
@@ -105,6 +127,9 @@ function show() {
 export function startAlarm() {
   on(['groups'], update);
   on(['alarm'], show);
+  on(['time'], () => {
+    if (state.failures.has('past alerts')) readPastAlerts();
+  });
   addEventListener('storage', update);
   byId('alarm-list').addEventListener('click', ({ target }) => {
     if (target instanceof HTMLButtonElement) acknowledge([target.dataset.key ?? '']);

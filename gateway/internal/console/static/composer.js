@@ -122,6 +122,13 @@ async function preview() {
 /** Criteria are sent only once their preview is shown. */
 const ready = () => !sending && (state.preview !== undefined || byName() || (target !== undefined && !criteria.value.trim()));
 
+/** @param {import('./types.js').Reach} partner */
+function prospect({ domain, services, widened }) {
+  if (!services.includes(chosenService())) return status('off', 'Will not be asked');
+  if (state.partners.some((p) => p.domain === domain && p.state === 'down')) return status('bad', 'Its link is down');
+  return status('good', widened ? 'Gets a wider area' : 'Will be asked');
+}
+
 /**
  * @param {Preview | undefined} p
  * @param {string} problem
@@ -135,8 +142,7 @@ function showPreview(p, problem) {
   fill(byId('preview'), !p ? [] : [
     !target && p.refusal && el('p', { class: 'error' }, `It would be refused: ${p.refusal}`),
     p.partners.length > 0 && el('h3', {}, 'Partners'),
-    el('ul', { class: 'tally' }, ...p.partners.map(({ domain, services, why, widened }) => el('li', { title: why ?? widened },
-      domain, services.includes(chosenService()) ? status('good', widened ? 'Will be asked about a wider area' : 'Will be asked') : status('off', 'Will not be asked')))),
+    el('ul', { class: 'tally' }, ...p.partners.map((partner) => el('li', { title: partner.why ?? partner.widened }, partner.domain, prospect(partner)))),
     ...verdicts('Who matches, and why', p.matches),
     p.ids.length > p.matches.length && el('p', { class: 'hint' }, `and ${number(p.ids.length - p.matches.length)} more`),
     ...verdicts('Would match, but not registered', p.unregistered),

@@ -4,9 +4,9 @@ import { actionButton, actionsOn, ask } from './actions.js';
 import { byId, el, empty, facts, fill, status } from './dom.js';
 import { badges, badgesOf, groupLink } from './groups.js';
 import { traceLink } from './ladder.js';
-import { stateOf } from './participants.js';
+import { asShown, stateOf } from './participants.js';
 import { on, state } from './state.js';
-import { kindNames, moment, nameOf, number, sentence, sipResult, userName } from './words.js';
+import { kindName, moment, nameOf, number, sentence, sipResult, userName } from './words.js';
 
 /** @import {GroupDetail, Kind, LeftOut, Result} from './types.js' */
 
@@ -23,7 +23,7 @@ function description(group) {
   const modify = { key: 'modify', name: 'Modify', needs: 'modify' };
   return [
     badges(badgesOf(group)),
-    el('h2', {}, group.alert?.info || (group.kinds.map((kind) => kindNames[kind]).join(' and ') || 'Group')),
+    el('h2', {}, group.alert?.info || (group.kinds.map((kind) => kindName(kind, group.form)).join(' and ') || 'Group')),
     facts([
       ['Started', moment(group.created)],
       ['By', group.initiator && userName(group.initiator, domain)],
@@ -80,12 +80,12 @@ function partners(results) {
  */
 function tally(group, kind) {
   const counts = /** @type {Map<string, number>} */ (new Map());
-  for (const p of group.participants) {
+  for (const p of asShown(group.participants)) {
     if (p.kind === kind) counts.set(p.state, (counts.get(p.state) ?? 0) + 1);
   }
   if (counts.size === 0) return [];
   const rows = [...counts].sort().map(([word, n]) => el('li', {}, status(...stateOf(word)), el('span', {}, number(n))));
-  return [el('h3', {}, kindNames[kind]), el('ul', { class: 'tally' }, ...rows)];
+  return [el('h3', {}, kindName(kind, group.form)), el('ul', { class: 'tally' }, ...rows)];
 }
 
 function placeholder() {

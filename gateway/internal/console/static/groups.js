@@ -19,7 +19,7 @@ export const groupLink = (id, view = 'incidents') => `#${view}?${new URLSearchPa
 export const titleOf = (group) => group.alert?.info || group.criteria || nameOf(group.id);
 
 /** @param {Group} group */
-export const badgesOf = (group) => (group.state === 'ended' ? [['ended', 'Ended']] : kindBadges(group.kinds, group.urgency));
+export const badgesOf = (group) => (group.state === 'ended' ? [['ended', 'Ended']] : kindBadges(group));
 
 /** @param {string[][]} list Each is a class and a text. */
 export const badges = (list) => el('span', { class: 'badges' }, ...list.map(([kind, text]) => el('span', { class: `badge ${kind}` }, text)));

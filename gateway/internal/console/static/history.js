@@ -43,7 +43,7 @@ function item(i) {
   return listItem({
     link: `${groupLink(i.id, 'history')}&number=${i.number}`,
     current: i.id === incident?.id && i.number === incident.number,
-    badges: kindBadges(i.kinds, i.urgency),
+    badges: kindBadges(i),
     time: moment(i.began),
     title: i.text || i.criteria || nameOf(i.id),
     summary: el('span', {},

@@ -8,7 +8,7 @@ import { badges, failedOutcomes, groupLink } from './groups.js';
 import { traceLink } from './ladder.js';
 import { stateOf } from './participants.js';
 import { changed, state } from './state.js';
-import { clock, kindBadges, kindNames, matcher, messageOf, moment, nameOf, number, people, place, plural, sentence, timeSpan, userName } from './words.js';
+import { clock, kindBadges, kindName, matcher, messageOf, moment, nameOf, number, people, place, plural, sentence, timeSpan, userName } from './words.js';
 
 /** @import {IncidentDetail, IncidentEntry, Involvement} from './types.js' */
 
@@ -45,8 +45,8 @@ const fileName = ({ id }, format) => `${nameOf(id)}.${format}`;
 function description(incident) {
   const { id, began, ended } = incident;
   return [
-    badges(kindBadges(incident.kinds, incident.urgency)),
-    el('h2', {}, incident.text || incident.kinds.map((kind) => kindNames[kind]).join(' and ')),
+    badges(kindBadges(incident)),
+    el('h2', {}, incident.text || incident.kinds.map((kind) => kindName(kind, incident.form)).join(' and ')),
     facts([
       ['Began', moment(began)],
       ['Ended', ended ? `${moment(ended)}, after ${timeSpan(Date.parse(ended) - Date.parse(began))}` : el('a', { href: groupLink(id) }, 'It goes on')],
@@ -72,16 +72,17 @@ function description(incident) {
  * @param {IncidentEntry} entry
  * @param {IncidentEntry | undefined} before
  */
-function timelineRow({ time, what, says = '', by, users = [], why, trace_id: trace, state: standing, text = '' }, before) {
+function timelineRow({ time, what, says = '', by, by_token: byToken, users = [], why, trace_id: trace, state: standing, text = '' }, before) {
   const names = users.slice(0, mostNamed).map(named).join(', ') + (users.length > mostNamed ? ` and ${number(users.length - mostNamed)} more` : '');
   const missed = what === 'lost' || what === 'left-out' || (what === 'answer' && failedOutcomes.includes(text));
-  const tone = standing ? stateOf(standing)[0] : missed ? 'bad' : 'off';
+  const atConsole = standing === 'unreached' && users.every((user) => user === by);
+  const tone = standing && !atConsole ? stateOf(standing)[0] : missed ? 'bad' : 'off';
   const sameDay = before && new Date(before.time).toDateString() === new Date(time).toDateString();
   return [
     el('time', { class: 'hint', title: time }, sameDay ? clock(time) : moment(time)),
     el('span', { class: `entry ${what}` }, status(tone, says), why && el('span', { class: 'hint' }, withNames(why))),
     names,
-    by && named(by),
+    by && el('span', {}, named(by), byToken && el('span', { class: 'hint', title: 'Done in this user’s name, with the operator’s token' }, ' (token)')),
     trace && trace !== before?.trace_id && traceLink(trace, true, trace + time),
   ];
 }
@@ -89,9 +90,9 @@ function timelineRow({ time, what, says = '', by, users = [], why, trace_id: tra
 /** @type {import('./grid.js').Column<Involvement>[]} */
 const columns = [
   { heading: 'Person', share: 23, text: (p) => named(p.id) },
-  { heading: 'In', share: 8, text: (p) => kindNames[p.kind] },
+  { heading: 'In', share: 8, text: (p) => kindName(p.kind, shown?.form) },
   { heading: 'Last state', share: 14, text: (p) => stateOf(p.state)[1], cell: (p) => status(...stateOf(p.state)) },
-  { heading: 'Reached', share: 11, text: (p) => moment(p.reached) || 'Never', cell: (p) => moment(p.reached) || status('bad', 'Never') },
+  { heading: 'Reached', share: 11, text: (p) => moment(p.reached) || 'Never', cell: (p) => moment(p.reached) || status(p.reason === 'initiator' ? 'off' : 'bad', 'Never') },
   { heading: 'Left', share: 11, text: (p) => moment(p.left) },
   { heading: 'Why', share: 21, text: (p) => sentence(withNames(p.why ?? '')) },
   { heading: 'Talked', share: 12, text: (p) => (p.talks ? `${p.talks} ×, ${timeSpan(1000 * (p.talk_seconds ?? 0))}` : '') },

@@ -1,6 +1,6 @@
 // Signs in, shows the view that the address names, and says whether what is shown is live.
 
-import { startAlarm, unacknowledged } from './alarm.js';
+import { readPastAlerts, startAlarm, unacknowledged } from './alarm.js';
 import { follow } from './api.js';
 import { startComposer } from './composer.js';
 import { startDetail } from './detail.js';
@@ -79,6 +79,7 @@ setText(byId('clock'), clock(Date.now()));
 setInterval(() => setText(byId('clock'), clock(Date.now())), 500);
 await follow({
   opened() {
+    if (state.lostAt !== 0) readPastAlerts();
     state.lostAt = 0;
     state.failures.delete('system');
     changed('trouble');

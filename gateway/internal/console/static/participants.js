@@ -21,6 +21,7 @@ const states = {
   unanswered: ['bad', 'No answer'],
   unreached: ['bad', 'Not reached'],
   failed: ['bad', 'Failed'],
+  'at-console': ['off', 'No radio'],
 };
 
 /** @type {Record<string, string>} */
@@ -38,6 +39,17 @@ const reasons = {
  * @returns {Standing}
  */
 export const stateOf = (word) => states[word] ?? ['off', sentence(word)];
+
+/**
+ * Returns a live group's participants as they are shown. A dispatcher who started it and has no radio is not missing from it.
+ * @param {Participant[]} participants
+ * @returns {Participant[]}
+ */
+export const asShown = (participants) => participants.map((p) => {
+  const user = p.reason === 'initiator' ? state.users.get(p.id) : undefined;
+  if (!user || user.registered || !user.permissions?.includes('dispatch')) return p;
+  return { ...p, state: p.state === 'unreached' ? 'at-console' : p.state, status: undefined };
+});
 
 /** @param {Participant[]} participants */
 function byPerson(participants) {
@@ -97,7 +109,7 @@ function startTable() {
   const grid = new Grid(byId('participants'), columns);
   const filter = part('participant-filter', HTMLInputElement);
   const show = () => {
-    const all = byPerson(state.detail?.participants ?? []);
+    const all = byPerson(asShown(state.detail?.participants ?? []));
     const wanted = matcher(filter.value);
     const rows = all.filter((p) => wanted(() => grid.texts(p)));
     const count = rows.length === all.length ? number(all.length) : `${number(rows.length)} of ${number(all.length)}`;
@@ -106,6 +118,9 @@ function startTable() {
     grid.show(rows, all.length > 0 ? 'Nobody fits the filter.' : none);
   };
   on(['detail'], show);
+  on(['users'], () => {
+    if (state.users.get(state.detail?.initiator ?? '')?.permissions?.includes('dispatch')) show();
+  });
   filter.addEventListener('input', show);
   show();
 }

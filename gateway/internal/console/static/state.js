@@ -7,7 +7,7 @@ import { messageOf } from './words.js';
 /**
  * What can change. With 'time', only the ages of things have; with 'record', the node has news for the history view.
  * @typedef {'system' | 'areas' | 'nodes' | 'partners' | 'groups' | 'users' | 'detail' | 'ladder' | 'preview' | 'trouble'
- *   | 'alarm' | 'outcome' | 'record' | 'history' | 'incident' | 'time'} Subject
+ *   | 'alarm' | 'outcome' | 'record' | 'history' | 'incident' | 'past alerts' | 'time'} Subject
  */
 
 export const state = {

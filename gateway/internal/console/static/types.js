@@ -1,6 +1,7 @@
 // The API's JSON, as far as the console reads it. /api/v1/openapi.yaml has all of it.
 
 /** @typedef {'alert' | 'call' | 'data'} Kind */
+/** @typedef {'private' | 'message'} Form */
 /** @typedef {{lat: number, lon: number}} Point */
 /** @typedef {{kind: string, points: Point[], radius?: number, negated?: boolean}} Shape */
 /** @typedef {{name: string, polygons: Point[][][], shapes?: Shape[]}} Area */
@@ -66,6 +67,7 @@
  * @property {'live' | 'seen' | 'ended'} state
  * @property {string} node
  * @property {Kind[]} kinds
+ * @property {Form} [form]
  * @property {string} [urgency]
  * @property {string} [initiator]
  * @property {string} created
@@ -107,6 +109,7 @@
  * @property {string} primary
  * @property {Group['part']} part
  * @property {Kind[]} kinds
+ * @property {Form} [form]
  * @property {string} [urgency]
  * @property {string} [initiator]
  * @property {Point} [position]
@@ -122,7 +125,7 @@
  */
 
 /** @typedef {Participant & {reached?: string, left?: string, why?: string, talks?: number, talk_seconds?: number}} Involvement */
-/** @typedef {{time: string, what: string, says?: string, by?: string, users?: string[], why?: string, trace_id?: string, state?: string, text?: string}} IncidentEntry */
+/** @typedef {{time: string, what: string, says?: string, by?: string, by_token?: boolean, users?: string[], why?: string, trace_id?: string, state?: string, text?: string}} IncidentEntry */
 /** @typedef {Incident & {participants: Involvement[], timeline: IncidentEntry[]}} IncidentDetail */
 
 export {};

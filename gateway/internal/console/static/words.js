@@ -1,17 +1,23 @@
 // How IDs, times and codes are written for people.
 
-/** @import {Kind} from './types.js' */
+/** @import {Form, Kind} from './types.js' */
 
 /** @type {Record<Kind, string>} */
 export const kindNames = { alert: 'Alert', call: 'Call', data: 'Data session' };
+const formNames = { private: 'Private call', message: 'Short data' };
+
+/**
+ * @param {Kind} kind
+ * @param {Form | undefined} form
+ */
+export const kindName = (kind, form) => (form ? formNames[form] : kindNames[kind]);
 
 /**
  * Returns the badges of a group or an incident, each as its class and its text.
- * @param {Kind[]} kinds
- * @param {string | undefined} urgency
+ * @param {{kinds: Kind[], form?: Form, urgency?: string}} group
  */
-export const kindBadges = (kinds, urgency) => [
-  ...kinds.map((kind) => [kind, kindNames[kind]]),
+export const kindBadges = ({ kinds, form, urgency }) => [
+  ...kinds.map((kind) => [kind, kindName(kind, form)]),
   ...(urgency ? [['urgent', sentence(urgency.replace('-', ' '))]] : []),
 ];
 

@@ -22,6 +22,10 @@ func (a *account) settled(kind federation.Kind, p federation.Participant) {
 	a.Seats = append(a.Seats, api.Participant{Kind: kind, Participant: p})
 }
 
+func (a *account) requestedBy(r *incoming) {
+	a.By, a.ByToken = r.by.ID, r.x.Request.Sender.ByToken
+}
+
 // explain takes the cause of what follows from an event.
 func (a *account) explain(e federation.Event) {
 	switch e := e.(type) {

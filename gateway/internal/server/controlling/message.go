@@ -140,7 +140,8 @@ func (m *groupMessage) conclude(t *turn) {
 	}
 	delete(t.requests, m.r.id)
 	t.forget("message " + m.r.id)
-	t.account.By, t.account.MessageReached = m.r.by.ID, new(m.reply.Reached)
+	t.account.requestedBy(m.r)
+	t.account.MessageReached = new(m.reply.Reached)
 	for _, user := range slices.Sorted(maps.Keys(m.missed)) {
 		row := federation.LeftOut{Domain: t.System.SystemOf(user), Cause: federation.NotReached, Users: 1}
 		if w := m.missed[user]; w == mc.WarnNotAuthorisedWith || w == mc.WarnNotAuthorisedBy {

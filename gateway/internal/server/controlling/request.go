@@ -74,7 +74,8 @@ func (g *group) Serve(ot *owner.Turn, x *sip.Exchange) {
 		t.Unchanged()
 		t.refuse(r, refusal)
 	}
-	t.span, t.account.By = r.span, r.by.ID
+	t.span = r.span
+	t.account.requestedBy(r)
 	t.finish(nil)
 }
 

@@ -175,7 +175,7 @@ func (r *submission) toPartner() *federation.Refusal {
 // vouch makes the request name its true sender, and nothing that only a server may say.
 func (r *submission) vouch() *federation.Refusal {
 	req := r.x.Request
-	req.Sender = sip.Sender{User: r.user}
+	req.Sender = sip.Sender{User: r.user, ByToken: req.Sender.ByToken}
 	req.Headers.Del("Resource-Priority")
 	if req.ToTag() == "" {
 		req.Headers.Set("From", "<"+r.user+">;tag="+cmp.Or(req.FromTag(), "0"))
