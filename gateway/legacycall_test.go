@@ -1,6 +1,7 @@
 package gateway_test
 
 import (
+	"cmp"
 	"strings"
 	"testing"
 
@@ -125,5 +126,105 @@ func TestAnOldRadioStartsADataSessionOnALabel(t *testing.T) {
 	x.Respond(res)
 	if _, res = oda.confirm(invite, final, ""); !strings.Contains(string(oda.read(res).SDP), "m=message") {
 		t.Errorf("the answer is\n%s", res)
+	}
+}
+
+// reinvite returns a re-INVITE with a session timer, for a call on a label.
+func (p oldRadio) reinvite(dialog *sip.Dialog, info mc.Info) *sip.Message {
+	req := dialog.Request("INVITE")
+	req.Headers.Add("Contact", p.contact())
+	req.Headers.Add("Session-Expires", "1800")
+	info.SessionType, info.RequestURI = "prearranged", id("medics")
+	(&mc.Body{SDP: []byte(voice), Info: &info}).Attach(req)
+	return req
+}
+
+// asks sends a re-INVITE that succeeds, and returns the info body of the answer.
+func (p oldRadio) asks(dialog *sip.Dialog, info mc.Info) *mc.Info {
+	p.t.Helper()
+	req := p.reinvite(dialog, info)
+	_, res := p.confirm(req, p.begin(req), "")
+	return cmp.Or(p.read(res).Info, new(mc.Info))
+}
+
+func TestAnOldRadioUpgradesItsCallToAnEmergency(t *testing.T) {
+	r := startLegacy(t, "")
+	olga, otto := r.oldRadio("olga"), r.oldRadio("otto")
+	invite := olga.groupCall(mc.Info{RequestURI: id("medics")})
+	final := olga.begin(invite)
+	x, _ := otto.awaits("INVITE", "prearranged")
+	ottos := otto.answers(x)
+	otto.awaits("ACK", "")
+	olgas, _ := olga.confirm(invite, final, "")
+
+	emergency := mc.Info{PlainEmergency: mc.True, PlainAlert: mc.False}
+	if res := otto.do(otto.reinvite(&ottos, emergency)); res.Status != 403 || otto.read(res).Info.PlainEmergency != mc.False {
+		t.Errorf("otto, who lacks the permission, got\n%s", res)
+	}
+	if info := olga.asks(&olgas, emergency); info.PlainEmergency != mc.True {
+		t.Errorf("the answer is %+v", info)
+	}
+	x, body := otto.awaits("INVITE", "prearranged")
+	if otto.answers(x); body.Info.PlainEmergency != mc.True {
+		t.Errorf("the re-INVITE is\n%s", x.Request)
+	}
+	olga.asks(&olgas, emergency)
+}
+
+func TestAnOldRadioCancelsInACallWhatItPressedThere(t *testing.T) {
+	r := startLegacy(t, "")
+	olga, otto, ben := r.oldRadio("olga"), r.oldRadio("otto"), r.registered("ben")
+	invite := olga.groupCall(mc.Info{RequestURI: id("medics")})
+	final := olga.begin(invite)
+	ben.accept(voice, nil)
+	dialog, _ := olga.confirm(invite, final, "")
+	for _, pressed := range []mc.Flag{mc.True, mc.False} {
+		if info := olga.asks(&dialog, mc.Info{PlainAlert: pressed}); info.PlainAlert != pressed {
+			t.Fatalf("the answer to alert-ind %d is %+v", pressed, info)
+		}
+		otto.shows(id("medics"), pressed, olga.id)
+	}
+}
+
+func TestAnOldRadioUpgradesAPartnersCallOnlyWithThePermission(t *testing.T) {
+	south := newPeer(t, sip.TCP)
+	r := startLegacy(t, southSettings(south, ""))
+	south.beSouthOf(r)
+	for name, status := range map[string]int{"otto": 403, "olga": 488} {
+		radio, invite := r.oldRadio(name), south.invitation(name, mc.AdHoc)
+		final := south.begin(invite)
+		x, _ := radio.awaits("INVITE", "prearranged")
+		dialog := radio.answers(x)
+		south.confirm(invite, final, "")
+		radio.awaits("ACK", "")
+		final = radio.begin(radio.reinvite(&dialog, mc.Info{PlainEmergency: mc.True}))
+		if status != 403 {
+			x, body := south.next("session update")
+			if x.Reply(status); !body.Info.InEmergency() {
+				t.Errorf("the partner got\n%s", x.Request)
+			}
+		}
+		if res := receive(t, final, "the answer"); res.Status != status {
+			t.Errorf("%s got\n%s", name, res)
+		}
+	}
+}
+
+func TestAnOldRadioBehindTheServerPressesItsButtonInAPartnersGroup(t *testing.T) {
+	s := startInside(t, sip.TCP, "server: '%s'\nlabels: {medics: 'role:medic'}")
+	server, eli := s.hop, oldRadio{s.hop}
+	const group = "sip:adhoc-0123456789ab@south.example"
+	status := mc.AffiliationStatus{User: id("eli"), Group: id("medics"), Affiliations: []mc.Affiliation{{Client: "urn:uuid:1"}}}
+	affiliate := server.request("PUBLISH", &mc.Body{Info: &mc.Info{RequestURI: id("medics"), CallingUser: id("eli")}, Other: []mc.Part{status.Part(mc.PTT)}})
+	affiliate.Headers.Add("Event", "presence")
+	server.expect(affiliate, 200, 0)
+	s.south.begin(s.south.request("MESSAGE", &mc.Body{Info: &mc.Info{
+		RequestURI: id("eli"), CallingUser: "sip:sam@south.example", CallingGroup: group, Alert: mc.True, Ext: mc.Ext{Seq: 1, Created: 1},
+	}}))
+	eli.shows(group, mc.True, "sip:sam@south.example")
+
+	server.begin(server.passOn("MESSAGE", "eli", mc.Info{RequestURI: group, PlainAlert: mc.True}))
+	if got := server.gets(mc.NameAlert).Info; got.RequestURI != id("ben") || got.CallingUser != id("eli") {
+		t.Errorf("the alert is %+v", got)
 	}
 }

@@ -22,7 +22,7 @@ type attempt struct {
 // call takes a radio's INVITE to a group: a call, or a data session. An emergency button often
 // sends one with alert-ind in place of a MESSAGE, and then the alert comes first.
 func (r *radioRequest) call() {
-	if r.Info.PlainAlert != mc.True {
+	if !r.isPress() {
 		r.findGroup(nil)
 		return
 	}
@@ -47,9 +47,8 @@ func (r *radioRequest) attempts(named knownGroups) (all []attempt) {
 		named = knownGroups{{ID: r.group, AlertBy: "unknown", Running: []mc.Service{r.service}}} // only its owner can tell
 	}
 	// A rejoin needs no permission, but cannot raise the urgency.
-	urgent := r.Info.InEmergency() || r.Info.ImminentPeril == mc.True
 	for _, g := range named.where(func(g knownGroup) bool { return g.runs(r.service) }) {
-		all = append(all, attempt{group: g.ID, onAlert: urgent})
+		all = append(all, attempt{group: g.ID, onAlert: r.isUrgent()})
 	}
 	if isSession(r.x.Request.URI) {
 		return append(all, attempt{})[:1] // a session identity names the call by itself
@@ -129,38 +128,49 @@ func (r *radioRequest) withOutcomeOfAlert(res, alerted *sip.Message) *sip.Messag
 
 // inDialog passes on a radio's request in a call. The dialog tells the group, so the label is left out.
 func (r *radioRequest) inDialog() {
-	invite := r.x.Request.Method == "INVITE"
-	if invite && r.Body.Info != nil && r.Info.PlainAlert != mc.True {
-		r.forgetPress()
-	}
 	switch {
 	case r.Body.Info == nil:
 		r.pass(r.Info)
-	case invite && r.Info.PlainAlert == mc.True:
-		r.pressByInvite(r.passBeside)
-	case invite && r.Info.PlainAlert == mc.False && r.Info.PlainEmergency != mc.True: // with that, it only asks for no alert
+	case r.x.Request.Method != "INVITE":
+		r.passBeside(nil)
+	case r.Info.PlainAlert == mc.False && r.Info.PlainEmergency != mc.True: // with that, it only asks for no alert
 		r.consult(r.x.Context, r.user, news{}, r.cancelInCall)
+	case r.isPress():
+		r.pressByInvite(r.passBeside)
 	default:
+		r.forgetPress()
 		r.passBeside(nil)
 	}
 }
 
 // passBeside passes on a request in a call. alerted is the outcome of an alert that came with it, or nil.
 func (r *radioRequest) passBeside(alerted *sip.Message) {
-	r.submit(adHocInfo(r.Info), func(res *sip.Message) { r.x.Respond(r.withOutcomeOfAlert(forRadio(res, r.group), alerted)) })
+	info := adHocInfo(r.Info)
+	info.Ext.Modify = r.upgrades
+	r.submit(info, func(res *sip.Message) {
+		if res.Status >= 300 && r.upgrades {
+			r.forgetPress()
+		}
+		r.x.Respond(r.withOutcomeOfAlert(forRadio(res, r.group), alerted))
+	})
 }
 
-// cancelInCall takes a re-INVITE that cancels an alert. It ends only one that a call is on: a
-// refresh may repeat the body (RFC 4028 7.4), and must not end an alert that was raised since.
+// cancelInCall takes a re-INVITE that cancels an alert. It ends only one that a call is on, or that follows
+// a press in this call: a refresh may repeat the body (RFC 4028 7.4), and must not end an alert that was raised since.
 func (r *radioRequest) cancelInCall(known recollection) {
 	meant := known.Groups.where(func(g knownGroup) bool { return g.AlertBy == r.initiator() && r.means(g) })
 	withCall := meant.where(func(g knownGroup) bool { return g.runs(r.service) })
+	pressedHere := slices.ContainsFunc(known.Presses, func(p pressInCall) bool { return p.Call == r.asPress().Call })
+	r.forgetPress()
 	switch {
 	case known.failed:
 		r.passBeside(r.storeAway())
 		return
 	case len(meant) == 0:
 		r.passBeside(nil)
+		return
+	case len(withCall) == 0 && pressedHere:
+		r.cancelEach(meant, nil, r.passBeside)
 		return
 	case len(withCall) == 0:
 		r.passBeside(r.refusal(403, 0, "the alert stands, because this call is not on it; cancel it with a MESSAGE"))

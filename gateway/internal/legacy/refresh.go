@@ -10,13 +10,13 @@ import (
 )
 
 // A radio may refresh its session by sending its last INVITE's body again (RFC 4028 7.4). If that
-// had alert-ind true, the refresh must neither raise a cancelled alert nor move one to an old position.
-// A lost alert is worse than a false one, so whatever differs from that body counts as a press.
+// asked for an alert or an emergency, the refresh must not bring back one that has ended, nor move an alert
+// to an old position. A lost alert is worse than a false one, so whatever differs from that body counts as a press.
 
 // maxPresses bounds the calls for which a press is remembered, for each user.
 const maxPresses = 8
 
-// pressInCall is an INVITE that has raised an alert, as the digests of its Call-ID and its body.
+// pressInCall is an INVITE that has asked for an alert or an urgency, as the digests of its Call-ID and its body.
 type pressInCall struct {
 	Call uint32 `json:"call"`
 	Body uint32 `json:"body"`
@@ -44,24 +44,40 @@ func (r *radioRequest) asPress() pressInCall {
 	return pressInCall{Call: system.Digest(r.x.Request.CallID()), Body: system.Digest(body.String())}
 }
 
-// pressByInvite is button for an INVITE or re-INVITE with alert-ind true.
-func (r *radioRequest) pressByInvite(done func(res *sip.Message)) {
+// isPress reports whether an INVITE or re-INVITE asks for an alert, an emergency or imminent peril.
+func (r *radioRequest) isPress() bool { return r.Info.PlainAlert == mc.True || r.isUrgent() }
+
+func (r *radioRequest) isUrgent() bool {
+	return r.Info.InEmergency() || r.Info.ImminentPeril == mc.True
+}
+
+// pressByInvite raises the alert that such a request may ask for. done gets the outcome of that, or nil.
+func (r *radioRequest) pressByInvite(done func(alerted *sip.Message)) {
 	r.consult(r.x.Context, r.user, news{}, func(known recollection) {
-		req, press := r.x.Request, r.asPress()
-		if req.ToTag() != "" && req.Headers.Has("Session-Expires") && slices.Contains(known.Presses, press) {
-			done(r.takenAsRefresh(known.Groups))
-			return
-		}
-		r.button(func(res *sip.Message) {
-			if !res.IsSuccess() {
+		req, press, alerts := r.x.Request, r.asPress(), r.Info.PlainAlert == mc.True
+		repeatsInvitation := r.Info.CallingGroup != "" && !alerts
+		repeats := req.ToTag() != "" && req.Headers.Has("Session-Expires") && (repeatsInvitation || slices.Contains(known.Presses, press))
+		r.upgrades = !repeats && r.isUrgent()
+		note := func(alerted *sip.Message) {
+			if alerted != nil && !alerted.IsSuccess() {
 				press.Body = 0
 			}
-			r.consult(r.x.Context, r.user, news{Press: press}, func(recollection) { done(res) })
-		})
+			r.consult(r.x.Context, r.user, news{Press: press}, func(recollection) { done(alerted) })
+		}
+		switch {
+		case repeats && alerts:
+			done(r.takenAsRefresh(known.Groups))
+		case repeats:
+			done(nil)
+		case alerts:
+			r.button(note)
+		default:
+			note(nil)
+		}
 	})
 }
 
-// forgetPress notes that the radio has sent another body in the call, so that the next alert-ind true is a press.
+// forgetPress notes that the radio has sent another body in the call, or was refused, so that the next is no repeat.
 func (r *radioRequest) forgetPress() {
 	r.remember(r.x.Context, r.user, news{Press: pressInCall{Call: r.asPress().Call}})
 }

@@ -141,6 +141,13 @@ func (s legRequest) update(sameTarget bool) *federation.Refusal {
 			t.refuse(r, system.Refuse(487, 0, "the modification was made, and the dialog has ended"))
 		}
 	}
+	if asked.upgrades {
+		// As a set-up that finds the communication running, but without a new leg.
+		s.ask(r, federation.Start{
+			Request: r.id, Kind: l.Kind, By: r.by, OnAlert: true, Legless: true, Emergency: r.info.InEmergency(), ImminentPeril: r.info.ImminentPeril == mc.True,
+		}, accept)
+		return nil
+	}
 	if asked.modifies {
 		r.info.Criteria, r.info.AdditionalInfo = asked.criteria, asked.note
 		before := s.Rules.CriteriaRevision()
@@ -176,8 +183,13 @@ func (s legRequest) accept(reply federation.Reply, timer sip.SessionTimer, asked
 		b.SDP = sdp
 		if reply.Status == 0 {
 			b.Info = nil
+		} else if asked.upgrades {
+			indicate(b.Info, reply.Communication)
 		}
 	})
+	if asked.upgrades {
+		l.Urgency, l.Outdated = reply.Communication.Urgency, false // this answer tells it
+	}
 	s.completeAnswer(req, s.withWarnings(res, asked), l.Kind, timer)
 	l.Timer = timer
 	if asked.modifies && asked.note != "" {

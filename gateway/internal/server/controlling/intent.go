@@ -16,6 +16,8 @@ type intent struct {
 	// modifies says that the rules are to get the request's list, and these criteria and additional information.
 	modifies       bool
 	criteria, note string
+	// upgrades says that the communication is to get the request's urgency.
+	upgrades bool
 	// warnings names each part of the request that will not take effect.
 	warnings []string
 }
@@ -106,8 +108,8 @@ func (s legRequest) mayBeRefresh() bool {
 	return req.Method != "INVITE" || req.Headers.Has("Session-Expires") && !s.r.info.Ext.Modify && !s.l.updates
 }
 
-// judgeUrgency refuses to raise or to end an emergency or imminent peril, since a 200 would tell the
-// client that it was granted. A refresh may repeat the urgency that the leg began with.
+// judgeUrgency refuses to end an emergency or imminent peril, and to raise one but by an upgrade, since a
+// 200 would tell the client that it was granted. A refresh may repeat the urgency that the leg began with.
 func (s legRequest) judgeUrgency(asked *intent) *federation.Refusal {
 	info, present := s.r.info, s.urgencyOf(s.l.Kind)
 	wanted := communicationOf(federation.Start{Emergency: info.InEmergency(), ImminentPeril: info.ImminentPeril == mc.True}).Urgency
@@ -120,6 +122,8 @@ func (s legRequest) judgeUrgency(asked *intent) *federation.Refusal {
 	case ends:
 		asked.warn(lasts)
 	case wanted == federation.Normal || wanted == present || present == federation.Emergency:
+	case s.isUpgrade():
+		asked.upgrades = true
 	case wanted == s.l.Urgency:
 		asked.warn("taken as a refresh: the urgency that the session began with has ended")
 	default:
@@ -128,4 +132,12 @@ func (s legRequest) judgeUrgency(asked *intent) *federation.Refusal {
 		return refusal
 	}
 	return nil
+}
+
+// isUpgrade reports whether a re-INVITE is marked as a modification and has only its urgency to ask
+// for. That is how an older radio's comes (TS 24.379 10.1.1.2.1.3).
+func (s legRequest) isUpgrade() bool {
+	r, c := s.r, s.Rules.Communication(s.l.Kind)
+	return r.x.Request.Method == "INVITE" && r.info.Ext.Modify && r.info.Criteria+r.info.AdditionalInfo == "" && !r.body.HasList &&
+		c != nil && !c.Broadcast && c.Form == ""
 }

@@ -38,7 +38,7 @@ func (r *submission) authorise() *federation.Refusal {
 		if r.denied = check(federation.MayEmergency); r.denied != nil {
 			info.Emergency = mc.Absent
 		}
-	case req.ToTag() != "":
+	case req.ToTag() != "" && (!info.Ext.Modify || info.Criteria != ""): // it is no upgrade
 	case info.InEmergency():
 		urgency = federation.Emergency
 	case info.ImminentPeril == mc.True:

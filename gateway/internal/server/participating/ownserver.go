@@ -65,7 +65,7 @@ func (f *Function) isForAdHocGroups(req *sip.Message, forPartner bool) bool {
 		user, _ := f.Registry.User(id)
 		return user != nil && user.Softphone
 	}
-	return f.System.IsAdHocGroup(group)
+	return f.System.IsAdHocGroup(cmp.Or(group, target)) // an older radio's alert or short data has it as the target
 }
 
 func (f *Function) fromUserBehindServer(x *sip.Exchange) {
