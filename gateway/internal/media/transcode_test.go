@@ -344,6 +344,10 @@ func TestALegMaySendInAnyCodecThatItWasOffered(t *testing.T) {
 func TestAMixedCallIsRestored(t *testing.T) {
 	r, _ := newToyRig(t)
 	c, all := r.mixedCall(Spec{}, amrWB, pcmu)
+	// While the codec program is being forked it holds the call's ports, so the test waits until it works.
+	all[0].press()
+	all[0].speaks(loud)
+	all[1].listens()
 	stored := c.State()
 	c.Close()
 	c, _, err := r.Restore(Spec{}, stored, false)
