@@ -8,7 +8,7 @@ CONSOLE := .ci/tools/console
 
 .PHONY: build demo test lint apidiff interop bench dist jaeger clean
 
-# With the tag, mcfed is static and leaves the codec libraries to mcfed-codec.
+# Without cgo, mcfed is static and leaves the codec libraries to mcfed-codec.
 build:
 	CGO_ENABLED=0 go build -o bin/ ./cmd/mcfed ./cmd/mcfed-codec
 

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"net/http"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/mcfed/mcfed/federation"
@@ -68,7 +69,7 @@ func isOlder(a, b federation.Fix) bool {
 }
 
 func (s *Server) position(row api.Position) (id string, fix federation.Fix, err error) {
-	u, err := s.localUser("user", row.User)
+	id, err = s.locatedUser(row.User)
 	switch {
 	case err != nil:
 		return "", fix, err
@@ -86,5 +87,22 @@ func (s *Server) position(row api.Position) (id string, fix federation.Fix, err 
 	if fix.Time.After(time.Now()) {
 		fix.Time = time.Time{}
 	}
-	return u.ID, fix, fix.Point.Check()
+	return id, fix, fix.Point.Check()
+}
+
+// locatedUser returns the ID of a row's user. A feed names thousands, nearly always as the users file
+// does, which spares parsing the name and searching for it.
+func (s *Server) locatedUser(name string) (string, error) {
+	id := name
+	if !strings.Contains(name, ":") {
+		id = "sip:" + name + "@" + s.settings.Load().Domain
+	}
+	if u, known := s.options.Local.Directory().User(id); known {
+		return u.ID, nil
+	}
+	u, err := s.localUser("user", name)
+	if err != nil {
+		return "", err
+	}
+	return u.ID, nil
 }

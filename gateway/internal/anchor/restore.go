@@ -21,8 +21,8 @@ type state struct {
 	Sent    [2]uint64 `json:"sent"`
 	Copying copying   `json:"copying,omitzero"`
 	// TunnelKey is nil if the session never encrypts. MustEncrypt is EncryptOrRefuse.
-	TunnelKey   endpoint.TunnelKey `json:"tunnel_key,omitempty"`
-	MustEncrypt bool               `json:"must_encrypt,omitempty"`
+	TunnelKey   *endpoint.TunnelKey `json:"tunnel_key,omitempty"`
+	MustEncrypt bool                `json:"must_encrypt,omitempty"`
 }
 
 type record struct {

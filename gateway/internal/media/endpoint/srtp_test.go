@@ -30,7 +30,7 @@ func keyed(t testing.TB, send Key, receive ...Key) *SRTP {
 }
 
 func tunnelEnds(t testing.TB) (near, far *Tunnel) {
-	keys, shares := [2]TunnelKey{NewTunnelKey(), NewTunnelKey()}, [2][]byte{}
+	keys, shares := [2]*TunnelKey{NewTunnelKey(), NewTunnelKey()}, [2][]byte{}
 	for i, key := range keys {
 		s := sdp.New(1, 1, "127.0.0.1")
 		key.Announce(s)

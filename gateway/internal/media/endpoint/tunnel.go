@@ -32,22 +32,35 @@ const (
 	shareSize       = 32
 )
 
-// TunnelKey is one side's private key for a dialog.
-type TunnelKey []byte
+// TunnelKey is one side's private key for a dialog. It is kept with its share, which is dear to work out.
+type TunnelKey struct{ private *ecdh.PrivateKey }
 
 // NewTunnelKey returns a random key.
-func NewTunnelKey() TunnelKey {
-	k := make(TunnelKey, shareSize)
-	_, _ = rand.Read(k) // it cannot fail
-	return k
+func NewTunnelKey() *TunnelKey {
+	private, _ := ecdh.X25519().GenerateKey(rand.Reader) // it cannot fail
+	return &TunnelKey{private}
 }
 
-func (TunnelKey) String() string { return "a tunnel key" }
+// MarshalText gives the key as it is stored.
+func (k *TunnelKey) MarshalText() ([]byte, error) {
+	return base64.StdEncoding.AppendEncode(nil, k.private.Bytes()), nil
+}
 
-// Announce adds the key's share to a description that has its final addresses.
-func (k TunnelKey) Announce(s *sdp.Session) {
-	if private, err := ecdh.X25519().NewPrivateKey(k); err == nil {
-		s.SetAttr(tunnelAttribute, tunnelVersion+" "+base64.RawStdEncoding.EncodeToString(private.PublicKey().Bytes())+" "+addressCheck(s))
+// UnmarshalText reads a stored key.
+func (k *TunnelKey) UnmarshalText(text []byte) error {
+	secret, err := base64.StdEncoding.AppendDecode(nil, text)
+	if err == nil {
+		k.private, err = ecdh.X25519().NewPrivateKey(secret)
+	}
+	return err
+}
+
+func (*TunnelKey) String() string { return "a tunnel key" }
+
+// Announce adds the key's share to a description that has its final addresses. A nil key adds nothing.
+func (k *TunnelKey) Announce(s *sdp.Session) {
+	if k != nil {
+		s.SetAttr(tunnelAttribute, tunnelVersion+" "+base64.RawStdEncoding.EncodeToString(k.private.PublicKey().Bytes())+" "+addressCheck(s))
 	}
 }
 
@@ -85,12 +98,15 @@ type Tunnel struct {
 }
 
 // Join returns the tunnel to the holder of a share.
-func (k TunnelKey) Join(share []byte) (*Tunnel, error) {
-	private, privateErr := ecdh.X25519().NewPrivateKey(k)
-	public, publicErr := ecdh.X25519().NewPublicKey(share)
-	if err := errors.Join(privateErr, publicErr); err != nil {
+func (k *TunnelKey) Join(share []byte) (*Tunnel, error) {
+	if k == nil {
+		return nil, errors.New("this side has no key")
+	}
+	public, err := ecdh.X25519().NewPublicKey(share)
+	if err != nil {
 		return nil, err
 	}
+	private := k.private
 	if public.Equal(private.PublicKey()) {
 		return nil, errors.New("the peer has only copied this side's share")
 	}
