@@ -362,3 +362,12 @@ func TestAPartnersPrivateCallAndMessageAreTranslatedForASoftphoneBehindTheServer
 	x.Reply(603)
 	south.check(receive(t, final, "the refusal"), 480, 110)
 }
+
+func TestAMessageForANumberThatNobodyClaimsIsRefusedWithTheCause(t *testing.T) {
+	s := startInside(t, sip.TCP, "server: '%s'")
+	signalling, payload, err := sds.NewText(id("ana"), "hello", time.Now()).Marshal()
+	s.ok(err)
+	s.hop.expect(s.hop.request("MESSAGE", &mc.Body{
+		Info: &mc.Info{Service: mc.Data, Type: mc.OneToOneSDS, CallingUser: id("ana")}, List: []mc.Entry{{URI: "tel:+999"}}, Signalling: signalling, Payload: payload,
+	}), 404, mc.WarnUnknownUser)
+}

@@ -54,6 +54,9 @@ func (r *submission) toOneUser() *federation.Refusal {
 	if to == "" {
 		return system.Refuse(403, mc.WarnNoCalledParty, "name exactly one user in a resource list")
 	}
+	if r.System.SystemOf(to) == "" {
+		return system.Refuse(404, mc.WarnUnknownUser, "no system claims %s; name the user by their MC ID", to)
+	}
 	// A report names the controlling function that sent the message, and any group.
 	var controller, group string
 	if info := r.body.Info; info != nil && system.ID(info.RequestURI) != to {
