@@ -66,6 +66,13 @@ type Start struct {
 // it gets 487 and the invitations are withdrawn.
 type Abandon struct{ Start string }
 
+// EndUrgency makes an emergency or imminent peril an ordinary communication again. A participant with MayEmergency may.
+type EndUrgency struct {
+	Request string
+	Kind    Kind
+	By      Actor
+}
+
 // Rejoin brings a participant back into a communication (C9). A leg or invitation
 // that they still have is dismissed first.
 type Rejoin struct {
@@ -253,6 +260,7 @@ func (Raise) event()         {}
 func (Cancel) event()        {}
 func (Start) event()         {}
 func (Abandon) event()       {}
+func (EndUrgency) event()    {}
 func (Rejoin) event()        {}
 func (Modify) event()        {}
 func (Release) event()       {}

@@ -58,6 +58,8 @@ func (s *step) handle(e Event) (request string, refusal *Refusal) {
 		return e.Request, s.cancel(e)
 	case Start:
 		return e.Request, s.start(e)
+	case EndUrgency:
+		return e.Request, s.endUrgency(e)
 	case Rejoin:
 		return e.Request, s.rejoin(e)
 	case Modify:

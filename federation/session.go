@@ -183,6 +183,24 @@ func (s *step) setUrgency(c *session, u Urgency) {
 	}
 }
 
+func (s *step) endUrgency(e EndUrgency) *Refusal {
+	c := s.session(e.Kind)
+	switch {
+	case c == nil:
+		return s.noSession(e.Kind)
+	case !s.mayEnter(s.member(e.By.ID), e.Kind):
+		return s.noParticipant(e.By)
+	}
+	if r := s.env.authorise(e.By, MayEmergency); r != nil {
+		return r
+	}
+	s.setUrgency(c, Normal)
+	reply := s.grant(e.Request, e.By, e.Kind)
+	reply.Communication = c.Details
+	s.emit(reply)
+	return nil
+}
+
 // begin creates the session, with its initiator.
 func (s *step) begin(e Start) *session {
 	policy := s.env.Policy

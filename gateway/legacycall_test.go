@@ -168,7 +168,21 @@ func TestAnOldRadioUpgradesItsCallToAnEmergency(t *testing.T) {
 	if otto.answers(x); body.Info.PlainEmergency != mc.True {
 		t.Errorf("the re-INVITE is\n%s", x.Request)
 	}
+	otto.awaits("ACK", "")
 	olga.asks(&olgas, emergency)
+
+	// Otto has pressed nothing, so his may be a refresh.
+	over := mc.Info{PlainEmergency: mc.False}
+	if info := otto.asks(&ottos, over); info.PlainEmergency != mc.Absent {
+		t.Errorf("otto's answer is %+v", info)
+	}
+	if info := olga.asks(&olgas, over); info.PlainEmergency != mc.False {
+		t.Errorf("the answer is %+v", info)
+	}
+	x, body = otto.awaits("INVITE", "prearranged")
+	if otto.answers(x); body.Info.PlainEmergency != mc.False {
+		t.Errorf("the re-INVITE is\n%s", x.Request)
+	}
 }
 
 func TestAnOldRadioCancelsInACallWhatItPressedThere(t *testing.T) {

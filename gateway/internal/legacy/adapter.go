@@ -51,8 +51,8 @@ type radioRequest struct {
 	x       *sip.Exchange
 	// group is the group ID that the radio has named, normalised. It may be empty.
 	group string
-	// upgrades says that the urgency in a re-INVITE is asked for, and not only repeated.
-	upgrades bool
+	// changesUrgency says that the urgency in a re-INVITE is asked for, and not only repeated.
+	changesUrgency bool
 }
 
 // FromRadio takes an authenticated request of the user's radio.

@@ -133,36 +133,41 @@ func (r *radioRequest) inDialog() {
 		r.pass(r.Info)
 	case r.x.Request.Method != "INVITE":
 		r.passBeside(nil)
-	case r.Info.PlainAlert == mc.False && r.Info.PlainEmergency != mc.True: // with that, it only asks for no alert
-		r.consult(r.x.Context, r.user, news{}, r.cancelInCall)
 	case r.isPress():
 		r.pressByInvite(r.passBeside)
 	default:
-		r.forgetPress()
-		r.passBeside(nil)
+		r.consult(r.x.Context, r.user, news{}, r.cancelInCall)
 	}
 }
 
 // passBeside passes on a request in a call. alerted is the outcome of an alert that came with it, or nil.
 func (r *radioRequest) passBeside(alerted *sip.Message) {
 	info := adHocInfo(r.Info)
-	info.Ext.Modify = r.upgrades
+	info.Ext.Modify = r.changesUrgency
 	r.submit(info, func(res *sip.Message) {
-		if res.Status >= 300 && r.upgrades {
+		// A press that was refused, or that this request has taken back, is over.
+		if r.changesUrgency && res.Status >= 200 && res.IsSuccess() != r.isUrgent() {
 			r.forgetPress()
 		}
 		r.x.Respond(r.withOutcomeOfAlert(forRadio(res, r.group), alerted))
 	})
 }
 
-// cancelInCall takes a re-INVITE that cancels an alert. It ends only one that a call is on, or that follows
-// a press in this call: a refresh may repeat the body (RFC 4028 7.4), and must not end an alert that was raised since.
+// cancelInCall takes a re-INVITE that is no press. It ends only an alert that a call is on, and what follows a
+// press in this call: a refresh may repeat the body (RFC 4028 7.4), and must not end what was raised since.
 func (r *radioRequest) cancelInCall(known recollection) {
 	meant := known.Groups.where(func(g knownGroup) bool { return g.AlertBy == r.initiator() && r.means(g) })
 	withCall := meant.where(func(g knownGroup) bool { return g.runs(r.service) })
 	pressedHere := slices.ContainsFunc(known.Presses, func(p pressInCall) bool { return p.Call == r.asPress().Call })
-	r.forgetPress()
+	r.changesUrgency = pressedHere && (r.Info.PlainEmergency == mc.False || r.Info.ImminentPeril == mc.False)
+	cancelsCallsAlert := r.Info.PlainAlert == mc.False && len(withCall) > 0
+	if pressedHere && (!r.changesUrgency || cancelsCallsAlert) {
+		r.forgetPress()
+	}
 	switch {
+	case r.Info.PlainAlert != mc.False:
+		r.passBeside(nil)
+		return
 	case known.failed:
 		r.passBeside(r.storeAway())
 		return

@@ -57,7 +57,7 @@ func (r *radioRequest) pressByInvite(done func(alerted *sip.Message)) {
 		req, press, alerts := r.x.Request, r.asPress(), r.Info.PlainAlert == mc.True
 		repeatsInvitation := r.Info.CallingGroup != "" && !alerts
 		repeats := req.ToTag() != "" && req.Headers.Has("Session-Expires") && (repeatsInvitation || slices.Contains(known.Presses, press))
-		r.upgrades = !repeats && r.isUrgent()
+		r.changesUrgency = !repeats && r.isUrgent()
 		note := func(alerted *sip.Message) {
 			if alerted != nil && !alerted.IsSuccess() {
 				press.Body = 0

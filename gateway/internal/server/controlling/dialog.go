@@ -141,11 +141,8 @@ func (s legRequest) update(sameTarget bool) *federation.Refusal {
 			t.refuse(r, system.Refuse(487, 0, "the modification was made, and the dialog has ended"))
 		}
 	}
-	if asked.upgrades {
-		// As a set-up that finds the communication running, but without a new leg.
-		s.ask(r, federation.Start{
-			Request: r.id, Kind: l.Kind, By: r.by, OnAlert: true, Legless: true, Emergency: r.info.InEmergency(), ImminentPeril: r.info.ImminentPeril == mc.True,
-		}, accept)
+	if asked.changesUrgency {
+		s.ask(r, s.urgencyEvent(), accept)
 		return nil
 	}
 	if asked.modifies {
@@ -183,11 +180,12 @@ func (s legRequest) accept(reply federation.Reply, timer sip.SessionTimer, asked
 		b.SDP = sdp
 		if reply.Status == 0 {
 			b.Info = nil
-		} else if asked.upgrades {
+		} else if asked.changesUrgency {
 			indicate(b.Info, reply.Communication)
+			b.Info.Emergency = mc.FlagOf(reply.Communication.Urgency == federation.Emergency)
 		}
 	})
-	if asked.upgrades {
+	if asked.changesUrgency {
 		l.Urgency, l.Outdated = reply.Communication.Urgency, false // this answer tells it
 	}
 	s.completeAnswer(req, s.withWarnings(res, asked), l.Kind, timer)

@@ -16,8 +16,8 @@ type intent struct {
 	// modifies says that the rules are to get the request's list, and these criteria and additional information.
 	modifies       bool
 	criteria, note string
-	// upgrades says that the communication is to get the request's urgency.
-	upgrades bool
+	// changesUrgency says that the communication is to get the request's urgency.
+	changesUrgency bool
 	// warnings names each part of the request that will not take effect.
 	warnings []string
 }
@@ -108,7 +108,7 @@ func (s legRequest) mayBeRefresh() bool {
 	return req.Method != "INVITE" || req.Headers.Has("Session-Expires") && !s.r.info.Ext.Modify && !s.l.updates
 }
 
-// judgeUrgency refuses to end an emergency or imminent peril, and to raise one but by an upgrade, since a
+// judgeUrgency refuses to raise or to end an emergency or imminent peril, unless asksForUrgency, since a
 // 200 would tell the client that it was granted. A refresh may repeat the urgency that the leg began with.
 func (s legRequest) judgeUrgency(asked *intent) *federation.Refusal {
 	info, present := s.r.info, s.urgencyOf(s.l.Kind)
@@ -117,13 +117,15 @@ func (s legRequest) judgeUrgency(asked *intent) *federation.Refusal {
 		present == federation.ImminentPeril && info.ImminentPeril == mc.False && wanted == federation.Normal
 	const lasts = "an emergency or imminent peril lasts until the session is released, or an alert's cancel ends the emergency"
 	switch {
+	case ends && s.l.Urgency == present && wanted == federation.Normal && s.asksForUrgency():
+		asked.changesUrgency = true
 	case ends && s.l.Urgency == present:
 		return system.Refuse(403, mc.WarnNotAllowed, "local policy: "+lasts)
 	case ends:
 		asked.warn(lasts)
 	case wanted == federation.Normal || wanted == present || present == federation.Emergency:
-	case s.isUpgrade():
-		asked.upgrades = true
+	case s.asksForUrgency():
+		asked.changesUrgency = true
 	case wanted == s.l.Urgency:
 		asked.warn("taken as a refresh: the urgency that the session began with has ended")
 	default:
@@ -134,10 +136,23 @@ func (s legRequest) judgeUrgency(asked *intent) *federation.Refusal {
 	return nil
 }
 
-// isUpgrade reports whether a re-INVITE is marked as a modification and has only its urgency to ask
+// asksForUrgency reports whether a re-INVITE is marked as a modification and has only its urgency to ask
 // for. That is how an older radio's comes (TS 24.379 10.1.1.2.1.3).
-func (s legRequest) isUpgrade() bool {
+func (s legRequest) asksForUrgency() bool {
 	r, c := s.r, s.Rules.Communication(s.l.Kind)
 	return r.x.Request.Method == "INVITE" && r.info.Ext.Modify && r.info.Criteria+r.info.AdditionalInfo == "" && !r.body.HasList &&
 		c != nil && !c.Broadcast && c.Form == ""
+}
+
+// urgencyEvent returns what gives the communication the request's urgency.
+func (s legRequest) urgencyEvent() federation.Event {
+	r := s.r
+	// As a set-up that finds the communication running, but without a new leg.
+	raise := federation.Start{
+		Request: r.id, Kind: s.l.Kind, By: r.by, OnAlert: true, Legless: true, Emergency: r.info.InEmergency(), ImminentPeril: r.info.ImminentPeril == mc.True,
+	}
+	if raise.Emergency || raise.ImminentPeril {
+		return raise
+	}
+	return federation.EndUrgency{Request: r.id, Kind: s.l.Kind, By: r.by}
 }

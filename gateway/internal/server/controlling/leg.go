@@ -17,7 +17,7 @@ type userLeg struct {
 	Invited  bool             `json:"invited,omitempty"`
 	Timer    sip.SessionTimer `json:"timer,omitzero"`
 	Priority int              `json:"priority,omitempty"`
-	// Urgency is what the communication had when the leg was made or upgraded it, which a refresh may repeat.
+	// Urgency is what the communication had when the leg was made or changed it, which a refresh may repeat.
 	Urgency federation.Urgency `json:"urgency,omitempty"`
 	// Criteria is the digest of those that were last sent or accepted on the leg, and Revision the group's at that time.
 	Criteria uint32 `json:"criteria,omitempty"`

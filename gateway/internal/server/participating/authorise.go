@@ -2,6 +2,7 @@ package participating
 
 import (
 	"cmp"
+	"slices"
 
 	"github.com/mcfed/mcfed/federation"
 	"github.com/mcfed/mcfed/sip/mc"
@@ -38,11 +39,13 @@ func (r *submission) authorise() *federation.Refusal {
 		if r.denied = check(federation.MayEmergency); r.denied != nil {
 			info.Emergency = mc.Absent
 		}
-	case req.ToTag() != "" && (!info.Ext.Modify || info.Criteria != ""): // it is no upgrade
+	case req.ToTag() != "" && (!info.Ext.Modify || info.Criteria != ""): // it does not change the urgency
 	case info.InEmergency():
 		urgency = federation.Emergency
 	case info.ImminentPeril == mc.True:
 		urgency = federation.ImminentPeril
+	case req.ToTag() != "" && slices.Contains([]mc.Flag{info.Emergency, info.PlainEmergency, info.ImminentPeril}, mc.False):
+		return check(federation.MayEmergency)
 	}
 	env := r.System.Env()
 	if urgency != federation.Normal {
