@@ -97,15 +97,6 @@ func (p oldRadio) joins(group string) sip.Dialog {
 	return dialog
 }
 
-func (p oldRadio) answers(x *sip.Exchange) sip.Dialog {
-	res := sip.NewResponse(x.Request, 200)
-	res.Headers.Add("Contact", p.contact())
-	res.SetBody(mc.TypeSDP, []byte(voice))
-	dialog := sip.NewCalleeDialog(x.Request, res)
-	x.Respond(res)
-	return dialog
-}
-
 // sessionName returns the name in a dialog's session identity, which tells the group.
 func sessionName(d sip.Dialog) string { return d.Target[:strings.IndexByte(d.Target, '@')] }
 
@@ -244,7 +235,7 @@ func TestAnOldRadiosEmergencyCallRaisesAndCancelsItsAlert(t *testing.T) {
 	invite := olga.groupCall(mc.Info{RequestURI: id("nearby"), PlainEmergency: mc.True, PlainAlert: mc.True})
 	final := olga.begin(invite)
 	x, body := otto.awaits("INVITE", "prearranged")
-	if otto.answers(x); body.Info.PlainEmergency != mc.True || body.Info.CallingGroup != id("nearby") {
+	if otto.pickUp(x); body.Info.PlainEmergency != mc.True || body.Info.CallingGroup != id("nearby") {
 		t.Errorf("the invitation is\n%s", x.Request)
 	}
 	group := ben.gets(mc.NameAlert).Info.CallingGroup
@@ -270,13 +261,13 @@ func TestAnOldRadiosEmergencyCallRaisesAndCancelsItsAlert(t *testing.T) {
 		t.Errorf("%s was cancelled, and not %s", got, group)
 	}
 	x, body = otto.awaits("INVITE", "prearranged")
-	if otto.answers(x); body.Info.PlainEmergency != mc.False || body.Info.CallingGroup != id("nearby") {
+	if otto.pickUp(x); body.Info.PlainEmergency != mc.False || body.Info.CallingGroup != id("nearby") {
 		t.Errorf("the re-INVITE is\n%s", x.Request)
 	}
 
 	// A refresh that repeats the cancel leaves a later alert standing.
 	x, _ = olga.awaits("INVITE", "prearranged")
-	olga.answers(x)
+	olga.pickUp(x)
 	olga.awaits("ACK", "")
 	olga.is(olga.button(id("nearby"), mc.True, nil), 200, 0)
 	if info := withoutAlert(mc.False).Info; info.PlainAlert != mc.True {

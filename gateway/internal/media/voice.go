@@ -28,6 +28,7 @@ func (c *Conference) readVoicePort(n *lane) {
 	n.voice.Serve(func(packet []byte, from netip.AddrPort) {
 		if string(packet) == endpoint.Receipt {
 			c.takeReceipt(from)
+			return
 		}
 		if endpoint.IsKeepAlive(packet) || endpoint.IsRTCP(packet) {
 			return

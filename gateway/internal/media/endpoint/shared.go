@@ -28,8 +28,9 @@ const (
 	maxRanges = 128
 )
 
-// Receipt tells a conference that shared packets arrive on a leg. It is an RTCP APP packet.
-const Receipt = "\x80\xcc\x00\x02\x00\x00\x00\x00MCSH"
+// Receipt tells a conference that shared packets arrive on a leg. It is an RTP header of SharedType, in
+// which all else is zero: a latch takes such a packet for no new source.
+const Receipt = "\x80\x14\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00"
 
 // Seat is a listener's place among those to whom one node copies a call.
 type Seat struct {
