@@ -153,7 +153,7 @@ func TestAnOldRadioUpgradesItsCallToAnEmergency(t *testing.T) {
 	invite := olga.groupCall(mc.Info{RequestURI: id("medics")})
 	final := olga.begin(invite)
 	x, _ := otto.awaits("INVITE", "prearranged")
-	ottos := otto.answers(x)
+	ottos := otto.pickUp(x)
 	otto.awaits("ACK", "")
 	olgas, _ := olga.confirm(invite, final, "")
 
@@ -165,7 +165,7 @@ func TestAnOldRadioUpgradesItsCallToAnEmergency(t *testing.T) {
 		t.Errorf("the answer is %+v", info)
 	}
 	x, body := otto.awaits("INVITE", "prearranged")
-	if otto.answers(x); body.Info.PlainEmergency != mc.True {
+	if otto.pickUp(x); body.Info.PlainEmergency != mc.True {
 		t.Errorf("the re-INVITE is\n%s", x.Request)
 	}
 	otto.awaits("ACK", "")
@@ -180,7 +180,7 @@ func TestAnOldRadioUpgradesItsCallToAnEmergency(t *testing.T) {
 		t.Errorf("the answer is %+v", info)
 	}
 	x, body = otto.awaits("INVITE", "prearranged")
-	if otto.answers(x); body.Info.PlainEmergency != mc.False {
+	if otto.pickUp(x); body.Info.PlainEmergency != mc.False {
 		t.Errorf("the re-INVITE is\n%s", x.Request)
 	}
 }
@@ -208,7 +208,7 @@ func TestAnOldRadioUpgradesAPartnersCallOnlyWithThePermission(t *testing.T) {
 		radio, invite := r.oldRadio(name), south.invitation(name, mc.AdHoc)
 		final := south.begin(invite)
 		x, _ := radio.awaits("INVITE", "prearranged")
-		dialog := radio.answers(x)
+		dialog := radio.pickUp(x)
 		south.confirm(invite, final, "")
 		radio.awaits("ACK", "")
 		final = radio.begin(radio.reinvite(&dialog, mc.Info{PlainEmergency: mc.True}))
