@@ -24,6 +24,7 @@ type hub struct {
 	dialog        sip.Dialog
 	conn          net.Conn
 	reader        *msrp.Reader
+	early         *msrp.Frame // a SEND that came before the answer to the hub's first
 }
 
 func (r *rig) newHub(role sdp.Setup) *hub {
@@ -74,7 +75,13 @@ func (h *hub) connect() *hub {
 	h.ok(conn.SetDeadline(time.Now().Add(patience)))
 	if h.reader = msrp.NewReader(conn, maxMessage); h.role == sdp.Active {
 		h.put(msrp.Bind(h.remote, h.local).Marshal())
-		h.answered(200)
+		// The other end may send as soon as it knows the session, and answer afterwards (RFC 4975 5.4).
+		if first := h.get(); first.Method == msrp.Send {
+			h.answered(200)
+			h.early = first
+		} else if first.Status != 200 {
+			h.t.Fatalf("want 200, got %+v", first)
+		}
 	} else if bind := h.get(); bind.To.String() != h.local.String() || bind.From.String() != h.remote.String() {
 		h.t.Fatalf("the connection is bound from %s to %s", bind.From, bind.To)
 	} else {
@@ -91,6 +98,10 @@ func (h *hub) put(data []byte) {
 
 func (h *hub) get() *msrp.Frame {
 	h.t.Helper()
+	if f := h.early; f != nil {
+		h.early = nil
+		return f
+	}
 	f, err := h.reader.Read()
 	h.ok(err)
 	return f
