@@ -86,10 +86,12 @@ func (c *Cluster) noteAbsence(p *peer, absent bool, now time.Time) {
 	p.absent = absent
 }
 
-// fromReplaced reports whether a request may have been on its way out of a node when that was paused.
+// fromReplaced reports whether a request may have been on its way out of a node when that was paused or
+// cut off. A BYE that the node made itself counts too: it may end a dialog that another node now serves.
 func (c *Cluster) fromReplaced(f *frame) bool {
+	harms := harmsIfLate(f.Message) || f.Message.Method == "BYE" && f.Message.Source.IsZero()
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	p := c.peers[f.From]
-	return p != nil && p.run == f.Run && (p.absent || time.Since(p.lastAbsent) < c.settling()) && harmsIfLate(f.Message)
+	return harms && p != nil && p.run == f.Run && (p.absent || time.Since(p.lastAbsent) < c.settling())
 }

@@ -1,6 +1,7 @@
 package cluster
 
 import (
+	"net/netip"
 	"strings"
 	"testing"
 	"time"
@@ -49,10 +50,24 @@ func TestARequestThatMayHaveWaitedOutAPauseIsNotForwarded(t *testing.T) {
 				t.Errorf("got %d %s", res.Status, res.Local)
 			}
 			bye, _ := request(t.Context(), "BYE")
+			bye.Request.Source = sip.Flow{Transport: sip.TCP, Remote: netip.MustParseAddrPort("127.0.0.1:5060")} // a device has hung up
 			a.Forward("b", "calls", "key", bye)
 			if method := next(t, got).Request.Method; method != "BYE" {
 				t.Errorf("a %s arrived", method)
 			}
 		})
+	}
+}
+
+func TestAByeThatAFormerOwnerMadeIsRefused(t *testing.T) {
+	_, a, b := pair(t)
+	got := inbox(b)
+	b.mu.Lock()
+	b.noteAbsence(b.peers["a"], true, time.Now().Add(time.Hour))
+	b.mu.Unlock()
+	bye, responses := request(t.Context(), "BYE")
+	a.Forward("b", "calls", "key", bye)
+	if res := next(t, responses); res.Status != 503 || len(got) > 0 {
+		t.Errorf("got %d, and %d requests arrived", res.Status, len(got))
 	}
 }
