@@ -191,6 +191,10 @@ func TestALateAnswerToAReInviteLeavesItsDialogAlone(t *testing.T) {
 
 func TestCloseFailsWhatIsInFlightAndSendsWhatIsQueued(t *testing.T) {
 	north, south := newNode(t, Options{}, anyTCP), newNode(t, Options{}, anyTCP)
+	// Until a response has been read, requests may still wait for the dial to end, and Close would fail them unsent.
+	first := north.send(request("OPTIONS", 0), to(south.address()))
+	south.next("OPTIONS").Reply(200)
+	first.gets(200)
 	out := north.send(request("MESSAGE", 0), to(south.address()))
 	south.next("MESSAGE")
 	for range 100 {
