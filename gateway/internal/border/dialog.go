@@ -45,12 +45,12 @@ func isDialogKey(tag string) bool {
 	})
 }
 
-const keyLength = 20
+const keyLength = 20 // that of owner.NewName
 
 // newDialogKey prefers a key that falls to this node, which has the sender's connection. None does while it drains.
 func (b *Border) newDialogKey() (key string) {
 	for range 32 {
-		if key = screen.Marker + sip.Token()[:keyLength]; b.dialogs.Local(key) {
+		if key = screen.Marker + owner.NewName(); b.dialogs.Local(key) {
 			break
 		}
 	}

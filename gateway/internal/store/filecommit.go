@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"time"
 
 	"go.etcd.io/bbolt"
 )
@@ -48,12 +49,12 @@ func newWrite(kind string, r *Record, changed []string) *write {
 	return w
 }
 
-// commitQueue is the writes that arrive while a commit is being synced, and share the next. No write
-// ever waits for company. The queue is bounded by its callers, each of whom waits.
+// commitQueue is the writes that share the next commit. It is bounded by its callers, each of whom waits.
 type commitQueue struct {
 	mu      sync.Mutex
 	waiting []*write
 	busy    bool
+	rounds  rounds // belongs to the caller who commits
 }
 
 // join reports whether the caller is to commit now.
@@ -65,7 +66,9 @@ func (q *commitQueue) join(w *write) (first bool) {
 	return first
 }
 
+// take returns the writes of a commit, once its round has come.
 func (q *commitQueue) take() []*write {
+	time.Sleep(q.rounds.pause(time.Now()))
 	q.mu.Lock()
 	defer q.mu.Unlock()
 	n := 0
@@ -73,6 +76,7 @@ func (q *commitQueue) take() []*write {
 		size += q.waiting[n].size
 	}
 	batch := q.waiting[:n:n]
+	q.rounds.writes += n
 	if q.waiting = q.waiting[n:]; len(q.waiting) == 0 {
 		q.waiting = nil
 	}

@@ -138,6 +138,12 @@ func (s *Store) Put(ctx context.Context, kind, key string, value []byte, revisio
 	return r.Revision, nil
 }
 
+// RewritesParts reports whether Update reads parts that have not changed. If it does not, their content need not be kept.
+func (s *Store) RewritesParts() bool {
+	_, isFile := s.backend.(*file)
+	return !isFile
+}
+
 // Update stores r if the stored record is at r's revision, or does not exist and that is 0. changed
 // names, once each, the parts that r has gained, altered or lost since that revision. The write is
 // atomic, and its size depends on those and the value alone. Once it is on disk, r has the new revision.

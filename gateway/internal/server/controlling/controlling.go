@@ -152,7 +152,7 @@ func (g *group) contact(kind federation.Kind) string {
 }
 
 // newTag returns a tag that names a dialog, and leads its requests to the group.
-func (g *group) newTag() string { return system.GroupTag + sip.Token()[:12] + "." + g.key }
+func (g *group) newTag() string { return system.GroupTag + owner.NewName()[:16] + "." + g.key }
 
 func serviceOf(kind federation.Kind) mc.Service {
 	if kind == federation.Data {
