@@ -27,11 +27,12 @@ type Options struct {
 // Cluster is one node's view of the others. Its methods may be called from any goroutine. The
 // functions that it is given must not block, but for those of Answer.
 type Cluster struct {
-	name, address string
-	run           string // tells this process from an earlier one of the same name
-	timeout       time.Duration
-	store         *store.Store
-	log           *slog.Logger
+	name, address  string
+	run            string // tells this process from an earlier one of the same name
+	timeout        time.Duration
+	gatherPatience time.Duration // bounds the wait for the answer of a node that is slow
+	store          *store.Store
+	log            *slog.Logger
 
 	gossip   *gossip // nil for a node alone
 	bus      *store.Bus
@@ -66,21 +67,22 @@ type Cluster struct {
 // Join makes this node known to the others that use the store, and returns once it knows them.
 func Join(ctx context.Context, o Options) (*Cluster, error) {
 	c := &Cluster{
-		name:        cmp.Or(o.Settings.Name, "single"),
-		run:         rand.Text(),
-		timeout:     cmp.Or(o.Settings.FailureTimeout, config.Default().Cluster.FailureTimeout),
-		store:       o.Store,
-		log:         cmp.Or(o.Logger, slog.New(slog.DiscardHandler)),
-		pauses:      pauses{born: time.Now()},
-		wake:        make(chan struct{}, 1),
-		peers:       map[string]*peer{},
-		handlers:    map[string]func(string, *sip.Exchange){},
-		subscribers: map[string][]func([]byte){},
-		answerers:   map[string]func([]byte) []byte{},
-		gatherings:  map[uint64]chan *frame{},
-		sent:        map[uint64]*sent{},
-		received:    map[origin]*received{},
-		answering:   make(chan struct{}, maxAnswering),
+		name:           cmp.Or(o.Settings.Name, "single"),
+		run:            rand.Text(),
+		gatherPatience: 5 * time.Second,
+		timeout:        cmp.Or(o.Settings.FailureTimeout, config.Default().Cluster.FailureTimeout),
+		store:          o.Store,
+		log:            cmp.Or(o.Logger, slog.New(slog.DiscardHandler)),
+		pauses:         pauses{born: time.Now()},
+		wake:           make(chan struct{}, 1),
+		peers:          map[string]*peer{},
+		handlers:       map[string]func(string, *sip.Exchange){},
+		subscribers:    map[string][]func([]byte){},
+		answerers:      map[string]func([]byte) []byte{},
+		gatherings:     map[uint64]chan *frame{},
+		sent:           map[uint64]*sent{},
+		received:       map[origin]*received{},
+		answering:      make(chan struct{}, maxAnswering),
 	}
 	c.life, c.end = context.WithCancel(context.Background())
 	if o.Settings.Listen == "" {

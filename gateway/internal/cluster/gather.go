@@ -2,14 +2,11 @@ package cluster
 
 import (
 	"context"
+	"maps"
 	"time"
 )
 
-const (
-	maxAnswering = 64
-	// gatherPatience bounds the wait for a node that is slow or has just died.
-	gatherPatience = 5 * time.Second
-)
+const maxAnswering = 64
 
 // Broadcast sends data to the other nodes' subscribers of a topic. It may be lost.
 func (c *Cluster) Broadcast(topic string, data []byte) {
@@ -42,10 +39,10 @@ func (c *Cluster) Answer(topic string, f func(data []byte) []byte) {
 }
 
 // Gather asks every live node, this one included, and returns the answers by node. A node that has
-// no Answer for the topic, or gives none in time, is left out.
+// no Answer for the topic, gives none in time or is lost meanwhile, is left out.
 func (c *Cluster) Gather(ctx context.Context, topic string, data []byte) map[string][]byte {
 	nodes := c.Nodes()
-	id, arrivals, awaited := c.serial.Add(1), make(chan *frame, len(nodes)), 0
+	id, arrivals, awaited := c.serial.Add(1), make(chan *frame, len(nodes)), map[string]bool{}
 	c.mu.Lock()
 	c.gatherings[id] = arrivals
 	own := c.answerers[topic]
@@ -57,18 +54,25 @@ func (c *Cluster) Gather(ctx context.Context, topic string, data []byte) map[str
 	}()
 	for _, n := range nodes {
 		if !n.Self && n.State != CutOff && c.send(n.Name, &frame{Kind: frameQuestion, ID: id, Topic: topic, Data: data}) == nil {
-			awaited++
+			awaited[n.Name] = true
 		}
 	}
 	answers := map[string][]byte{}
 	if own != nil {
 		answers[c.name] = own(data)
 	}
-	ctx, cancel := context.WithTimeout(ctx, gatherPatience)
+	ctx, cancel := context.WithTimeout(ctx, c.gatherPatience)
 	defer cancel()
-	for ; awaited > 0; awaited-- {
+	var looks <-chan time.Time
+	if len(awaited) > 0 {
+		looks = time.Tick(c.timeout / 16)
+	}
+	for len(awaited) > 0 {
 		select {
+		case <-looks:
+			maps.DeleteFunc(awaited, func(name string, _ bool) bool { return !c.Alive(name) })
 		case f := <-arrivals:
+			delete(awaited, f.From)
 			if f.Topic == topic {
 				answers[f.From] = f.Data
 			}

@@ -40,6 +40,9 @@ type peer struct {
 	draining     bool
 	left         bool
 	since, beat  time.Time
+	// knocking says that its gossip port is being tried, and refused is when a try began that found the port closed.
+	knocking bool
+	refused  time.Time
 	// absent says that it counts as dead or cut off, though it has not left.
 	absent     bool
 	lastAbsent time.Time
@@ -173,7 +176,7 @@ func (c *Cluster) judge(s *standing, now time.Time) *view {
 	v, othersServe := &view{}, false
 	for name, p := range c.peers {
 		silence := now.Sub(latest(p.beat, p.since, s.awake))
-		if p.left || !p.gossiping && silence > c.timeout/2 {
+		if p.left || p.hasDied() || !p.gossiping && silence > c.timeout/2 {
 			// One that did not leave is remembered, since it may wake after any time.
 			if !p.left {
 				c.noteAbsence(p, true, now)
@@ -181,6 +184,9 @@ func (c *Cluster) judge(s *standing, now time.Time) *view {
 				delete(c.peers, name)
 			}
 			continue
+		}
+		if s.hasStore && silence > c.timeout/4 {
+			c.knock(p, now)
 		}
 		n := Node{Name: name, Address: p.address, State: Serving, run: p.run}
 		old, _ := c.node(name)
