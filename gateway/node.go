@@ -100,7 +100,7 @@ func (n *Node) start(ctx context.Context, cfg *config.Config) (err error) {
 		return err
 	}
 	n.log = n.telemetry.Logger()
-	n.incidents = incident.Start(incident.Options{Config: n.config, Store: n.store, Telemetry: n.telemetry, Node: n.cluster.Name()})
+	n.incidents = incident.Start(incident.Options{Config: n.config, Store: n.store, Telemetry: n.telemetry, Node: n.cluster.Name(), Alone: n.cluster.Alone()})
 	n.indexes, n.stopIndexes = protection.KeepIndexes(ctx, protection.IndexOptions{Store: n.store, Config: n.config.Load, Logger: n.log})
 	n.cluster.OnChange(n.indexes.Renew)
 	n.config.Follow(n.indexes.Reloaded)

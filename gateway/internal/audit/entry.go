@@ -1,9 +1,9 @@
 package audit
 
 import (
-	"strconv"
 	"time"
-	"unicode/utf8"
+
+	"github.com/mcfed/mcfed/gateway/internal/jsonline"
 )
 
 // maxField bounds each value, so that a sender cannot fill the log with one request.
@@ -38,72 +38,16 @@ type Entry struct {
 	TraceID   string    `json:"trace_id"`
 }
 
-// appendLine writes the entry by hand, since encoding/json would be a tenth of
-// the cost of relaying a request.
 func (e *Entry) appendLine(b []byte) []byte {
-	b = append(b, `{"time":"`...)
-	b = append(e.Time.UTC().AppendFormat(b, time.RFC3339Nano), '"')
-	b = appendText(b, "decision", e.Decision)
-	b = appendText(b, "direction", e.Direction)
-	b = appendText(b, "partner", e.Partner)
-	b = appendText(b, "source", e.Source)
-	b = appendText(b, "method", e.Method)
-	b = appendText(b, "procedure", e.Procedure)
-	b = appendText(b, "group", e.Group)
-	b = appendText(b, "caller", e.Caller)
-	b = appendText(b, "target", e.Target)
-	b = appendText(b, "call_id", e.CallID)
-	if e.Emergency {
-		b = append(b, `,"emergency":true`...)
+	l := jsonline.Begin(b).Time("time", e.Time).Text("decision", e.Decision).Text("direction", e.Direction)
+	l = l.Text("partner", clip(e.Partner)).Text("source", clip(e.Source)).Text("method", clip(e.Method)).Text("procedure", clip(e.Procedure))
+	l = l.Text("group", clip(e.Group)).Text("caller", clip(e.Caller)).Text("target", clip(e.Target)).Text("call_id", clip(e.CallID))
+	l = l.Flag("emergency", e.Emergency).Number("status", e.Status).Number("warning", e.Warning).Text("rule", e.Rule).Text("cause", clip(e.Cause))
+	changes := make([]string, 0, 4)
+	for _, change := range e.Changes {
+		changes = append(changes, clip(change))
 	}
-	b = appendNumber(b, "status", e.Status)
-	b = appendNumber(b, "warning", e.Warning)
-	b = appendText(b, "rule", e.Rule)
-	b = appendText(b, "cause", e.Cause)
-	if len(e.Changes) > 0 {
-		b = append(appendName(b, "changes"), '[')
-		for _, change := range e.Changes {
-			b = append(appendQuoted(b, change), ',')
-		}
-		b[len(b)-1] = ']'
-	}
-	b = appendText(b, "trace_id", e.TraceID)
-	return append(b, "}\n"...)
+	return l.Texts("changes", changes).Text("trace_id", e.TraceID).End()
 }
 
-func appendName(b []byte, name string) []byte {
-	return append(append(append(b, `,"`...), name...), `":`...)
-}
-
-func appendNumber(b []byte, name string, n int) []byte {
-	if n == 0 {
-		return b
-	}
-	return strconv.AppendInt(appendName(b, name), int64(n), 10)
-}
-
-func appendText(b []byte, name, value string) []byte {
-	if value == "" {
-		return b
-	}
-	return appendQuoted(appendName(b, name), value)
-}
-
-// appendQuoted writes a JSON string that is also safe to print on a terminal.
-func appendQuoted(b []byte, s string) []byte {
-	const hex = "0123456789abcdef"
-	b = append(b, '"')
-	for _, r := range s[:min(len(s), maxField)] {
-		switch {
-		case r == '"' || r == '\\':
-			b = append(b, '\\', byte(r))
-		case r >= 0x20 && r < 0x7f:
-			b = append(b, byte(r))
-		case r < 0xa0 || r == '\u2028' || r == '\u2029':
-			b = append(b, '\\', 'u', hex[r>>12], hex[r>>8&15], hex[r>>4&15], hex[r&15])
-		default:
-			b = utf8.AppendRune(b, r)
-		}
-	}
-	return append(b, '"')
-}
+func clip(value string) string { return value[:min(len(value), maxField)] }

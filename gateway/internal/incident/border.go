@@ -30,7 +30,7 @@ type Crossing struct {
 	byToken  bool
 	// isMessage says that the request is a user's short data, and not a report of its delivery.
 	isMessage bool
-	info      mc.Info
+	info      *mc.Info
 	list      []mc.Entry
 	position  *criteria.Point
 }
@@ -69,13 +69,13 @@ func (r *Recorder) Crossed(c *Crossing, req *sip.Message) bool {
 		return false
 	}
 	body, _ := request.Body(req)
-	c.method, c.inDialog, c.info, c.list = req.Method, req.ToTag() != "", *request.Info(req), body.List
+	c.method, c.inDialog, c.info, c.list = req.Method, req.ToTag() != "", request.Info(req), body.List
 	c.byToken = req.Sender.ByToken
 	c.isMessage = c.info.Type == mc.SingleSDS && body.Payload != nil
 	if at := body.Position(); at != nil {
 		c.position = &criteria.Point{Lat: at.Lat, Lon: at.Lon}
 	}
-	switch info := &c.info; {
+	switch info := c.info; {
 	case c.method == "BYE":
 		r.postCrossing(c, "", nil, c.bye(mc.IsReleaseAll(req)))
 		return false
@@ -137,9 +137,11 @@ func (r *Recorder) Answered(c *Crossing, group string, res *sip.Message) {
 	}
 }
 
+var noInfo mc.Info
+
 // DialogEnded records that a dialog across the border is over, which is news unless a BYE has crossed.
 func (r *Recorder) DialogEnded(group, dialog string) {
-	r.postCrossing(&Crossing{Part: api.AsPartner, Procedure: mc.Procedure{Group: group}}, "", nil, func(rec *record) {
+	r.postCrossing(&Crossing{Part: api.AsPartner, Procedure: mc.Procedure{Group: group}, info: &noInfo}, "", nil, func(rec *record) {
 		rec.leave(dialog, api.Out, "the leg was lost")
 	})
 }
@@ -174,7 +176,7 @@ func (c *Crossing) communication() federation.Kind {
 
 // urgency returns what the request says of a communication's urgency, which was as given.
 func (c *Crossing) urgency(was federation.Urgency) federation.Urgency {
-	switch info := &c.info; {
+	switch info := c.info; {
 	case info.InEmergency():
 		return federation.Emergency
 	case info.ImminentPeril == mc.True:

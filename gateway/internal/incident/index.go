@@ -27,24 +27,31 @@ func (x *index) put(stored store.Record) error {
 	}
 	var h *head
 	if stored.Value != nil {
-		h = &head{revision: stored.Revision}
+		h = new(head)
 		if err := decodeHead(stored, h); err != nil {
 			return err
 		}
-		h.bytes = h.Size + len(stored.Value) + overhead
+	}
+	x.set(stored, h)
+	return nil
+}
+
+// set is put for a record whose head is at hand. That is nil for a deletion.
+func (x *index) set(stored store.Record, h *head) {
+	if h != nil {
+		h.revision, h.bytes = stored.Revision, h.Size+len(stored.Value)+overhead
 	}
 	x.mu.Lock()
 	defer x.mu.Unlock()
 	if old := x.heads[stored.Key]; old != nil {
 		if old.revision > stored.Revision {
-			return nil
+			return
 		}
 		x.remove(old)
 	}
 	if h != nil {
 		x.add(h)
 	}
-	return nil
 }
 
 func (x *index) add(h *head) {
@@ -96,6 +103,12 @@ func (x *index) visits() map[string]*head {
 	x.mu.Lock()
 	defer x.mu.Unlock()
 	return maps.Clone(x.visiting)
+}
+
+func (x *index) visit(group string) *head {
+	x.mu.Lock()
+	defer x.mu.Unlock()
+	return x.visiting[group]
 }
 
 // lastNumber returns that of a group's latest incident, or 0.

@@ -37,8 +37,8 @@ type record struct {
 	byDialog map[string]*person
 	active   map[federation.Kind]int // counts the people who are in a kind or being brought in
 	named    map[uint64]bool         // the digests in Users
-	// peopleLines counts the stored lines of people, outdated ones too.
-	peopleLines int
+	// peopleLines counts the stored lines of people, outdated ones too. peopleSize is their size.
+	peopleLines, peopleSize int
 
 	// These are set for each note. With silent, entries are not wanted. room is the size that the record may have.
 	note     *note

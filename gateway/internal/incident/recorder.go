@@ -36,6 +36,8 @@ type Options struct {
 	Store     *store.Store
 	Telemetry *telemetry.Telemetry
 	Node      string
+	// Alone says that no other node writes to the store.
+	Alone bool
 }
 
 // Recorder is one node's access to the record. Its methods may be called from any goroutine, and those that
@@ -164,9 +166,20 @@ func signal(c chan struct{}) {
 	}
 }
 
+// fillIndex reads the stored incidents. It goes on following them only if other nodes write too.
+func (r *Recorder) fillIndex(ctx context.Context) error {
+	if !r.options.Alone {
+		return r.options.Store.Watch(ctx, storeKind, r.take)
+	}
+	return r.options.Store.List(ctx, storeKind, func(stored store.Record) error {
+		r.take(stored)
+		return ctx.Err()
+	})
+}
+
 func (r *Recorder) run(ctx context.Context) {
 	defer close(r.stopped)
-	if r.options.Store.Watch(ctx, storeKind, r.take) != nil && ctx.Err() == nil {
+	if r.fillIndex(ctx) != nil && ctx.Err() == nil {
 		// New incidents are still kept, and any one can still be read by its ID.
 		r.log.Error("the record of incidents is damaged, so its list is incomplete; restore a backup")
 	}

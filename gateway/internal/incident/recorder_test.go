@@ -30,10 +30,12 @@ func openFile(t testing.TB, dir string) *store.Store {
 	return s
 }
 
-func startOn(t testing.TB, s *store.Store, sizeMB int) *Recorder {
+func startOn(t testing.TB, s *store.Store, sizeMB int) *Recorder { return startAs(t, s, sizeMB, false) }
+
+func startAs(t testing.TB, s *store.Store, sizeMB int, alone bool) *Recorder {
 	cfg := config.Default()
 	cfg.Record.SizeMB = sizeMB
-	r := Start(Options{Config: reload.New(cfg), Store: s, Telemetry: telemetry.Discard()})
+	r := Start(Options{Config: reload.New(cfg), Store: s, Telemetry: telemetry.Discard(), Alone: alone})
 	t.Cleanup(r.Close)
 	<-r.indexed
 	return r

@@ -11,6 +11,7 @@ import (
 	"maps"
 	"slices"
 	"strconv"
+	"sync"
 	"time"
 
 	"github.com/mcfed/mcfed/federation"
@@ -82,6 +83,14 @@ type head struct {
 
 func (h *head) key() string { return keyOf(h.ID, h.Number) }
 
+// clone returns a copy that later notes do not change.
+func (h *head) clone() *head {
+	c := *h
+	c.Kinds, c.Results, c.LeftOut, c.Users = slices.Clone(h.Kinds), slices.Clone(h.Results), slices.Clone(h.LeftOut), slices.Clone(h.Users)
+	c.Running, c.Watches, c.Applied = maps.Clone(h.Running), maps.Clone(h.Watches), maps.Clone(h.Applied)
+	return &c
+}
+
 const digestSize = 8
 
 func digestOf(user string) uint64 {
@@ -125,7 +134,9 @@ func decode(stored store.Record) (*record, error) {
 	}
 	latest := map[seat]*person{}
 	for piece := 1; piece <= rec.PeoplePieces; piece++ {
-		err := readLines(stored.Parts[peoplePart+strconv.Itoa(piece)], func(p *person) {
+		content := stored.Parts[peoplePart+strconv.Itoa(piece)]
+		rec.peopleSize += len(content)
+		err := readLines(content, func(p *person) {
 			latest[seat{p.ID, p.Kind}] = p
 			rec.peopleLines++
 		})
@@ -155,13 +166,9 @@ func readLines[T any](content []byte, each func(*T)) error {
 	}
 }
 
-func appendLines[T any](content []byte, values []T) []byte {
-	buffer := bytes.NewBuffer(slices.Clone(content))
-	lines := json.NewEncoder(buffer)
-	for _, value := range values {
-		_ = lines.Encode(value) // nothing in a record is beyond JSON
-	}
-	return buffer.Bytes()
+func (h *head) marshal() []byte {
+	data, _ := json.Marshal(h) // nothing in a record is beyond JSON
+	return append(data, '\n')
 }
 
 // timeline returns the stored entries, in the order in which they were written.
@@ -179,14 +186,15 @@ func (rec *record) timeline() (entries []api.IncidentEntry, err error) {
 func (rec *record) encode(node, process string) (parts []string, changed bool) {
 	rec.tellLeftOut()
 	if len(rec.entries) > 0 {
-		parts = append(parts, extend(rec, timelinePart, &rec.Pieces, rec.entries))
+		parts = append(parts, extend(rec, timelinePart, &rec.Pieces, rec.entries, appendEntry))
 	}
 	if len(rec.changedPeople) > 0 {
 		parts = append(parts, rec.encodePeople()...)
 	}
-	rec.entries, rec.unstored, rec.crossed = nil, 0, false
+	clear(rec.entries)
+	rec.entries, rec.unstored, rec.crossed = rec.entries[:0], 0, false
 	clear(rec.lastEntry)
-	if len(parts) == 0 && bytes.Equal(appendLines(nil, []*head{&rec.head}), rec.stored.Value) {
+	if len(parts) == 0 && bytes.Equal(rec.marshal(), rec.stored.Value) {
 		return nil, false
 	}
 	const mostWriters = 8
@@ -194,7 +202,7 @@ func (rec *record) encode(node, process string) (parts []string, changed bool) {
 		rec.Applied = map[string]uint64{}
 	}
 	rec.Node, rec.Written, rec.Applied[process] = node, time.Now().UTC(), max(rec.Applied[process], rec.lastNote)
-	rec.stored.Value = appendLines(nil, []*head{&rec.head})
+	rec.stored.Value = rec.marshal()
 	return parts, true
 }
 
@@ -205,27 +213,48 @@ func (rec *record) encodePeople() (parts []string) {
 		p.unstored = false
 		rec.recount(p.ID)
 	}
-	if rec.peopleLines += len(lines); rec.peopleLines > 2*len(rec.people) {
+	if rec.peopleLines += len(lines); rec.peopleLines > 4*len(rec.people) {
 		for ; rec.PeoplePieces > 0; rec.PeoplePieces-- {
 			name := peoplePart + strconv.Itoa(rec.PeoplePieces)
-			rec.Size -= len(rec.stored.Parts[name])
 			delete(rec.stored.Parts, name)
 			parts = append(parts, name)
 		}
 		lines, rec.peopleLines = slices.Collect(maps.Values(rec.people)), len(rec.people)
+		rec.Size, rec.peopleSize = rec.Size-rec.peopleSize, 0
 	}
 	rec.changedPeople = nil
-	return slices.Compact(append(parts, extend(rec, peoplePart, &rec.PeoplePieces, lines))) // the first piece may be last twice
+	before := rec.Size
+	parts = append(parts, extend(rec, peoplePart, &rec.PeoplePieces, lines, appendPerson))
+	rec.peopleSize += rec.Size - before
+	return slices.Compact(parts) // the first piece may be last twice
 }
 
+// forgetFull frees the memory of those stored pieces that are added to no more. Their content becomes nil.
+func (rec *record) forgetFull(pieces []string) {
+	for _, name := range pieces {
+		if len(rec.stored.Parts[name]) >= pieceSize {
+			rec.stored.Parts[name] = nil
+		}
+	}
+}
+
+// scratch holds room in which to write lines, whose size is not known beforehand.
+var scratch = sync.Pool{New: func() any { return new([]byte) }}
+
 // extend adds lines to the last of a part's pieces, or to a new one, and returns the name of that piece.
-func extend[T any](rec *record, part string, pieces *int, lines []T) string {
-	if *pieces == 0 || len(rec.stored.Parts[part+strconv.Itoa(*pieces)]) >= pieceSize {
+func extend[T any](rec *record, part string, pieces *int, lines []T, appendLine func([]byte, T) []byte) string {
+	if last := rec.stored.Parts[part+strconv.Itoa(*pieces)]; last == nil || len(last) >= pieceSize {
 		*pieces++
 	}
 	name := part + strconv.Itoa(*pieces)
 	old := rec.stored.Parts[name]
-	rec.stored.Parts[name] = appendLines(old, lines)
+	room := scratch.Get().(*[]byte)
+	defer scratch.Put(room)
+	*room = (*room)[:0]
+	for _, line := range lines {
+		*room = appendLine(*room, line)
+	}
+	rec.stored.Parts[name] = slices.Concat(old, *room)
 	rec.Size += len(rec.stored.Parts[name]) - len(old)
 	return name
 }

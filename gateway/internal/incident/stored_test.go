@@ -1,6 +1,7 @@
 package incident
 
 import (
+	"slices"
 	"testing"
 
 	"github.com/mcfed/mcfed/federation"
@@ -21,11 +22,16 @@ func TestALargeIncidentIsFoundByAnyOfItsUsers(t *testing.T) {
 }
 
 func TestPeopleKeepTheirLastStateAndTheirLinesDoNotPileUp(t *testing.T) {
+	t.Run("on a lone node", func(t *testing.T) { changePeopleAgainAndAgain(t, true) })
+	t.Run("beside other nodes", func(t *testing.T) { changePeopleAgainAndAgain(t, false) })
+}
+
+func changePeopleAgainAndAgain(t *testing.T, alone bool) {
 	s, a, users := openFile(t, t.TempDir()), newAlert("fire", ""), crowd(30)
-	r := startOn(t, s, 64)
+	r := startAs(t, s, 64, alone)
 	putState(t, s, "group", "fire")
 	r.Turned(a.turn(federation.Unacknowledged, users...))
-	for _, state := range []federation.State{federation.Alerted, federation.Leaving, federation.Alerted, federation.Leaving} {
+	for _, state := range slices.Repeat([]federation.State{federation.Alerted, federation.Leaving}, 6) {
 		written(t, r)
 		r.Turned(a.turn(state, users[:20]...))
 		d := get(t, r, a.id, 0)
@@ -44,7 +50,7 @@ func TestPeopleKeepTheirLastStateAndTheirLinesDoNotPileUp(t *testing.T) {
 		for _, part := range rec.stored.Parts {
 			size += len(part)
 		}
-		if rec.peopleLines > 2*len(users) || rec.Size != size {
+		if rec.peopleLines > 4*len(users) || rec.Size != size {
 			t.Errorf("%d people take %d lines, and %d bytes count as %d", len(users), rec.peopleLines, size, rec.Size)
 		}
 	}

@@ -23,10 +23,20 @@ const (
 
 func (r *Recorder) sizeBound() int { return r.settings().SizeMB << 20 }
 
+// forgetQuiet frees the memory of the incidents that get no more notes. One that has just ended still gets the
+// answers to its cancels.
+func (r *Recorder) forgetQuiet(now time.Time) {
+	const afterEnd = time.Second
+	maps.DeleteFunc(r.open, func(_ string, rec *record) bool {
+		quiet := now.Sub(rec.Written)
+		return quiet > quietTime || !rec.Ended.IsZero() && quiet > afterEnd
+	})
+}
+
 // sweep deletes old incidents, and ends those whose group is gone. Every node sweeps: of two that
 // do the same, one meets a conflict.
 func (r *Recorder) sweep(ctx context.Context, now time.Time) {
-	maps.DeleteFunc(r.open, func(_ string, rec *record) bool { return now.Sub(rec.Written) > quietTime })
+	r.forgetQuiet(now)
 	if r.options.Store.Healthy() != nil {
 		return
 	}

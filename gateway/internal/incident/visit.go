@@ -60,7 +60,7 @@ func (r *Recorder) CompleteDetail(ctx context.Context, g *api.GroupDetail) {
 		return
 	}
 	r.readyInTime(ctx)
-	h := r.index.visits()[g.ID]
+	h := r.index.visit(g.ID)
 	if h == nil {
 		return
 	}

@@ -37,10 +37,13 @@ func (r *Recorder) flush(ctx context.Context) (complete bool) {
 	r.mu.Unlock()
 
 	complete = true
-	cached := maps.Clone(r.open)
+	r.forgetQuiet(time.Now())
 	inParallel(slices.Collect(maps.Keys(queued)), func(group string) {
 		notes := queued[group]
-		rec, err := r.write(ctx, group, cached[group], notes)
+		r.mu.Lock()
+		cached := r.open[group]
+		r.mu.Unlock()
+		rec, err := r.write(ctx, group, cached, notes)
 		for tries := 0; errors.Is(err, store.ErrConflict) && tries < 3; tries++ { // another node has written too
 			rec, err = r.write(ctx, group, nil, notes)
 		}
@@ -55,7 +58,7 @@ func (r *Recorder) flush(ctx context.Context) (complete bool) {
 			r.queued[group], complete = append(notes, r.queued[group]...), false
 			return
 		}
-		if rec != nil && rec.Ended.IsZero() {
+		if rec != nil {
 			r.open[group] = rec
 		}
 		for _, n := range notes {
@@ -123,6 +126,9 @@ func (r *Recorder) lastNumber(ctx context.Context, group string) (int, error) {
 
 // latest returns a group's latest incident, or nil, and its number.
 func (r *Recorder) latest(ctx context.Context, group string, cached *record) (*record, int, error) {
+	if cached != nil && r.options.Alone {
+		return cached, cached.Number, nil
+	}
 	number, err := r.lastNumber(ctx, group)
 	if number == 0 {
 		return nil, 0, err
@@ -135,6 +141,8 @@ func (r *Recorder) latest(ctx context.Context, group string, cached *record) (*r
 	rec, err := r.load(ctx, keyOf(group, number))
 	if errors.Is(err, store.ErrNotFound) {
 		err = nil
+	} else if err == nil {
+		r.take(rec.stored) // it may be of a write that seemed to fail
 	}
 	return rec, number, err
 }
@@ -176,7 +184,10 @@ func (r *Recorder) save(ctx context.Context, rec *record) error {
 	if err := r.options.Store.Update(ctx, storeKind, &rec.stored, parts); err != nil {
 		return err
 	}
-	r.take(rec.stored)
+	if !r.options.Store.RewritesParts() {
+		rec.forgetFull(parts)
+	}
+	r.index.set(rec.stored, rec.clone())
 	r.options.Telemetry.Changed(telemetry.TopicIncident, rec.ID)
 	if rec.Part == api.AsPartner {
 		r.options.Telemetry.Changed(telemetry.TopicGroup, rec.ID)

@@ -22,7 +22,7 @@ const (
 // with only what is not ASCII escaped (RFC 3261 19.1.4). A number is as federation.TelID
 // gives it. Anything else stays as it is.
 func ID(text string) string {
-	if isNormal(text) {
+	if text == "" || isNormal(text) {
 		return text
 	}
 	if number, ok := federation.TelID(strings.TrimSpace(text)); ok {
