@@ -1,7 +1,6 @@
 package sdp
 
 import (
-	"bytes"
 	"slices"
 	"strings"
 )
@@ -63,22 +62,39 @@ func (ls *Lines) DelAttr(names ...string) {
 	*ls = slices.DeleteFunc(*ls, func(l Line) bool { return slices.Contains(names, l.Name()) })
 }
 
-// write sorts the lines, and writes them with a c= line if there is a host.
-func (ls Lines) write(b *bytes.Buffer, host string) {
-	if host != "" {
-		ls = append(ls, Line{'c', connection(host)})
+// appendTo writes the lines in their order, with a c= line if there is a host, and with those of must whose types they lack.
+func (ls Lines) appendTo(b []byte, host string, must ...Line) []byte {
+	var room [24]Line
+	all := append(room[:0], ls...)
+	for _, line := range must {
+		if !slices.ContainsFunc(ls, func(l Line) bool { return l.Type == line.Type }) {
+			all = append(all, line)
+		}
 	}
-	slices.SortStableFunc(ls, func(a, b Line) int { return rank(a.Type) - rank(b.Type) })
-	for _, l := range ls {
-		value := strings.Map(dropLineEnd, l.Value)
+	if host != "" {
+		all = append(all, Line{'c', connection(host)})
+	}
+	slices.SortStableFunc(all, func(a, b Line) int { return rank(a.Type) - rank(b.Type) })
+	for _, l := range all {
+		value := l.Value
+		if !isPrintable(value) {
+			value = strings.Map(dropLineEnd, value)
+		}
 		if value == "" && l.Type == 's' {
 			value = "-"
 		}
-		b.WriteByte(l.Type)
-		b.WriteByte('=')
-		b.WriteString(value)
-		b.WriteString("\r\n")
+		b = append(append(append(b, l.Type, '='), value...), "\r\n"...)
 	}
+	return b
+}
+
+func isPrintable(text string) bool {
+	for i := range len(text) {
+		if text[i] < ' ' || text[i] > '~' {
+			return false
+		}
+	}
+	return true
 }
 
 func dropLineEnd(r rune) rune {

@@ -5,6 +5,7 @@ package sdp
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -138,28 +139,16 @@ func connection(host string) string {
 // Bytes writes the description with its lines in the order of RFC 8866 5, and supplies the
 // mandatory ones that it lacks.
 func (s *Session) Bytes() []byte {
-	var b bytes.Buffer
-	b.Grow(384)
-	o := s.Origin
-	if o.ID == "" {
-		o.ID = "0"
-	}
-	if o.Host == "" {
-		o.Host = "0.0.0.0"
-	}
-	fmt.Fprintf(&b, "v=0\r\no=- %s %d %s\r\n", o.ID, o.Version, connection(o.Host))
-	lines := slices.Clone(s.Lines)
-	for _, must := range []Line{{'s', "-"}, {'t', "0 0"}} {
-		if !slices.ContainsFunc(lines, func(l Line) bool { return l.Type == must.Type }) {
-			lines = append(lines, must)
-		}
-	}
-	lines.write(&b, s.Host)
+	var room [1024]byte
+	b := append(append(append(room[:0], "v=0\r\no=- "...), cmp.Or(s.Origin.ID, "0")...), ' ')
+	b = append(strconv.AppendUint(b, s.Origin.Version, 10), ' ')
+	b = append(append(b, connection(cmp.Or(s.Origin.Host, "0.0.0.0"))...), "\r\n"...)
+	b = s.appendTo(b, s.Host, Line{'s', "-"}, Line{'t', "0 0"})
 	for _, m := range s.Media {
-		fmt.Fprintf(&b, "m=%s %d %s %s\r\n", m.Kind, m.Port, m.Proto, strings.Join(m.Formats, " "))
-		slices.Clone(m.Lines).write(&b, m.Host)
+		b = append(b, "m="+m.Kind+" "+strconv.Itoa(m.Port)+" "+m.Proto+" "+strings.Join(m.Formats, " ")+"\r\n"...)
+		b = m.appendTo(b, m.Host)
 	}
-	return b.Bytes()
+	return bytes.Clone(b)
 }
 
 // Clone returns a copy that shares nothing with s.

@@ -27,8 +27,14 @@ type veil struct {
 
 // hide replaces the addresses, host names and Call-ID in text.
 func (v *veil) hide(text string, form headerForm) string {
-	if id := v.source.CallID(); len(id) >= shortestCallID {
+	if text == "" {
+		return ""
+	}
+	if id := v.source.CallID(); len(id) >= shortestCallID && len(id) <= len(text) {
 		text = strings.ReplaceAll(text, id, hidden)
+	}
+	if form != freeText && !mayHoldHost(text) {
+		return text
 	}
 	var out []byte
 	copied := 0
@@ -50,6 +56,12 @@ func (v *veil) hide(text string, form headerForm) string {
 	return string(out) + text[copied:]
 }
 
+// mayHoldHost reports whether tokens have an address, or a place where formAt expects a name. Most have neither.
+func mayHoldHost(text string) bool {
+	return holdsIPv4(text) || strings.Contains(text, "::") || strings.Count(text, ":") >= 6 ||
+		strings.ContainsAny(text, "<@") || strings.Contains(text, "//") || strings.Contains(text, "sip:") || strings.Contains(text, "sips:")
+}
+
 // formAt treats as free text the word of a token that is where a host can be: in a URI, or in the
 // angle brackets of a string value (RFC 3840 9).
 func formAt(text string, start int, form headerForm) headerForm {
@@ -58,7 +70,8 @@ func formAt(text string, start int, form headerForm) headerForm {
 	}
 	const longestURI = 256
 	before, word := text[max(start-longestURI, 0):start], text[start:]
-	if strings.LastIndexByte(before, '<') > strings.LastIndexByte(before, '>') || strings.HasSuffix(before, "@") ||
+	inBrackets := strings.IndexByte(before, '<') >= 0 && strings.LastIndexByte(before, '<') > strings.LastIndexByte(before, '>')
+	if inBrackets || strings.HasSuffix(before, "@") ||
 		strings.HasSuffix(before, "//") || strings.HasPrefix(word, "sip:") || strings.HasPrefix(word, "sips:") {
 		return freeText
 	}
@@ -73,6 +86,9 @@ func isHostByte(c byte) bool {
 func (v *veil) hideWord(word string, form headerForm) string {
 	if form != freeText && !strings.ContainsAny(word, ".:") {
 		return word
+	}
+	if strings.IndexByte(word, ':') < 0 {
+		return v.hideHost(word, form)
 	}
 	var out []byte
 	copied := 0
@@ -137,35 +153,40 @@ func holdsIPv6(word string) bool {
 
 // isInsideName reports whether name may be a host, other than the domain of an MC system.
 func (v *veil) isInsideName(name string) bool {
-	if v.settings.isSystem(name) {
-		return false
-	}
 	dot := strings.LastIndexByte(name, '.')
 	if last := name[dot+1:]; dot > 0 && len(last) > 1 && last[0] >= 'a' && last[0] <= 'z' {
-		return true
+		return !v.settings.isSystem(name)
 	}
 	return slices.Contains(v.insideHosts(), name)
 }
 
-// insideHosts returns the hosts that the message itself shows to be inside. It is
+// configuredInsideHosts returns the hosts that the settings show to be inside.
+func (s *Settings) configuredInsideHosts() []string {
+	hosts := s.withInsideHost(nil, s.Local.ServerName)
+	for _, a := range s.Local.ServerAddresses() {
+		hosts = s.withInsideHost(hosts, a.Host)
+	}
+	for _, psi := range s.psi.inside {
+		hosts = s.withInsideHost(hosts, hostOf(psi))
+	}
+	return hosts
+}
+
+func (s *Settings) withInsideHost(hosts []string, host string) []string {
+	if host = strings.ToLower(host); host == "" || s.isSystem(host) || slices.Contains(hosts, host) {
+		return hosts
+	}
+	return append(hosts, host)
+}
+
+// insideHosts returns the hosts that the settings or the message itself show to be inside. It is
 // how a name without a dot is recognised.
 func (v *veil) insideHosts() []string {
 	if v.hosts != nil {
 		return v.hosts
 	}
-	v.hosts = make([]string, 0, 4)
-	add := func(host string) {
-		if host = strings.ToLower(host); host != "" && !v.settings.isSystem(host) {
-			v.hosts = append(v.hosts, host)
-		}
-	}
-	for _, a := range v.settings.Local.ServerAddresses() {
-		add(a.Host)
-	}
-	add(v.settings.Local.ServerName)
-	for _, psi := range v.settings.psi.inside {
-		add(hostOf(psi))
-	}
+	v.hosts = append(make([]string, 0, 4), v.settings.insideHosts...)
+	add := func(host string) { v.hosts = v.settings.withInsideHost(v.hosts, host) }
 	for _, name := range [...]string{"Contact", "Record-Route", "P-Asserted-Identity", "From"} {
 		for _, value := range v.source.Headers.All(name) {
 			if a, err := sip.ParseAddress(value); err == nil {
@@ -192,7 +213,8 @@ func (v *veil) hideContent(c *Content, info *mc.Info) error {
 	if len(c.parts) == 0 {
 		return nil
 	}
-	if t := c.source.Headers.Get("Content-Type"); len(c.parts) > 1 && v.hide(t, freeText) != t {
+	t := strings.TrimPrefix(c.source.Headers.Get("Content-Type"), "multipart/mixed;boundary=")
+	if len(c.parts) > 1 && v.hide(t, freeText) != t {
 		c.edited = true // joining the parts anew chooses another boundary
 	}
 	for i, part := range c.parts {

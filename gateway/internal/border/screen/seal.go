@@ -7,6 +7,7 @@ import (
 	"crypto/sha256"
 	"encoding/base64"
 	"strings"
+	"sync/atomic"
 )
 
 // Marker starts the tags and the user parts that the border makes.
@@ -21,7 +22,11 @@ const sealTagSize = 12
 type sealer struct {
 	block  cipher.Block
 	macKey []byte
+	// last spares sealing the identity of a session again for each of its invitations.
+	last atomic.Pointer[sealing]
 }
+
+type sealing struct{ scope, text, result string }
 
 func newSealer(secret []byte) *sealer {
 	block, _ := aes.NewCipher(mac(secret, "encryption", nil)) // fails only for a key of the wrong length
@@ -37,9 +42,14 @@ func mac(key []byte, scope string, text []byte) []byte {
 
 // seal hides text. Only open with the same scope reveals it.
 func (s *sealer) seal(scope, text string) string {
+	if last := s.last.Load(); last != nil && last.scope == scope && last.text == text {
+		return last.result
+	}
 	sealed := append(mac(s.macKey, scope, []byte(text))[:sealTagSize], text...)
 	s.crypt(sealed)
-	return Marker + base64.RawURLEncoding.EncodeToString(sealed)
+	result := Marker + base64.RawURLEncoding.EncodeToString(sealed)
+	s.last.Store(&sealing{scope, text, result})
+	return result
 }
 
 func (s *sealer) open(scope, user string) (string, bool) {

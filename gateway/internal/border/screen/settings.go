@@ -25,10 +25,11 @@ func Opposite(d agreement.Direction) agreement.Direction { return 1 - d }
 // Settings is one configuration, arranged for look-up. A reload replaces it whole.
 type Settings struct {
 	*config.Config
-	psi      psiMap
-	partners map[string]*Partner
-	sealer   *sealer
-	users    map[string]*config.User // by ID
+	psi         psiMap
+	partners    map[string]*Partner
+	sealer      *sealer
+	users       map[string]*config.User // by ID
+	insideHosts []string
 }
 
 // Partner is another system under one configuration.
@@ -53,6 +54,7 @@ func NewSettings(cfg *config.Config, secret []byte, old *Settings) *Settings {
 		}
 		s.partners[p.Domain] = p
 	}
+	s.insideHosts = s.configuredInsideHosts()
 	return s
 }
 

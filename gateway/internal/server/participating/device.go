@@ -155,8 +155,10 @@ func (f *Function) transmit(flow sip.Flow, x *sip.Exchange) {
 	to := sip.Target{Flow: flow, Addresses: []string{x.Request.URI}}
 	if flow.Transport == sip.UDP {
 		to.Addresses[0] = flow.String() // behind a NAT, the Contact is of no use
-	} else if next, err := x.Request.Address("Route"); err == nil {
-		to.Addresses[0] = next.URI.String()
+	} else if x.Request.Headers.Has("Route") {
+		if next, err := x.Request.Address("Route"); err == nil {
+			to.Addresses[0] = next.URI.String()
+		}
 	}
 	f.localise(x.Request, to)
 	f.sendWatchingForPause(e, x, to)
