@@ -92,10 +92,12 @@ func (d *Directory) replaceFixes(a *account, f fix, superseded func(fix) bool) [
 }
 
 // Fixes returns the fixes that are known for a user, oldest first.
-func (d *Directory) Fixes(id string) []Fix {
+func (d *Directory) Fixes(id string) []Fix { return d.AppendFixes(nil, id) }
+
+// AppendFixes is Fixes for a caller who has the memory for them.
+func (d *Directory) AppendFixes(fixes []Fix, id string) []Fix {
 	d.mu.RLock()
 	defer d.mu.RUnlock()
-	var fixes []Fix
 	if a := d.accounts[id]; a != nil {
 		for _, f := range a.fixes {
 			fixes = append(fixes, Fix{f.device, f.point, time.UnixMicro(f.at), f.uncertainty})

@@ -35,7 +35,7 @@ func (s *Server) move(_ *http.Request, update api.Positions) (moved api.Moved, e
 	rejection := func(i int, cause string) api.Rejection {
 		return api.Rejection{Index: i, User: fmt.Sprintf("%.200s", update.Positions[i].User), Error: cause}
 	}
-	fixes, rowOf, bad := make(map[string]federation.Fix, len(update.Positions)), map[string]int{}, 0
+	fixes, rowOf, bad := make(map[string]federation.Fix, len(update.Positions)), make(map[string]int, len(update.Positions)), 0
 	for i, row := range update.Positions {
 		id, fix, err := s.position(row)
 		if err != nil {
@@ -84,7 +84,7 @@ func (s *Server) position(row api.Position) (id string, fix federation.Fix, err 
 			return "", fix, fmt.Errorf("time %.50q cannot be read; write it with its zone, like 2026-01-31T12:00:00Z", row.Time)
 		}
 	}
-	if fix.Time.After(time.Now()) {
+	if !fix.Time.IsZero() && fix.Time.After(time.Now()) {
 		fix.Time = time.Time{}
 	}
 	return id, fix, fix.Point.Check()

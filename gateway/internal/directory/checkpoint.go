@@ -153,9 +153,10 @@ func (r *Registry) collect(n int) (map[string]position, uint64) {
 		return nil, 0
 	}
 	s.dirty = false
-	reports := map[string]position{}
+	reports := make(map[string]position, len(s.users))
+	var fixes []federation.Fix
 	for _, u := range s.users {
-		if fixes := r.Directory.Fixes(u.ID); len(fixes) > 0 {
+		if fixes = r.Directory.AppendFixes(fixes[:0], u.ID); len(fixes) > 0 {
 			reports[u.ID] = positionOf(fixes...)
 		}
 	}

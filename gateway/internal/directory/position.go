@@ -15,8 +15,9 @@ import (
 // It returns the users whose fix is not taken because a newer one is known. After an error,
 // none is recorded.
 func (r *Registry) Locate(fixes map[string]federation.Fix) (outdated []string, err error) {
-	now, taken := time.Now(), make(map[string]federation.Fix, len(fixes))
+	now, taken := time.Now(), map[string]federation.Fix{}
 	var pokes []federation.Poke
+	var known []federation.Fix
 	r.mu.Lock()
 	for id, fix := range fixes {
 		if err = fix.Point.Check(); r.users[id] == nil {
@@ -28,20 +29,22 @@ func (r *Registry) Locate(fixes map[string]federation.Fix) (outdated []string, e
 		}
 	}
 	for id, fix := range fixes {
-		fix.Time = orderedTime(fix.Time, now, r.Directory.Fixes(id))
-		if more, ok := r.place(r.users[id], fix); ok {
-			pokes, taken[id] = append(pokes, more...), fix
-			r.shards[shardOf(id)].dirty = true
-		} else {
+		known = r.Directory.AppendFixes(known[:0], id)
+		fix.Time = orderedTime(fix.Time, now, known)
+		more, ok := r.place(r.users[id], fix, now)
+		if !ok {
 			outdated = append(outdated, id)
+			continue
+		}
+		pokes, r.shards[shardOf(id)].dirty = append(pokes, more...), true
+		if !r.Cluster.Alone() {
+			taken[id] = fix
 		}
 	}
 	r.mu.Unlock()
 	r.Poke(changeMove, pokes)
 	r.askCheckpoint()
-	if !r.Cluster.Alone() {
-		r.broadcast(taken)
-	}
+	r.broadcast(taken)
 	return outdated, nil
 }
 
@@ -67,14 +70,14 @@ func orderedTime(t, now time.Time, known []federation.Fix) time.Time {
 }
 
 // place hands a fix to the directory. It needs r.mu.
-func (r *Registry) place(u *user, fix federation.Fix) (pokes []federation.Poke, taken bool) {
+func (r *Registry) place(u *user, fix federation.Fix, now time.Time) (pokes []federation.Poke, taken bool) {
 	if pokes, taken = r.Directory.Locate(u.ID, fix); !taken {
 		return nil, false
 	}
-	if time.Since(fix.Time) > r.location.MaxAge && !fix.Time.Before(r.oldBefore) {
+	if now.Sub(fix.Time) > r.location.MaxAge && !fix.Time.Before(r.oldBefore) {
 		pokes = append(pokes, r.tellAge(time.Second)...)
 	}
-	r.planRequests(u, fix)
+	r.planRequests(u, fix, now.UnixMilli())
 	r.Telemetry.Changed(telemetry.TopicUser, u.ID)
 	return pokes, true
 }
@@ -92,7 +95,7 @@ func (r *Registry) learn(id string, fix federation.Fix) []federation.Poke {
 	if slices.ContainsFunc(r.Directory.Fixes(id), outranks) {
 		return nil
 	}
-	pokes, _ := r.place(u, fix)
+	pokes, _ := r.place(u, fix, time.Now())
 	return pokes
 }
 

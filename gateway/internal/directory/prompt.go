@@ -82,9 +82,8 @@ func (p *prompts) configured() bool {
 
 // planRequests takes note of a new fix. One that is old already has its device asked at once, but
 // does not cut a back-off short: a device may answer every request with the same fix. It needs r.mu.
-func (r *Registry) planRequests(u *user, fix federation.Fix) {
+func (r *Registry) planRequests(u *user, fix federation.Fix, now int64) {
 	s, old := &r.shards[shardOf(u.ID)], fix.Time.Add(r.location.MaxAge).UnixMilli()
-	now := time.Now().UnixMilli()
 	for _, d := range u.record.Devices {
 		switch plan := &d.prompts.request; {
 		case fix.Device == d.ID && old > now:
