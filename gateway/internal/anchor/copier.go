@@ -2,6 +2,7 @@ package anchor
 
 import (
 	"encoding/binary"
+	"iter"
 	"slices"
 	"strconv"
 	"sync"
@@ -46,6 +47,7 @@ type listener struct {
 	numbering endpoint.Numbering
 	source    uint32 // the conference's SSRC, which is never 0, when numbering began
 	carried   int    // shared packets that have come on this session's port
+	floor     floorSeat
 }
 
 // copying is what is stored of a listener.
@@ -106,18 +108,29 @@ func (l *listener) copy(packet []byte) (sent int, confirm bool) {
 	}
 	a.ranges = ranges
 	run, sequence, kind := uint64(header.SSRC)<<32|uint64(header.Run), binary.BigEndian.Uint16(voice[2:]), voice[1]
-	for _, r := range ranges {
-		for _, other := range a.seats[min(r.First, len(a.seats)):min(r.End, len(a.seats))] {
-			if other == nil || other.to == nil || !header.Verbatim && !other.renumber(voice, run, sequence, kind) {
-				continue
-			}
-			if ok, _ := other.to.Send(voice); ok {
-				sent++
-			}
+	for other := range a.seated(ranges) {
+		if other.to == nil || !header.Verbatim && !other.renumber(voice, run, sequence, kind) {
+			continue
+		}
+		if ok, _ := other.to.Send(voice); ok {
+			sent++
 		}
 	}
 	l.carried++
 	return sent, l.carried%receiptInterval == 1
+}
+
+// seated yields the listeners who have one of some seats. It needs a.mu.
+func (a *audience) seated(ranges []endpoint.SeatRange) iter.Seq[*listener] {
+	return func(yield func(*listener) bool) {
+		for _, r := range ranges {
+			for _, l := range a.seats[min(r.First, len(a.seats)):min(r.End, len(a.seats))] {
+				if l != nil && !yield(l) {
+					return
+				}
+			}
+		}
+	}
 }
 
 // renumber gives a voice packet the listener's own sequence number and marker, and reports whether it is to be sent.
@@ -143,6 +156,9 @@ func (s *Session) describeCopying(m *sdp.Media, at slot, to Side, theirs *descri
 		return
 	}
 	m.DelAttr(endpoint.CopyAttribute)
+	if s.listener != nil && m.IsFloor() && !s.options.FloorIsOpaque {
+		s.Copying.Seat.Describe(m)
+	}
 	if s.options.Copier == nil || at.Kind != rtp || !theirs.has(at) || slices.Contains(m.Formats, strconv.Itoa(endpoint.SharedType)) {
 		return
 	}

@@ -15,9 +15,10 @@ type route struct {
 	veiled   atomic.Bool // RTCP is to lose its names
 	// listener is set on the way in of a session that has a seat for a shared stream.
 	listener atomic.Pointer[listener]
+	// floorListener takes its place for floor control.
+	floorListener atomic.Pointer[listener]
 	// floor and tunnel protect the packets of from's peer, in that order. Either may be nil.
-	floor  endpoint.Layer
-	tunnel *endpoint.SRTP
+	floor, tunnel endpoint.Layer
 }
 
 // route tells the latches of the stream's UDP ports where the peers are. index is the position of its m= line.
@@ -82,7 +83,7 @@ func (s *stream) doubt(side Side) {
 }
 
 func relayDatagrams(port *endpoint.Port, counters *Counters) {
-	port.Serve(func(packet []byte, sender netip.AddrPort) {
+	port.Relay(func(packet []byte, sender netip.AddrPort) {
 		var r *route
 		latch, packet := port.Receive(packet, sender, time.Now())
 		if latch != nil {
@@ -98,6 +99,16 @@ func relayDatagrams(port *endpoint.Port, counters *Counters) {
 				_, _ = r.from.Send([]byte(endpoint.Receipt)) // the next one mends a loss
 			}
 			return
+		}
+		if l := r.floorListener.Load(); l != nil {
+			if f, shared := endpoint.UnwrapFloor(packet); shared {
+				sent, seated := l.copyFloor(&f)
+				counters.Relayed.Add(int64(sent))
+				if seated && len(f.Seats) > 0 {
+					_, _ = r.from.Send(endpoint.FloorReceipt(f.Sequence)) // without it, the message comes again
+				}
+				return
+			}
 		}
 		if r.veiled.Load() && endpoint.IsRTCP(packet) {
 			veilRTCP(packet)

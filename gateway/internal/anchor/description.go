@@ -63,7 +63,7 @@ func describe(text []byte, origin endpoint.Origin, previous *description) (*desc
 	if err != nil {
 		return nil, endpoint.Unusable("%v", err)
 	}
-	d := &description{Text: string(session.Bytes()), Source: origin.Hop, session: session}
+	d := &description{Source: origin.Hop, session: session}
 	if origin.Device != origin.Hop {
 		d.Device = origin.Device
 	} else if previous != nil && previous.Source == d.Source {
@@ -98,11 +98,14 @@ func (d *description) has(at slot) bool {
 	return d != nil && at.Index < len(d.session.Media) && kindOf(d.session.Media[at.Index]) == at.Kind
 }
 
-// veil takes out of the description what free text says of its author's network.
+// veil takes out of the description what free text says of its author's network, if hide is set.
+// It is the last change to a description, and sets its Text.
 func (d *description) veil(hide func(string) string) {
-	veilLines(&d.session.Lines, hide)
-	for _, m := range d.session.Media {
-		veilLines(&m.Lines, hide)
+	if hide != nil {
+		veilLines(&d.session.Lines, hide)
+		for _, m := range d.session.Media {
+			veilLines(&m.Lines, hide)
+		}
 	}
 	d.Text = string(d.session.Bytes())
 }

@@ -28,7 +28,6 @@ func (s *Session) Encrypts() (encrypts, asked bool) { return s.tunnel != nil, s.
 // that side is required to encrypt.
 func (s *Session) secure(d *description, from Side, isOffer bool) error {
 	share, direct := endpoint.TakeShare(d.session)
-	d.Text = string(d.session.Bytes())
 	if from == Inside {
 		return s.checkInsideMSRP(d)
 	}

@@ -41,9 +41,7 @@ func (s *Session) Propose(r Request, from Side, origin endpoint.Origin, text []b
 	if err := s.secure(d, from, n == nil || n.proposed[from.other()] == nil || !n.proposed[from.other()].isOffer); err != nil {
 		return nil, err
 	}
-	if hide != nil {
-		d.veil(hide)
-	}
+	d.veil(hide)
 	for i, m := range d.session.Media {
 		if err := s.open(slot{i, kindOf(m)}, [2]int{}); err != nil {
 			s.prune()

@@ -174,9 +174,7 @@ func (s *Session) Reanswer(from Side, origin endpoint.Origin, text []byte, hide 
 	if err := s.secure(d, from, false); err != nil {
 		return err
 	}
-	if hide != nil {
-		d.veil(hide)
-	}
+	d.veil(hide)
 	d.Aliases = old.Aliases // the other side hears nothing of this answer
 	s.Agreed[from], s.unanswered[from] = d, false
 	s.connect(nil)

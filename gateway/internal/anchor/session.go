@@ -58,9 +58,14 @@ type Options struct {
 	Interfaces [2]Interface // by Side
 	Counters   *Counters
 	// Copier, if set, lets Partner send one voice stream for all the sessions of a call.
-	Copier     *Copier
-	Partner    string
-	Encryption Encryption
+	Copier  *Copier
+	Partner string
+	// FloorIsOpaque says that floor control may be protected with a key that this node lacks, so it cannot be copied.
+	FloorIsOpaque bool
+	Encryption    Encryption
+	// Keys, if set, lets the sessions of one Call with Partner share the cost of agreeing on their tunnels.
+	Keys *endpoint.Keyring
+	Call string
 	// InsideNeedsTLS is config.MSRP.RequireTLS. PassTLS says that the partner is offered MSRP over TLS if
 	// the inside offers that. Otherwise it is offered plain MSRP, which any partner takes.
 	InsideNeedsTLS, PassTLS bool
@@ -90,7 +95,7 @@ type Session struct {
 func New(o Options) *Session {
 	s := &Session{options: o, negotiations: map[Request]*negotiation{}, streams: map[slot]*stream{}, state: state{ID: rand.Uint64N(1 << 62)}}
 	if o.Encryption != EncryptNever {
-		s.TunnelKey, s.MustEncrypt = endpoint.NewTunnelKey(), o.Encryption == EncryptOrRefuse
+		s.TunnelKey, s.MustEncrypt = o.Keys.KeyFor(o.Partner, o.Call), o.Encryption == EncryptOrRefuse
 	}
 	return s
 }
@@ -156,6 +161,7 @@ func (s *Session) connect(n *negotiation) {
 			}
 			stream.route(at.Index, peers)
 			s.connectSeat(at, stream)
+			s.connectFloorSeat(at, stream)
 			stream.connect(peers)
 		}
 	}

@@ -29,6 +29,7 @@ import (
 	"github.com/mcfed/mcfed/gateway/internal/audit"
 	"github.com/mcfed/mcfed/gateway/internal/border/trust"
 	"github.com/mcfed/mcfed/gateway/internal/incident"
+	"github.com/mcfed/mcfed/gateway/internal/media/endpoint"
 	"github.com/mcfed/mcfed/gateway/internal/owner"
 	"github.com/mcfed/mcfed/gateway/internal/ports"
 	"github.com/mcfed/mcfed/gateway/internal/protection"
@@ -67,15 +68,16 @@ type Options struct {
 
 // Border relays between the local system and its partners.
 type Border struct {
-	options   Options
-	settings  atomic.Pointer[settings]
-	local     sip.Handler
-	telemetry *telemetry.Telemetry
-	audit     *audit.Log
-	dialogs   *owner.Kind[*dialog]
-	groups    groupTable
-	media     anchor.Counters
-	copier    *anchor.Copier
+	options    Options
+	settings   atomic.Pointer[settings]
+	local      sip.Handler
+	telemetry  *telemetry.Telemetry
+	audit      *audit.Log
+	dialogs    *owner.Kind[*dialog]
+	groups     groupTable
+	media      anchor.Counters
+	copier     *anchor.Copier
+	tunnelKeys endpoint.Keyring
 
 	// The endpoints are set before listening is.
 	inside, outside *sip.Endpoint

@@ -195,6 +195,7 @@ func (d *dialog) anchorOptions(s *settings, caller sip.Flow) anchor.Options {
 	inside.Certificate, outside.Certificate = s.Local.Certificate, s.Interconnect.Certificate
 	o := anchor.Options{
 		Ports: b.options.Ports, Counters: &b.media, OnMoved: d.mediaMoved, Copier: b.copier, Partner: d.partner.Domain,
+		FloorIsOpaque: passesProtected(*d.partner.Partner.Partner), Keys: &b.tunnelKeys, Call: d.Group,
 		Encryption: s.encryptionWith(d.partner), InsideNeedsTLS: s.Media.MSRP.RequireTLS, PassTLS: s.server != nil,
 	}
 	o.Interfaces[anchor.Inside], o.Interfaces[anchor.Outside] = inside, outside

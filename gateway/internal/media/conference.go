@@ -78,6 +78,9 @@ type Conference struct {
 	legs   []*leg // in order of arrival
 	byName map[string]*leg
 	lanes  []*lane
+	// lanesStored says that Parts has yielded the present lanes. unstoredLeavers names the legs that have ended since.
+	lanesStored     bool
+	unstoredLeavers []string
 	// legChanged wakes the MSRP connections that wait for their leg to answer.
 	legChanged sync.Cond
 
@@ -88,6 +91,7 @@ type Conference struct {
 	early  []earlyRequest
 	stream stream
 	shares map[shareKey]*share
+	shared sharedFloor
 
 	can          codec.Abilities // of the codec program
 	choosesCodec bool            // the call began with no offer
@@ -181,6 +185,9 @@ func (c *Conference) Remove(name string) {
 		return
 	}
 	delete(c.byName, name)
+	if c.lanesStored {
+		c.unstoredLeavers = append(c.unstoredLeavers, name)
+	}
 	c.legs = slices.DeleteFunc(c.legs, func(other *leg) bool { return other == l })
 	c.floor.Invited = len(c.legs)
 	if l.joined && !c.spec.Data {

@@ -34,6 +34,10 @@ func (c *Conference) readFloorPort(n *lane) {
 			c.receiveProtectedFloor(n, packet, from)
 			return
 		}
+		if _, isReceipt := endpoint.ReadFloorReceipt(packet); isReceipt {
+			c.receiveFloorReceipt(n, packet, from)
+			return
+		}
 		messages, err := floor.Parse(packet)
 		if err != nil {
 			c.engine.drop(protocolFloor, malformed)
@@ -84,20 +88,18 @@ func (c *Conference) replayEarly(l *leg, now time.Time) {
 
 func (c *Conference) sendFloor(to *arbiter.Member, m floor.Message) {
 	l := to.Context.(*leg)
-	if m.SSRC = l.FloorSSRC; m.SSRC == 0 {
-		m.SSRC = c.stream.ssrc
+	if c.gatherFloor(l, m) {
+		return
 	}
-	sent, err := l.control.Send(m.Marshal())
-	if err != nil {
-		c.engine.drop(protocolFloor, unsent)
-	}
+	sent := c.transmitFloor(l, m.Marshal(), c.nextFloorNumber())
 	if sent && (m.Type == floor.Granted || m.Type == floor.Deny || m.Type == floor.Revoke) {
 		c.engine.floorEvent("message", m.Type.String())
 	}
 }
 
-// settle follows every input to the arbiter: it sets the timer and reports a new talker.
+// settle follows every input to the arbiter: it sends what was gathered, sets the timer and reports a new talker.
 func (c *Conference) settle(now time.Time) {
+	c.flushFloor()
 	if talker := c.floor.Holder(); talker != c.talker {
 		c.talker = talker
 		c.tellTalker()

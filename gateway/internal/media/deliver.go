@@ -20,7 +20,7 @@ type delivery struct {
 }
 
 // batchSize is how many listeners one system call serves, where the system has sendmmsg.
-const batchSize = 64
+const batchSize = 512
 
 // courier sends a packet to many listeners. It reuses its memory, so each reader has its own.
 type courier struct {

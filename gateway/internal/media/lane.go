@@ -90,7 +90,7 @@ func (c *Conference) openLane(want place) (*lane, error) {
 		e.running.Go(func() { c.readVoicePort(n) })
 		e.running.Go(func() { c.readFloorPort(n) })
 	}
-	c.lanes = append(c.lanes, n)
+	c.lanes, c.lanesStored = append(c.lanes, n), false
 	return n, nil
 }
 
@@ -127,6 +127,7 @@ func (c *Conference) leaveLane(l *leg) {
 func (c *Conference) release(n *lane) {
 	if n.size--; n.size == 0 {
 		n.close()
+		c.lanesStored = false
 		c.lanes = slices.DeleteFunc(c.lanes, func(other *lane) bool { return other == n })
 	}
 }

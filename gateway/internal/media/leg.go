@@ -75,6 +75,8 @@ type terms struct {
 	Queueing    bool           `json:"queueing,omitempty"`
 	MaxPriority uint8          `json:"max_priority,omitempty"`
 	FloorSSRC   uint32         `json:"floor_ssrc,omitempty"` // wanted in floor messages to the leg
+	// CopiesFloor says that the leg's Seat holds for floor control too.
+	CopiesFloor bool `json:"copies_floor,omitempty"`
 
 	Session string         `json:"session,omitempty"`  // in this side's MSRP URI
 	Path    string         `json:"path,omitempty"`     // the leg's

@@ -161,6 +161,7 @@ func (c *Conference) readVoice(t *terms, bind netip.Addr, s *sdp.Session, m *sdp
 	}
 	t.Floor = t.Floor.Offering(reachable(bind, s.Addr(control)))
 	t.Plain, t.Queueing, t.MaxPriority, t.FloorSSRC = control == nil, false, t.Priority, 0
+	t.CopiesFloor = control != nil && t.Seat.Copier != "" && endpoint.SeatOf(control) == t.Seat
 	if control != nil {
 		p := control.FloorParams()
 		t.Queueing, t.FloorSSRC = p.Queueing && c.settings.Floor.Queue > 0, p.FloorSSRC

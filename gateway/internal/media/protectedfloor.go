@@ -35,6 +35,9 @@ func (c *Conference) receiveProtectedFloor(n *lane, packet []byte, from netip.Ad
 		c.engine.drop(protocolFloor, stranger)
 		return
 	}
+	if c.takeFloorReceipt(l, plain) {
+		return
+	}
 	messages, err := floor.Parse(plain)
 	if err != nil {
 		c.engine.drop(protocolFloor, malformed)

@@ -30,6 +30,7 @@ const (
 func (c *Conference) Parts(yield func(name string, content []byte) bool) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
+	c.lanesStored, c.unstoredLeavers = true, nil
 	text, _ := json.Marshal(c.format) // none of these types has a field that can fail
 	if !yield(formatPart, text) {
 		return
@@ -40,14 +41,40 @@ func (c *Conference) Parts(yield func(name string, content []byte) bool) {
 		}
 	}
 	for _, l := range c.legs {
-		if l.encoded == nil {
-			t, _ := l.latest()
-			l.encoded, _ = json.Marshal(&t)
-		}
-		if !yield(legPart+l.Name, l.encoded) {
+		if !yield(legPart+l.Name, l.encode()) {
 			return
 		}
 	}
+}
+
+// ChangedParts returns the parts that may have changed since it or Parts was last called, with nil for one
+// that is gone. It returns nil if only Parts can tell.
+func (c *Conference) ChangedParts() map[string][]byte {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if !c.lanesStored {
+		return nil
+	}
+	parts := map[string][]byte{}
+	parts[formatPart], _ = json.Marshal(c.format)
+	for _, name := range c.unstoredLeavers {
+		parts[legPart+name] = nil
+	}
+	c.unstoredLeavers = nil
+	for _, l := range c.legs {
+		if l.encoded == nil {
+			parts[legPart+l.Name] = l.encode()
+		}
+	}
+	return parts
+}
+
+func (l *leg) encode() []byte {
+	if l.encoded == nil {
+		t, _ := l.latest()
+		l.encoded, _ = json.Marshal(&t)
+	}
+	return l.encoded
 }
 
 // JoinParts turns the parts of a conference into what Restore needs.

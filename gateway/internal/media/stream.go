@@ -43,6 +43,8 @@ type listener struct {
 	to      *net.UDPAddr   // nil if the leg is sent no voice
 	srtp    *endpoint.SRTP // nil if the leg's voice is plain
 	carried uint16         // shared packets
+	// floorGathered says that a floor message awaits flushFloor, and floorNumbered that one has been shared.
+	floorGathered, floorNumbered bool
 }
 
 // place moves p onto the stream's SSRC and a track's clock, and returns its run. Within a run the talker's

@@ -143,6 +143,7 @@ func (t *transcoder) listen(s *spoken, sound []int16) {
 		c.noteSound(s.talker, sound, now)
 		if !wasHeard && c.floor.Holder() == &s.talker.member {
 			s.burst, _ = c.floor.Voice(&s.talker.member, now)
+			c.flushFloor()
 		}
 	}
 	c.mu.Unlock()

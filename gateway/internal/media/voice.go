@@ -151,6 +151,7 @@ func (c *Conference) forward(deliveries []delivery, talker *leg, encoding codec.
 	heard, unlike := true, false
 	if !c.format.Duplex {
 		s.burst, heard = c.floor.Voice(&talker.member, now)
+		c.flushFloor()
 	}
 	if heard {
 		deliveries, unlike = c.address(deliveries, talker, s.burst, encoding, p, now)

@@ -39,15 +39,6 @@ func New(settings config.Media) *Pool {
 	return p
 }
 
-// UDP is a lent UDP socket.
-type UDP struct {
-	*net.UDPConn
-	loan
-}
-
-// Close closes the socket and gives its port back. It may be called twice.
-func (u *UDP) Close() error { return u.giveBack(u.UDPConn.Close()) }
-
 // TCP is a lent TCP listener.
 type TCP struct {
 	*net.TCPListener
@@ -156,7 +147,8 @@ func (p *Pool) openUDP(ip netip.Addr, port int) (*UDP, error) {
 		p.release(l)
 		return nil, err
 	}
-	return &UDP{UDPConn: conn, loan: loan{p, l}}, nil
+	raw, _ := conn.SyscallConn() // it fails only for a nil conn
+	return &UDP{UDPConn: conn, loan: loan{p, l}, raw: raw}, nil
 }
 
 func (p *Pool) reserve(l lease) bool {

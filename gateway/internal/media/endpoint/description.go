@@ -43,12 +43,14 @@ func MaxSizeOf(m *sdp.Media) int {
 // the peer was sent, and are updated. The version moves on only if something has changed (RFC 3264 8).
 func Describe(s *sdp.Session, version, digest *uint64) []byte {
 	s.Origin.Version = *version
-	text := s.Bytes()
-	if Digest(text) != *digest {
-		s.Origin.Version++
-		text = s.Bytes()
-		*version, *digest = s.Origin.Version, Digest(text)
+	if *digest != 0 {
+		if text := s.Bytes(); Digest(text) == *digest {
+			return text
+		}
 	}
+	s.Origin.Version++
+	text := s.Bytes()
+	*version, *digest = s.Origin.Version, Digest(text)
 	return text
 }
 

@@ -30,6 +30,7 @@ type encrypter struct {
 // carryROC puts the rollover counter into every packet (RFC 4771, mode 3).
 var carryROC = srtp.RolloverCounterCarryingTransform(srtp.RCCMode3, 1)
 
+// newEncrypter with wraps makes each datagram, whatever it holds, the payload of an RTP packet of its own. See Tunnel.
 func newEncrypter(key Key, wraps bool) (e *encrypter, err error) {
 	e = &encrypter{key: key, used: map[uint32]*usedNumbers{}}
 	if !wraps {

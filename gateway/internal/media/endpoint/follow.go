@@ -63,13 +63,6 @@ const (
 	movesForGood
 )
 
-// Sender is Receive for a port whose peers protect nothing.
-func (p *Port) Sender(packet []byte, from netip.AddrPort, now time.Time) *Latch {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	return p.plainSender(packet, newArrival(packet, from, now))
-}
-
 // plainSender finds the sender of a packet among the peers that protect nothing.
 func (p *Port) plainSender(packet []byte, a arrival) *Latch {
 	latches := p.byAddress[a.from]

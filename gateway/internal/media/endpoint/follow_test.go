@@ -101,7 +101,7 @@ func TestLatchFollowsThePeerAndNoStranger(t *testing.T) {
 					}
 				default:
 					ssrc, _ := strconv.Atoi(f[2])
-					if taken := port.Sender(packetOf(f[0], uint32(ssrc), uint16(65530+i)), addresses[f[1]], now) != nil; taken != (f[3] == "+") {
+					if taken := senderOf(port, packetOf(f[0], uint32(ssrc), uint16(65530+i)), addresses[f[1]], now) != nil; taken != (f[3] == "+") {
 						t.Fatalf("step %d, %q: taken is %v", i+1, step, taken)
 					}
 				}
@@ -123,7 +123,7 @@ func TestPeersBehindOneNATAreFollowedApart(t *testing.T) {
 		latches[i].Expect(Peer{Offered: place.Offered, Device: nat, User: user}, false, now)
 	}
 	for i, want := range latches {
-		if got := port.Sender(packetOf("rtp", uint32(7+i), 1), netip.AddrPortFrom(nat, uint16(2000-i)), now); got != want {
+		if got := senderOf(port, packetOf("rtp", uint32(7+i), 1), netip.AddrPortFrom(nat, uint16(2000-i)), now); got != want {
 			t.Errorf("the packet of peer %d went to %+v", i, got)
 		}
 	}
@@ -146,4 +146,9 @@ func TestDeviceBehindProxies(t *testing.T) {
 			t.Errorf("%s: the origin is %v", chain, o)
 		}
 	}
+}
+
+func senderOf(p *Port, packet []byte, from netip.AddrPort, now time.Time) *Latch {
+	l, _ := p.Receive(packet, from, now)
+	return l
 }

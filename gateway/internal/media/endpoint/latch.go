@@ -33,7 +33,7 @@ type Place struct {
 
 // Latch knows which packets on a Port are one peer's, and where to send to that peer.
 type Latch struct {
-	// Owner is for the caller, to find its leg from the result of Sender.
+	// Owner is for the caller, to find its leg from the result of Receive.
 	Owner any
 
 	port  *Port
@@ -157,6 +157,5 @@ func (l *Latch) Send(packet []byte) (sent bool, err error) {
 			return false, nil
 		}
 	}
-	_, err = l.port.WriteToUDPAddrPort(packet, to)
-	return true, err
+	return true, l.port.Send(packet, to)
 }

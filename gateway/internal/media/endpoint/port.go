@@ -4,8 +4,6 @@
 package endpoint
 
 import (
-	"errors"
-	"net"
 	"net/netip"
 	"sync"
 
@@ -13,7 +11,7 @@ import (
 )
 
 // MaxDatagram is above any packet that fits an Ethernet frame. One that fills it has been cut short.
-const MaxDatagram = 2048
+const MaxDatagram = ports.MaxDatagram
 
 // Port is a UDP socket that any number of peers share. Each has a Latch on it.
 type Port struct {
@@ -44,19 +42,6 @@ func Open(pool *ports.Pool, bind netip.Addr, want int, rtp bool) (opened []*Port
 		}
 	}
 	return opened, err
-}
-
-// Serve calls receive with each datagram until the port is closed. The packet must not be kept.
-func (p *Port) Serve(receive func(packet []byte, from netip.AddrPort)) {
-	for buffer := make([]byte, MaxDatagram); ; {
-		n, from, err := p.ReadFromUDPAddrPort(buffer)
-		if errors.Is(err, net.ErrClosed) {
-			return
-		}
-		if err == nil {
-			receive(buffer[:n], netip.AddrPortFrom(from.Addr().Unmap().WithZone(""), from.Port()))
-		}
-	}
 }
 
 // IsRTPOrRTCP also holds for floor control, whose messages are RTCP APP packets.

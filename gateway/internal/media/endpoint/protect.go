@@ -6,7 +6,7 @@ import (
 	"time"
 )
 
-// Layer is an SRTP, or something that stands in front of one to keep its keys current.
+// Layer is an SRTP, a Tunnel's protection of one port, or something that stands in front of one to keep its keys current.
 type Layer interface {
 	Protect(buffer, packet []byte) []byte
 	Unprotect(buffer, packet []byte, now time.Time) (plain []byte, ok bool)

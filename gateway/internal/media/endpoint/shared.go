@@ -79,17 +79,23 @@ func (h SharedHeader) Wrap(seats []int) (wrapper []byte, rest []int) {
 	wrapper = binary.BigEndian.AppendUint16(wrapper, h.Sequence)
 	wrapper = binary.BigEndian.AppendUint32(wrapper, h.Run)
 	wrapper = binary.BigEndian.AppendUint32(wrapper, h.SSRC)
-	wrapper = append(wrapper, 0)
-	for end := 0; len(seats) > 0 && wrapper[rtpHeader] < maxRanges; wrapper[rtpHeader]++ {
+	return appendSeats(wrapper, seats)
+}
+
+// appendSeats writes as many seats as fit a packet, and returns the others.
+func appendSeats(packet []byte, seats []int) (_ []byte, rest []int) {
+	count := len(packet)
+	packet = append(packet, 0)
+	for end := 0; len(seats) > 0 && packet[count] < maxRanges; packet[count]++ {
 		first, last := seats[0], seats[0]
 		for len(seats) > 0 && seats[0] <= last+1 {
 			last, seats = seats[0], seats[1:]
 		}
-		wrapper = binary.AppendUvarint(wrapper, uint64(first-end))    //nolint:gosec // They are in order.
-		wrapper = binary.AppendUvarint(wrapper, uint64(last+1-first)) //nolint:gosec // The same.
+		packet = binary.AppendUvarint(packet, uint64(first-end))    //nolint:gosec // They are in order.
+		packet = binary.AppendUvarint(packet, uint64(last+1-first)) //nolint:gosec // The same.
 		end = last + 1
 	}
-	return wrapper, seats
+	return packet, seats
 }
 
 // IsShared reports whether a packet has the payload type of a shared one.
@@ -107,21 +113,30 @@ func Unwrap(packet []byte, ranges []SeatRange) (h SharedHeader, _ []SeatRange, v
 		Sequence: binary.BigEndian.Uint16(packet[2:]), Run: binary.BigEndian.Uint32(packet[4:]), SSRC: binary.BigEndian.Uint32(packet[8:]),
 		Verbatim: packet[1]&0x80 != 0,
 	}
-	voice, end := packet[rtpHeader+1:], 0
-	for range packet[rtpHeader] {
-		var bounds [2]int
-		for i := range bounds {
-			step, size := binary.Uvarint(voice)
-			if size <= 0 || step > uint64(MaxSeats-end) { //nolint:gosec // end is at most MaxSeats.
-				return h, nil, nil
-			}
-			end += int(step) //nolint:gosec // Checked above.
-			bounds[i], voice = end, voice[size:]
-		}
-		ranges = append(ranges, SeatRange{bounds[0], bounds[1]})
-	}
+	ranges, voice = readSeats(packet[rtpHeader:], ranges)
 	if len(voice) < rtpHeader || !IsRTPOrRTCP(voice) {
 		return h, nil, nil
 	}
 	return h, ranges, voice
+}
+
+// readSeats appends to ranges what appendSeats has written. rest is what follows, or nil if they are malformed.
+func readSeats(data []byte, ranges []SeatRange) (_ []SeatRange, rest []byte) {
+	if len(data) == 0 {
+		return nil, nil
+	}
+	rest, end := data[1:], 0
+	for range data[0] {
+		var bounds [2]int
+		for i := range bounds {
+			step, size := binary.Uvarint(rest)
+			if size <= 0 || step > uint64(MaxSeats-end) { //nolint:gosec // end is at most MaxSeats.
+				return nil, nil
+			}
+			end += int(step) //nolint:gosec // Checked above.
+			bounds[i], rest = end, rest[size:]
+		}
+		ranges = append(ranges, SeatRange{bounds[0], bounds[1]})
+	}
+	return ranges, rest
 }

@@ -17,9 +17,6 @@ const maxSources = 256
 type SRTP struct {
 	// RTCPIndex, if set, numbers the RTCP packets, for a key that other streams have too.
 	RTCPIndex func(ssrc uint32) uint32
-	// wraps says that each datagram, whatever it holds, is the payload of an RTP packet of this
-	// side's making. See Tunnel.
-	wraps bool
 
 	mu  sync.Mutex
 	out *encrypter
@@ -33,14 +30,14 @@ func (s *SRTP) SetKeys(send Key, receive ...Key) (err error) {
 	defer s.mu.Unlock()
 	out, in := s.out, make([]*decrypter, len(receive))
 	if out == nil || !out.key.equal(send) {
-		if out, err = newEncrypter(send, s.wraps); err != nil {
+		if out, err = newEncrypter(send, false); err != nil {
 			return err
 		}
 	}
 	for i, key := range receive {
 		if old := slices.IndexFunc(s.in, func(d *decrypter) bool { return d.key.equal(key) }); old >= 0 {
 			in[i] = s.in[old]
-		} else if in[i], err = newDecrypter(key, s.wraps); err != nil {
+		} else if in[i], err = newDecrypter(key, false); err != nil {
 			return err
 		}
 	}
@@ -57,8 +54,6 @@ func (s *SRTP) Protect(buffer, packet []byte) []byte {
 	switch {
 	case s.out == nil:
 		return nil
-	case s.wraps:
-		return s.out.wrap(buffer[:0], packet)
 	case IsRTCP(packet):
 		return s.out.rtcp(buffer[:0], packet, s.RTCPIndex)
 	}
@@ -71,9 +66,7 @@ func (s *SRTP) Unprotect(buffer, packet []byte, now time.Time) (plain []byte, ok
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	for _, d := range s.in {
-		if plain = d.decrypt(buffer[:0], packet, now); plain != nil && s.wraps {
-			return plain[rtpHeader:], true
-		} else if plain != nil {
+		if plain = d.decrypt(buffer[:0], packet, now); plain != nil {
 			return plain, true
 		}
 	}

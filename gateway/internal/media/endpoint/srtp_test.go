@@ -29,8 +29,10 @@ func keyed(t testing.TB, send Key, receive ...Key) *SRTP {
 	return s
 }
 
-func tunnelEnds(t testing.TB) (near, far *Tunnel) {
-	keys, shares := [2]*TunnelKey{NewTunnelKey(), NewTunnelKey()}, [2][]byte{}
+func tunnelEnds(t testing.TB) (near, far *Tunnel) { return join(t, NewTunnelKey(), NewTunnelKey()) }
+
+func join(t testing.TB, keys ...*TunnelKey) (near, far *Tunnel) {
+	var shares [2][]byte
 	for i, key := range keys {
 		s := sdp.New(1, 1, "127.0.0.1")
 		key.Announce(s)
@@ -44,7 +46,7 @@ func tunnelEnds(t testing.TB) (near, far *Tunnel) {
 	return near, far
 }
 
-func opens(s *SRTP, packet, want []byte) bool {
+func opens(s Layer, packet, want []byte) bool {
 	plain, ok := s.Unprotect(nil, packet, time.Now())
 	return ok && bytes.Equal(plain, want)
 }
@@ -208,13 +210,14 @@ func FuzzPackets(f *testing.F) {
 	f.Fuzz(func(t *testing.T, packet []byte) {
 		cm, gcm := newKey(AESCM), newKey(AESGCM)
 		gcm.MKI = []byte("name")
-		for _, ends := range [][2]*SRTP{{keyed(t, cm), keyed(t, cm, cm)}, {keyed(t, gcm), keyed(t, gcm, gcm)}, {near.Apply(nil, 0, 0), far.Apply(nil, 0, 0)}} {
+		for _, ends := range [][2]Layer{{keyed(t, cm), keyed(t, cm, cm)}, {keyed(t, gcm), keyed(t, gcm, gcm)}, {near.Apply(nil, 0, 0), far.Apply(nil, 0, 0)}} {
 			out, in := ends[0], ends[1]
 			if _, ok := in.Unprotect(nil, packet, time.Now()); ok {
 				t.Error("a packet was taken without the key")
 			}
 			protected := out.Protect(nil, packet)
-			if plain, ok := in.Unprotect(nil, protected, time.Now()); ok && !bytes.Equal(plain, packet) || !ok && out.wraps {
+			_, wraps := out.(*tunnelPort)
+			if plain, ok := in.Unprotect(nil, protected, time.Now()); ok && !bytes.Equal(plain, packet) || !ok && wraps {
 				t.Errorf("it came out as %q, %v", plain, ok)
 			}
 		}

@@ -1,0 +1,115 @@
+package media
+
+import (
+	"testing"
+
+	"github.com/mcfed/mcfed/gateway/internal/anchor"
+	"github.com/mcfed/mcfed/gateway/internal/media/endpoint"
+	"github.com/mcfed/mcfed/sip/floor"
+)
+
+// eventuallyTold returns the next message that a user gets of a type, past any that greeted them or were repeated.
+func (k *talker) eventuallyTold(want floor.Type) floor.Message {
+	k.Helper()
+	for {
+		messages, err := floor.Parse(k.read(k.control))
+		if k.ok(err); len(messages) != 1 {
+			k.Fatalf("%s was sent %d messages in a packet", k.name, len(messages))
+		}
+		if messages[0].Type == want {
+			return messages[0]
+		}
+	}
+}
+
+func (c *Conference) legsWithSharedFloor() (n int) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	for _, l := range c.legs {
+		if l.out.floorNumbered {
+			n++
+		}
+	}
+	return n
+}
+
+func TestAPartnersListenersShareFloorControl(t *testing.T) {
+	for name, call := range map[string]struct {
+		listeners, sharing int
+		opaque             bool
+	}{
+		"many":                            {listeners: fewestForSharedFloor + 1, sharing: fewestForSharedFloor + 1},
+		"few":                             {listeners: fewestForSharedFloor - 1},
+		"behind a border that has no key": {listeners: fewestForSharedFloor + 1, opaque: true},
+	} {
+		t.Run(name, func(t *testing.T) {
+			r := newRig(t)
+			border := r.borderOf("north.example", anchor.NewCopier("a"))
+			border.FloorIsOpaque = call.opaque
+			c, ana, far := r.sharedCall(Spec{}, border, call.listeners)
+			for _, k := range far {
+				if m := k.eventuallyTold(floor.Taken); m.Talker != party("ana").User || m.SSRC != c.stream.ssrc {
+					t.Errorf("%s was told %+v", k.name, m)
+				}
+			}
+			if sharing := c.legsWithSharedFloor(); sharing != call.sharing {
+				t.Errorf("%d legs shared the message, want %d", sharing, call.sharing)
+			}
+			ana.signal(floor.Message{Type: floor.Release})
+			for _, k := range far {
+				k.eventuallyTold(floor.Idle)
+			}
+			far[0].signal(floor.Message{Type: floor.Request})
+			far[0].eventuallyTold(floor.Granted)
+			for _, k := range far[1:] {
+				if m := k.eventuallyTold(floor.Taken); m.Talker != party(far[0].name).User {
+					t.Errorf("%s was told %+v", k.name, m)
+				}
+			}
+		})
+	}
+}
+
+func TestFloorControlArrivesThoughItsCarrierHasLeftUnheard(t *testing.T) {
+	r := newRig(t)
+	c, ana, far := r.sharedCall(Spec{}, r.borderOf("north.example", anchor.NewCopier("a")), fewestForSharedFloor+1)
+	last := far[len(far)-1]
+	for _, k := range far[:len(far)-1] {
+		k.session.Close()
+	}
+	for range 2 { // The carrier changes, so the one leg that works is not it each time.
+		last.eventuallyTold(floor.Taken)
+		ana.signal(floor.Message{Type: floor.Release})
+		last.eventuallyTold(floor.Idle)
+		ana.signal(floor.Message{Type: floor.Request})
+	}
+	r.until("no message awaits a receipt", func() bool {
+		c.mu.Lock()
+		defer c.mu.Unlock()
+		return len(c.shared.unconfirmed) == 0
+	})
+}
+
+func TestABorderDropsFloorControlThatWasOvertaken(t *testing.T) {
+	r := newRig(t)
+	c, _, far := r.sharedCall(Spec{}, r.borderOf("north.example", anchor.NewCopier("a")), 1)
+	k := far[0]
+	k.eventuallyTold(floor.Taken)
+	c.mu.Lock()
+	carrier := c.byName[k.name].control
+	c.mu.Unlock()
+	for _, sent := range []struct {
+		source, sequence uint32
+		priority         uint8
+	}{{1, 11, 1}, {1, 10, 9}, {1, 11, 9}, {1, 12, 2}, {2, 1, 3}} {
+		m := floor.Message{Type: floor.Granted, Priority: sent.priority}
+		packet, _ := endpoint.WrapFloor(sent.source, sent.sequence, nil, m.Marshal())
+		_, err := carrier.Send(packet)
+		r.ok(err)
+	}
+	for want := range uint8(3) {
+		if got := k.eventuallyTold(floor.Granted).Priority; got != want+1 {
+			t.Errorf("got the message marked %d, want %d", got, want+1)
+		}
+	}
+}
