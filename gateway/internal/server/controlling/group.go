@@ -24,6 +24,8 @@ type group struct {
 	conferences  map[federation.Kind]*media.Conference
 	tags         map[federation.Token]string // of Legs
 	replacedLegs map[string]*userLeg         // from Restore until RestoreParts
+	endedLegs    []string                    // the tags of those that SnapshotParts has yet to remove
+	partsKnown   bool                        // SnapshotParts has run since the last Restore
 	feeds        map[string]*feed
 	missed       map[string]bool              // users who did not acknowledge a notice for many
 	losses       map[string]int               // how often each user's media connection has failed lately

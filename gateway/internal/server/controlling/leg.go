@@ -76,6 +76,7 @@ func (u upkeep) add() {
 
 func (u upkeep) remove() {
 	delete(u.Legs, u.l.LocalTag)
+	u.endedLegs = append(u.endedLegs, u.l.LocalTag)
 	delete(u.tags, u.l.Token)
 	u.forget(u.l.LocalTag)
 	u.mediaPlane.remove(u.l.Kind, u.l.LocalTag)

@@ -30,6 +30,7 @@ type state struct {
 }
 
 func (g *group) blank() {
+	g.partsKnown = false
 	g.tags, g.state = map[federation.Token]string{}, state{
 		Rules: federation.NewGroup(g.id), Legs: map[string]*userLeg{}, Farewells: map[string]*farewell{},
 		Subscriptions: map[string]*subscription{}, Extended: map[string]bool{}, Conferences: map[federation.Kind]json.RawMessage{},
@@ -65,17 +66,46 @@ func (g *group) SnapshotParts(p *owner.Parts) error {
 	members, whole, err := g.Rules.MarshalParts()
 	p.Apply(rulesSection, members, whole)
 	for _, kind := range conferenceKinds {
-		if c := g.conferences[kind]; c != nil {
-			p.SetAll(string(kind), c.Parts)
-		} else {
-			p.Apply(string(kind), nil, true)
-		}
+		g.storeConference(p, kind)
 	}
+	err = errors.Join(err, g.storeLegs(p))
+	g.partsKnown = err == nil
 	return errors.Join(err,
-		storeDialogs(p, legSection, g.Legs, (*userLeg).encode),
 		storeDialogs(p, farewellSection, g.Farewells, func(f *farewell) ([]byte, error) { return json.Marshal(f) }),
 		storeDialogs(p, subscriptionSection, g.Subscriptions, func(s *subscription) ([]byte, error) { return json.Marshal(s) }),
 	)
+}
+
+func (g *group) storeConference(p *owner.Parts, kind federation.Kind) {
+	c := g.conferences[kind]
+	if c == nil {
+		p.Apply(string(kind), nil, true)
+	} else if changed := c.ChangedParts(); changed != nil && g.partsKnown {
+		p.Apply(string(kind), changed, false)
+	} else {
+		p.SetAll(string(kind), c.Parts)
+	}
+}
+
+func (g *group) storeLegs(p *owner.Parts) error {
+	ended := g.endedLegs
+	g.endedLegs = nil
+	if !g.partsKnown {
+		return storeDialogs(p, legSection, g.Legs, (*userLeg).encode)
+	}
+	for _, tag := range ended {
+		p.Set(legSection, tag, nil)
+	}
+	for tag, l := range g.Legs {
+		if l.hasChanged() {
+			content, err := l.encode()
+			if err != nil {
+				return err
+			}
+			p.Set(legSection, tag, content)
+		}
+	}
+	return nil
 }
 
 func storeDialogs[D any](p *owner.Parts, section string, dialogs map[string]*D, encode func(*D) ([]byte, error)) (err error) {
@@ -98,18 +128,24 @@ type changeable struct {
 	timer                 sip.SessionTimer
 	criteria, note        uint32
 	revision              uint64
+	urgency               federation.Urgency
 	outdated, noUpdate    bool
 }
 
+func (l *userLeg) changeable() changeable {
+	return changeable{l.LocalCSeq, l.RemoteCSeq, l.Target, l.Flow, l.Timer, l.Criteria, l.Note, l.Revision, l.Urgency, l.Outdated, l.NoUpdate}
+}
+
+func (l *userLeg) hasChanged() bool { return l.encoded == nil || l.changeable() != l.encodedAt }
+
 // encode returns the stored form of the leg, made anew only if that has changed.
 func (l *userLeg) encode() ([]byte, error) {
-	now := changeable{l.LocalCSeq, l.RemoteCSeq, l.Target, l.Flow, l.Timer, l.Criteria, l.Note, l.Revision, l.Outdated, l.NoUpdate}
-	if l.encoded == nil || now != l.encodedAt {
+	if l.hasChanged() {
 		encoded, err := json.Marshal(l)
 		if err != nil {
 			return nil, err
 		}
-		l.encoded, l.encodedAt = encoded, now
+		l.encoded, l.encodedAt = encoded, l.changeable()
 	}
 	return l.encoded, nil
 }
