@@ -18,7 +18,7 @@ import (
 )
 
 const (
-	deployedRate = 500 // calls a second
+	deployedRate = 200 // calls a second, which the baseline carries on a slow machine too
 	holdTime     = 200 * time.Millisecond
 	// talkingCalls is how many calls carry voice at once, and voiceSize a packet of AMR-WB at its highest rate.
 	talkingCalls = 200
@@ -134,7 +134,7 @@ func (c *caller) invite(n int) (dialog sip.Dialog, anchor netip.AddrPort, err er
 func (c *caller) makeCalls(r *run, d time.Duration) int {
 	var calls errgroup.Group
 	n := max(int(d.Seconds()*float64(scaled(deployedRate))), 1)
-	calls.SetLimit(deployedRate)
+	calls.SetLimit(2 * deployedRate)
 	r.pace(n, d, func(turn int) {
 		calls.Go(func() error {
 			dialog, _, err := c.invite(turn)

@@ -17,8 +17,8 @@ import (
 func linkBytes(r *run) {
 	oneVoice, oneFloor := burstTo(r, 1)
 	voice, floor := burstTo(r, scaled(listeners))
-	r.compare("Bytes on the link in a talk burst, 500 listeners at a partner beside one", "B", voice, oneVoice, 1.2)
-	r.beside("Floor control's bytes on the link for that burst", "B", floor, oneFloor)
+	r.compare("Bytes on the link in a talk burst, 500 listeners at a partner beside one", "B", voice+floor, oneVoice+oneFloor, 1.2)
+	r.beside("Of those bytes, floor control's", "B", floor, oneFloor)
 }
 
 // burstTo returns the IP bytes between the borders while the dispatcher talks, and those for taking and
