@@ -8,6 +8,7 @@ package directory
 
 import (
 	"context"
+	"runtime"
 	"slices"
 	"sync"
 	"time"
@@ -138,8 +139,20 @@ func (r *Registry) readRegistrations(ctx context.Context) error {
 	if !r.Cluster.Alone() {
 		return r.Store.Watch(ctx, registrationKind, r.take)
 	}
+	// Decoding is half of the work, and needs no lock.
+	records := make(chan store.Record, 1024)
+	var readers sync.WaitGroup
+	defer readers.Wait()
+	defer close(records)
+	for range runtime.GOMAXPROCS(0) {
+		readers.Go(func() {
+			for stored := range records {
+				r.take(stored)
+			}
+		})
+	}
 	return r.Store.List(ctx, registrationKind, func(stored store.Record) error {
-		r.take(stored)
+		records <- stored
 		return nil
 	})
 }
