@@ -30,13 +30,14 @@ func listenUDP(network string, addr netip.AddrPort) (*datagramSocket, error) {
 // readDatagrams serves a UDP listener.
 func (e *Endpoint) readDatagrams(l *listener) {
 	buf := make([]byte, 1<<16)
+	var backlog backlog
 	for {
 		n, source, err := l.udp.readFrom(buf)
 		if errors.Is(err, net.ErrClosed) {
 			return
 		}
 		flow := Flow{Transport: UDP, Local: l.AddrPort, Remote: unmapped(source)}
-		if err != nil || isKeepAlive(buf[:n]) || !e.admits(flow) {
+		if err != nil || isKeepAlive(buf[:n]) || !e.admits(flow) || e.sheds(&backlog, l.udp, flow, buf[:n]) {
 			continue
 		}
 		a := parseDatagram(buf[:n])

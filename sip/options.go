@@ -36,6 +36,10 @@ type Options struct {
 	// sent or repeated, with the time at which the endpoint got it. If it reports true, the request
 	// goes no further and its sender gets 503. It is for a process that may have been paused.
 	Outdated func(req *Message, takenOn time.Time) bool
+	// MayBeUrgent, if set, is asked about new requests while a UDP socket is nearly full. Those for which it
+	// reports false are dropped unparsed, so that the system need not drop any of the others. Only Linux tells
+	// how full a socket is.
+	MayBeUrgent func(datagram []byte) bool
 	// Tap sees each message that is sent or received, without Via and without retransmissions.
 	// It must not block or change the message, and must clone what it keeps.
 	Tap func(sent bool, flow Flow, m *Message)
@@ -58,6 +62,7 @@ const (
 	FaultTransactions Fault = "transactions" // a request was over Limits.Transactions
 	FaultHandshake    Fault = "handshake"    // an incoming TLS handshake failed
 	FaultNotAdmitted  Fault = "not_admitted" // Options.Admit refused the source
+	FaultOverload     Fault = "overload"     // a UDP socket is nearly full, and ordinary requests are being dropped
 	FaultPanic        Fault = "panic"        // a handler or callback panicked
 )
 

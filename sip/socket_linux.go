@@ -113,3 +113,14 @@ func limitUnacknowledged(raw syscall.RawConn, timeout time.Duration) {
 		_ = unix.SetsockoptInt(int(fd), unix.IPPROTO_TCP, unix.TCP_USER_TIMEOUT, int(timeout.Milliseconds()))
 	})
 }
+
+// isNearlyFull reports whether over three quarters of the socket's buffer hold datagrams that wait to be read.
+func (s *datagramSocket) isNearlyFull() bool {
+	var memory [unix.SK_MEMINFO_VARS]uint32
+	size := uint32(unsafe.Sizeof(memory))
+	_ = s.raw.Control(func(fd uintptr) { // if it fails, the socket seems empty
+		_, _, _ = unix.RawSyscall6(unix.SYS_GETSOCKOPT, fd, unix.SOL_SOCKET, unix.SO_MEMINFO,
+			uintptr(unsafe.Pointer(&memory)), uintptr(unsafe.Pointer(&size)), 0)
+	})
+	return memory[unix.SK_MEMINFO_RMEM_ALLOC] > memory[unix.SK_MEMINFO_RCVBUF]/4*3
+}

@@ -22,3 +22,5 @@ func (s *datagramSocket) writeTo(p []byte, to netip.AddrPort) error {
 
 // limitUnacknowledged leaves a cut link to the transaction timers.
 func limitUnacknowledged(syscall.RawConn, time.Duration) {}
+
+func (*datagramSocket) isNearlyFull() bool { return false }

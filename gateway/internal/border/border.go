@@ -34,6 +34,7 @@ import (
 	"github.com/mcfed/mcfed/gateway/internal/ports"
 	"github.com/mcfed/mcfed/gateway/internal/protection"
 	"github.com/mcfed/mcfed/gateway/internal/reload"
+	"github.com/mcfed/mcfed/gateway/internal/request"
 	"github.com/mcfed/mcfed/gateway/internal/telemetry"
 	"github.com/mcfed/mcfed/sip"
 )
@@ -144,6 +145,7 @@ func (b *Border) Listen() error {
 func (b *Border) endpointOptions(s *settings, listen []config.Address, advertise netip.Addr) sip.Options {
 	o := sip.Options{
 		Logger: b.telemetry.Logger(), Timers: b.options.Timers, Resolver: b.options.Resolver, Outdated: b.options.Runtime.Outdated,
+		MayBeUrgent: request.MayBeUrgent,
 		Limits: sip.Limits{
 			MessageSize: s.Limits.MessageSize, Connections: s.Limits.Connections, ReadTimeout: s.Limits.ReadTimeout,
 			// Above the gates' limits, since the gates put emergencies first and the endpoint cannot.

@@ -16,6 +16,7 @@ import (
 	"github.com/mcfed/mcfed/config"
 	"github.com/mcfed/mcfed/gateway/internal/cluster"
 	"github.com/mcfed/mcfed/gateway/internal/directory"
+	"github.com/mcfed/mcfed/gateway/internal/request"
 	"github.com/mcfed/mcfed/gateway/internal/system"
 	"github.com/mcfed/mcfed/sip"
 	"github.com/mcfed/mcfed/sip/digest"
@@ -101,6 +102,7 @@ func (f *Function) Listen() error {
 	s := f.System.Settings()
 	o := sip.Options{
 		Logger: f.System.Telemetry.Logger(), Tap: f.Tap, Timers: sip.Timers{Ring: s.Limits.Ring}, Outdated: f.Cluster.Outdated,
+		MayBeUrgent: request.MayBeUrgent,
 		Limits: sip.Limits{
 			MessageSize: s.Limits.MessageSize, ReadTimeout: s.Limits.ReadTimeout,
 			Connections: s.Limits.Connections, ConnectionsPerSource: s.Limits.ConnectionsPerSource,
