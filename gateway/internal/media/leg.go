@@ -155,6 +155,9 @@ func (c *Conference) adopt(l *leg, t terms, unasked bool) {
 	t.Lane = l.lane.ID
 	l.lane.peers[l.Peer]--
 	l.lane.peers[t.Peer]++
+	if t.Seat != l.Seat {
+		c.vacate(t.System, t.Seat)
+	}
 	l.terms, l.encoded = t, nil
 	if c.spec.Data {
 		l.lane.sessions[t.Session] = l

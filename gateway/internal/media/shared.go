@@ -40,6 +40,19 @@ func (l *leg) sharesVoice() bool { return l.Seat.Copier != "" && l.out.srtp == n
 
 func (l *leg) shareKey() shareKey { return shareKey{l.System, l.Seat.Copier, l.encoding, l.Out} }
 
+// vacate takes a seat from the leg that had it, now that its border has given it to another. That leg's user has
+// left, and the BYE has yet to arrive. What is for them must not reach the seat's new user.
+func (c *Conference) vacate(system string, seat endpoint.Seat) {
+	if seat.Copier == "" {
+		return
+	}
+	for _, l := range c.legs {
+		if l.Seat.Number == seat.Number && l.Seat.Copier == seat.Copier && l.System == system {
+			l.Seat, l.CopiesFloor, l.encoded = endpoint.Seat{}, false, nil
+		}
+	}
+}
+
 // addToShare makes l a listener of the packet in hand.
 func (c *Conference) addToShare(l *leg) {
 	key := l.shareKey()

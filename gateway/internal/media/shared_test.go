@@ -151,6 +151,23 @@ func TestASharedStreamOutlivesACarrierThatVanishes(t *testing.T) {
 	r.sentInAll(patienceForReceipt + 3 + 1)
 }
 
+func TestTheNewUserOfASeatGetsNothingThatIsForItsLastOne(t *testing.T) {
+	r := newRig(t)
+	border := r.borderOf("north.example", anchor.NewCopier("a"))
+	c, ana, far := r.sharedCall(Spec{}, border, 3)
+	ana.signal(floor.Message{Type: floor.Release})
+	r.until("the floor is idle", func() bool { return c.Talker() == "" })
+	far[1].session.Close() // the conference is not told
+	dora := r.invitesAcross(c, "dora", border)
+
+	dora.press()
+	dora.reaches("her own voice", far[0], far[2])
+	dora.signal(floor.Message{Type: floor.Release})
+	r.until("the floor is idle", func() bool { return c.Talker() == "" })
+	ana.press()
+	ana.reaches("the first that she hears", dora)
+}
+
 func TestASharedStreamGoesOnAfterTheBorderRestarts(t *testing.T) {
 	r := newRig(t)
 	border := r.borderOf("north.example", anchor.NewCopier("a"))
