@@ -11,8 +11,12 @@ import (
 	"github.com/mcfed/mcfed/sip/sdp"
 )
 
-// receiptInterval is how many shared packets one receipt confirms.
-const receiptInterval = 5
+const (
+	// receiptInterval is how many shared packets one receipt confirms.
+	receiptInterval = 5
+	// mostKeptStreams bounds audience.kept. A call has one shared stream for each codec.
+	mostKeptStreams = 4
+)
 
 // Copier copies the one voice stream that a partner's conference sends for a call to this node's
 // listeners in it. The sessions of a node share one.
@@ -35,6 +39,8 @@ type audience struct {
 	seats  []*listener // nil where one is free
 	taken  int
 	ranges []endpoint.SeatRange // room for those of one packet
+	// kept has, oldest first, the streams that carried the voice when their users left. Only their outside is open.
+	kept []*stream
 }
 
 // listener is one session's seat. The audience's lock guards the fields from to on.
@@ -47,6 +53,7 @@ type listener struct {
 	numbering endpoint.Numbering
 	source    uint32 // the conference's SSRC, which is never 0, when numbering began
 	carried   int    // shared packets that have come on this session's port
+	isCarrier bool   // one of them was for another listener
 	floor     floorSeat
 }
 
@@ -84,31 +91,38 @@ func (c *Copier) join(key callKey, wanted int) *listener {
 	return a.seats[number]
 }
 
-func (c *Copier) leave(l *listener) {
+// leave frees a seat. It returns the kept streams that are needed no more, for the caller to close without the locks.
+func (c *Copier) leave(l *listener) (unneeded []*stream) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	a := l.audience
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	a.seats[l.seat.Number] = nil
+	keep := min(len(a.kept), mostKeptStreams)
 	if a.taken--; a.taken == 0 {
 		delete(c.calls, l.key)
+		keep = 0
 	}
+	unneeded, a.kept = a.kept[:len(a.kept)-keep], a.kept[len(a.kept)-keep:]
+	return unneeded
 }
 
 // copy sends the voice in a shared packet that has come on l's port to the seats that it names. It
-// returns how many were sent it, and whether the conference is due a receipt.
+// returns how many were sent it, and whether the conference is due a receipt. It gets none once l has left,
+// and so moves the stream to another leg.
 func (l *listener) copy(packet []byte) (sent int, confirm bool) {
 	a := l.audience
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	header, ranges, voice := endpoint.Unwrap(packet, a.ranges[:0])
-	if voice == nil || a.seats[l.seat.Number] != l {
+	if voice == nil {
 		return 0, false
 	}
 	a.ranges = ranges
 	run, sequence, kind := uint64(header.SSRC)<<32|uint64(header.Run), binary.BigEndian.Uint16(voice[2:]), voice[1]
 	for other := range a.seated(ranges) {
+		l.isCarrier = l.isCarrier || other != l
 		if other.to == nil || !header.Verbatim && !other.renumber(voice, run, sequence, kind) {
 			continue
 		}
@@ -117,7 +131,7 @@ func (l *listener) copy(packet []byte) (sent int, confirm bool) {
 		}
 	}
 	l.carried++
-	return sent, l.carried%receiptInterval == 1
+	return sent, l.carried%receiptInterval == 1 && a.seats[l.seat.Number] == l
 }
 
 // seated yields the listeners who have one of some seats. It needs a.mu.
@@ -205,9 +219,41 @@ func (s *Session) connectSeat(at slot, stream *stream) {
 	}
 }
 
-func (s *Session) leaveSeat() {
-	if s.listener != nil {
-		s.options.Copier.leave(s.listener)
-		s.listener = nil
+// PartnerCopies reports whether the partner's border copies a shared stream, which this session may then carry.
+func (s *Session) PartnerCopies() bool {
+	d := s.Agreed[Outside]
+	return d != nil && slices.ContainsFunc(d.session.Media, func(m *sdp.Media) bool { return endpoint.SeatOf(m).Copier != "" })
+}
+
+// End is Close for a dialog that is over. If the shared voice comes on the session's port, that stays open for
+// the call's other listeners, since the conference goes on sending there until the BYE reaches it.
+func (s *Session) End() {
+	at := slot{s.Copying.Index, rtp}
+	if stream := s.streams[at]; s.listener != nil && stream != nil && s.listener.keep(stream) {
+		delete(s.streams, at)
+		stream.closeSide(Inside)
 	}
+	s.Close()
+}
+
+// keep gives l's stream to the audience, if it carries their voice and no other fork uses its port.
+func (l *listener) keep(s *stream) bool {
+	a := l.audience
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	if !l.isCarrier || s.faces[Outside].streams > 1 {
+		return false
+	}
+	a.kept = append(a.kept, s)
+	return true
+}
+
+func (s *Session) leaveSeat() {
+	if s.listener == nil {
+		return
+	}
+	for _, stream := range s.options.Copier.leave(s.listener) {
+		stream.closeSide(Outside)
+	}
+	s.listener = nil
 }

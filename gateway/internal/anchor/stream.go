@@ -106,13 +106,18 @@ func (s *stream) connect(peers [2]peer) {
 }
 
 func (s *stream) close() {
-	s.stop()
 	for _, side := range sides {
-		for _, r := range s.routes[side] {
-			r.from.Remove()
-		}
-		if f := s.faces[side]; f != nil {
-			f.release()
-		}
+		s.closeSide(side)
+	}
+}
+
+// closeSide ends the relaying, and frees the ports of one side. It must not be called twice for a side.
+func (s *stream) closeSide(side Side) {
+	s.stop()
+	for _, r := range s.routes[side] {
+		r.from.Remove()
+	}
+	if f := s.faces[side]; f != nil {
+		f.release()
 	}
 }

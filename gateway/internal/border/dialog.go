@@ -27,6 +27,8 @@ type dialog struct {
 	partner *partner // as last configured; set while the dialog is counted
 	anchor  *anchor.Session
 	forks   *forks // set until the first INVITE has its final response
+	// lastAnchor is the anchor of a dialog that is over, until the inside has answered the partner's BYE.
+	lastAnchor *anchor.Session
 
 	confirmed bool
 	shown     bool // counted in its group

@@ -94,8 +94,24 @@ func (d *dialog) close() {
 	}
 	d.Ended = time.Now()
 	d.tellIncidentEnd()
+	if d.anchor != nil {
+		d.anchor.End()
+	}
 	d.release()
 	d.freePlace()
+}
+
+// closeOnBye is close, but a leg that may carry the voice of a partner's other listeners goes on
+// relaying it until the conference has had the partner's BYE, and so uses another.
+func (d *dialog) closeOnBye(direction agreement.Direction) {
+	last := d.anchor
+	if direction != inbound || last == nil || !last.PartnerCopies() {
+		d.close()
+		return
+	}
+	d.anchor = nil
+	d.close()
+	d.lastAnchor = last
 }
 
 // freePlace gives back what the invitee holds against max_participants on this node.
@@ -110,7 +126,7 @@ func (d *dialog) noteEnd(c *crossing, onward *sip.Message) {
 	state, _ := sip.SplitParams(onward.Headers.Get("Subscription-State"))
 	switch {
 	case onward.Method == "BYE" && !d.isForked():
-		d.close()
+		d.closeOnBye(c.Direction)
 		d.Legs[c.Direction].Owed, d.Reason = true, onward.Headers.Get("Reason")
 	case onward.Method == "NOTIFY" && d.Event != "" && strings.EqualFold(state, "terminated"):
 		d.close()
@@ -173,6 +189,7 @@ func (d *dialog) sendByes(t *owner.Turn, s *settings) {
 }
 
 func (d *dialog) byeAnswered(side agreement.Direction, req, res *sip.Message) {
+	d.closeLastAnchor()
 	l := &d.Legs[side]
 	r := l.Answered(&l.Dialog, req, res, d.patience(side, d.Ended.Add(byePatience)))
 	l.leaving, l.Owed = false, l.Owed && r.Outcome == leg.Retry

@@ -237,6 +237,14 @@ func (d *dialog) releaseMedia() {
 		d.anchor.Close()
 	}
 	d.anchor, d.Media = nil, nil
+	d.closeLastAnchor()
+}
+
+func (d *dialog) closeLastAnchor() {
+	if d.lastAnchor != nil {
+		d.lastAnchor.Close()
+		d.lastAnchor = nil
+	}
 }
 
 func (d *dialog) saveMedia() (err error) {

@@ -79,6 +79,22 @@ func TestMediaIsAnchoredOnEachSidesListener(t *testing.T) {
 	k.hangUp()
 }
 
+func TestSharedVoiceIsRelayedUntilTheInsideHasThePartnersBye(t *testing.T) {
+	r := newRig(t, rigOptions{})
+	k := &talk{inside: r.server.newVoice(), outside: r.south.newVoice()}
+	invite, body := r.invite(), invitation(k.inside.port())
+	body.Attach(invite)
+	k.call = r.connect(invite, k.outside.port(), func(res *sip.Message) {
+		res.SetBody(mc.TypeSDP, append(offer(r.south.ip, k.outside.port()), "a=mcfed-copy:node 0\r\n"...))
+	})
+	bye := r.south.send(k.callee.Request("BYE"))
+	x := r.server.receives("BYE")
+	k.inside.reaches(k.outside, k.ok)
+	x.Reply(200)
+	bye.gets(200)
+	r.wantNothingLeft()
+}
+
 func TestAdvertisedAddressIsInSDP(t *testing.T) {
 	r := newRig(t, rigOptions{top: "interconnect: {listen: ['tcp://127.0.20.1:0'], advertise: 127.0.20.77}"})
 	c := r.call()

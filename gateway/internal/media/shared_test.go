@@ -151,6 +151,26 @@ func TestASharedStreamOutlivesACarrierThatVanishes(t *testing.T) {
 	r.sentInAll(patienceForReceipt + 3 + 1)
 }
 
+func TestNoVoiceIsLostWhenItsCarrierHangsUp(t *testing.T) {
+	r := newRig(t)
+	c, ana, far := r.sharedCall(Spec{}, r.borderOf("north.example", anchor.NewCopier("a")), 3)
+	ana.reaches("hello", far...)
+	far[0].session.End() // the conference is not told
+	for i := range 2 * patienceForReceipt {
+		ana.reaches(fmt.Sprint("word ", i), far[1:]...)
+	}
+	r.until("another leg carries the stream", func() bool {
+		ana.reaches("more", far[1:]...)
+		c.mu.Lock()
+		defer c.mu.Unlock()
+		return c.shares[c.byName[far[1].name].shareKey()].carrier.Name != far[0].name
+	})
+	c.Close()
+	far[1].session.End()
+	far[2].session.End()
+	r.until("every port is free", func() bool { return r.ports.InUse() == 0 })
+}
+
 func TestTheNewUserOfASeatGetsNothingThatIsForItsLastOne(t *testing.T) {
 	r := newRig(t)
 	border := r.borderOf("north.example", anchor.NewCopier("a"))

@@ -8,20 +8,6 @@ import (
 	"github.com/mcfed/mcfed/sip/floor"
 )
 
-// eventuallyTold returns the next message that a user gets of a type, past any that greeted them or were repeated.
-func (k *talker) eventuallyTold(want floor.Type) floor.Message {
-	k.Helper()
-	for {
-		messages, err := floor.Parse(k.read(k.control))
-		if k.ok(err); len(messages) != 1 {
-			k.Fatalf("%s was sent %d messages in a packet", k.name, len(messages))
-		}
-		if messages[0].Type == want {
-			return messages[0]
-		}
-	}
-}
-
 func (c *Conference) legsWithSharedFloor() (n int) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
@@ -48,7 +34,7 @@ func TestAPartnersListenersShareFloorControl(t *testing.T) {
 			border.FloorIsOpaque = call.opaque
 			c, ana, far := r.sharedCall(Spec{}, border, call.listeners)
 			for _, k := range far {
-				if m := k.eventuallyTold(floor.Taken); m.Talker != party("ana").User || m.SSRC != c.stream.ssrc {
+				if m := k.told(floor.Taken); m.Talker != party("ana").User || m.SSRC != c.stream.ssrc {
 					t.Errorf("%s was told %+v", k.name, m)
 				}
 			}
@@ -57,12 +43,12 @@ func TestAPartnersListenersShareFloorControl(t *testing.T) {
 			}
 			ana.signal(floor.Message{Type: floor.Release})
 			for _, k := range far {
-				k.eventuallyTold(floor.Idle)
+				k.told(floor.Idle)
 			}
 			far[0].signal(floor.Message{Type: floor.Request})
-			far[0].eventuallyTold(floor.Granted)
+			far[0].told(floor.Granted)
 			for _, k := range far[1:] {
-				if m := k.eventuallyTold(floor.Taken); m.Talker != party(far[0].name).User {
+				if m := k.told(floor.Taken); m.Talker != party(far[0].name).User {
 					t.Errorf("%s was told %+v", k.name, m)
 				}
 			}
@@ -78,9 +64,9 @@ func TestFloorControlArrivesThoughItsCarrierHasLeftUnheard(t *testing.T) {
 		k.session.Close()
 	}
 	for range 2 { // The carrier changes, so the one leg that works is not it each time.
-		last.eventuallyTold(floor.Taken)
+		last.told(floor.Taken)
 		ana.signal(floor.Message{Type: floor.Release})
-		last.eventuallyTold(floor.Idle)
+		last.told(floor.Idle)
 		ana.signal(floor.Message{Type: floor.Request})
 	}
 	r.until("no message awaits a receipt", func() bool {
@@ -94,7 +80,7 @@ func TestABorderDropsFloorControlThatWasOvertaken(t *testing.T) {
 	r := newRig(t)
 	c, _, far := r.sharedCall(Spec{}, r.borderOf("north.example", anchor.NewCopier("a")), 1)
 	k := far[0]
-	k.eventuallyTold(floor.Taken)
+	k.told(floor.Taken)
 	c.mu.Lock()
 	carrier := c.byName[k.name].control
 	c.mu.Unlock()
@@ -108,7 +94,7 @@ func TestABorderDropsFloorControlThatWasOvertaken(t *testing.T) {
 		r.ok(err)
 	}
 	for want := range uint8(3) {
-		if got := k.eventuallyTold(floor.Granted).Priority; got != want+1 {
+		if got := k.told(floor.Granted).Priority; got != want+1 {
 			t.Errorf("got the message marked %d, want %d", got, want+1)
 		}
 	}
