@@ -5,6 +5,7 @@ import (
 	"encoding/binary"
 
 	"github.com/mcfed/mcfed/gateway/internal/media/endpoint"
+	"github.com/mcfed/mcfed/sip/floor"
 )
 
 // floorSeat is a listener's part in shared floor control. The audience's lock guards it.
@@ -56,7 +57,10 @@ func (s *floorSeat) give(f *endpoint.SharedFloor) bool {
 	if s.to == nil || f.SSRC == s.source && f.Sequence <= s.sequence {
 		return false
 	}
-	s.source, s.sequence = f.SSRC, f.Sequence
+	// These say nothing of who has the floor, so they outdate no message that does.
+	if kind := floor.Type(f.Message[0] & 0x0f); kind != floor.Deny && kind != floor.QueueInfo && kind != floor.Ack {
+		s.source, s.sequence = f.SSRC, f.Sequence
+	}
 	binary.BigEndian.PutUint32(f.Message[4:], cmp.Or(s.ssrc, f.SSRC))
 	sent, _ := s.to.Send(f.Message)
 	return sent

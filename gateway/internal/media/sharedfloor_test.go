@@ -84,16 +84,20 @@ func TestABorderDropsFloorControlThatWasOvertaken(t *testing.T) {
 	c.mu.Lock()
 	carrier := c.byName[k.name].control
 	c.mu.Unlock()
+	send := func(source, sequence uint32, m floor.Message) {
+		packet, _ := endpoint.WrapFloor(source, sequence, nil, m.Marshal())
+		_, err := carrier.Send(packet)
+		r.ok(err)
+	}
 	for _, sent := range []struct {
 		source, sequence uint32
 		priority         uint8
 	}{{1, 11, 1}, {1, 10, 9}, {1, 11, 9}, {1, 12, 2}, {2, 1, 3}} {
-		m := floor.Message{Type: floor.Granted, Priority: sent.priority}
-		packet, _ := endpoint.WrapFloor(sent.source, sent.sequence, nil, m.Marshal())
-		_, err := carrier.Send(packet)
-		r.ok(err)
+		send(sent.source, sent.sequence, floor.Message{Type: floor.Granted, Priority: sent.priority})
 	}
-	for want := range uint8(3) {
+	send(2, 3, floor.Message{Type: floor.Deny})
+	send(2, 2, floor.Message{Type: floor.Granted, Priority: 4})
+	for want := range uint8(4) {
 		if got := k.told(floor.Granted).Priority; got != want+1 {
 			t.Errorf("got the message marked %d, want %d", got, want+1)
 		}
