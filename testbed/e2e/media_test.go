@@ -196,3 +196,17 @@ func TestD13ShortDataInBothConnectionRoles(t *testing.T) {
 		})
 	}
 }
+
+func TestAUserWhoRejoinsSharesThePartnersStream(t *testing.T) {
+	b := start(t, "", patientFloor...)
+	legs := b.onAir(b.Radio("ana"), radio.Request{}, "carl", "dora")
+	b.ok(legs[1].Leave(b.ctx))
+	again, err := legs[1].Rejoin(b.ctx)
+	b.ok(err)
+	if offers := b.between(mc.NameRejoin); len(offers) != 1 || !strings.Contains(string(offers[0].SDP), "a=mcfed-copy:") {
+		t.Errorf("the rejoin named no seat: %+v", offers)
+	}
+	b.until(again, func(state radio.SessionState) bool { return state.Floor != "" })
+	b.ok(legs[0].Press(b.ctx, 0))
+	b.speaksTo("ana", legs[0], again, legs[2])
+}

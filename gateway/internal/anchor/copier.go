@@ -1,14 +1,13 @@
 package anchor
 
 import (
+	"cmp"
 	"encoding/binary"
 	"iter"
 	"slices"
-	"strconv"
 	"sync"
 
 	"github.com/mcfed/mcfed/gateway/internal/media/endpoint"
-	"github.com/mcfed/mcfed/sip/sdp"
 )
 
 const (
@@ -16,6 +15,8 @@ const (
 	receiptInterval = 5
 	// mostKeptStreams bounds audience.kept. A call has one shared stream for each codec.
 	mostKeptStreams = 4
+	// mostNames bounds audience.names. A call has a group ID and a session identity.
+	mostNames = 8
 )
 
 // Copier copies the one voice stream that a partner's conference sends for a call to this node's
@@ -25,10 +26,14 @@ type Copier struct {
 
 	mu    sync.Mutex
 	calls map[callKey]*audience
+	// names has the partner's name for each call, by the other names that its sessions know it by.
+	names map[callKey]string
 }
 
 // NewCopier returns the copier of a node, whose name must differ from those of the system's other nodes.
-func NewCopier(node string) *Copier { return &Copier{node: node, calls: map[callKey]*audience{}} }
+func NewCopier(node string) *Copier {
+	return &Copier{node: node, calls: map[callKey]*audience{}, names: map[callKey]string{}}
+}
 
 // callKey has the partner, so that no other can send to the listeners.
 type callKey struct{ partner, call string }
@@ -38,6 +43,7 @@ type audience struct {
 	mu     sync.Mutex
 	seats  []*listener // nil where one is free
 	taken  int
+	names  []callKey            // its keys in Copier.names
 	ranges []endpoint.SeatRange // room for those of one packet
 	// kept has, oldest first, the streams that carried the voice when their users left. Only their outside is open.
 	kept []*stream
@@ -48,6 +54,7 @@ type listener struct {
 	key      callKey
 	seat     endpoint.Seat
 	audience *audience
+	forks    int // the further sessions that have the seat, because it was offered before their INVITE forked
 
 	to        *endpoint.Latch // nil until the user has answered
 	numbering endpoint.Numbering
@@ -57,15 +64,8 @@ type listener struct {
 	floor     floorSeat
 }
 
-// copying is what is stored of a listener.
-type copying struct {
-	Call  string        `json:"call"`
-	Index int           `json:"index"` // of the audio stream's m= line
-	Seat  endpoint.Seat `json:"seat"`
-}
-
 // join gives a session the seat with the wanted number, or else the first that is free. It returns nil if there is none.
-func (c *Copier) join(key callKey, wanted int) *listener {
+func (c *Copier) join(key callKey, wanted int, names []string) *listener {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if c.calls[key] == nil {
@@ -88,7 +88,22 @@ func (c *Copier) join(key callKey, wanted int) *listener {
 	}
 	a.seats[number] = &listener{key: key, seat: endpoint.Seat{Copier: endpoint.Alias(c.node, key.call), Number: number}, audience: a}
 	a.taken++
+	for _, name := range names {
+		if other := (callKey{key.partner, name}); name != "" && c.names[other] == "" && len(a.names) < mostNames {
+			c.names[other], a.names = key.call, append(a.names, other)
+		}
+	}
 	return a.seats[number]
+}
+
+// callKnownAs returns the partner's name for a call that has listeners here, or "".
+func (c *Copier) callKnownAs(partner string, names []string) (call string) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	for _, name := range names {
+		call = cmp.Or(call, c.names[callKey{partner, name}])
+	}
+	return call
 }
 
 // leave frees a seat. It returns the kept streams that are needed no more, for the caller to close without the locks.
@@ -98,10 +113,17 @@ func (c *Copier) leave(l *listener) (unneeded []*stream) {
 	a := l.audience
 	a.mu.Lock()
 	defer a.mu.Unlock()
+	if l.forks > 0 {
+		l.forks--
+		return nil
+	}
 	a.seats[l.seat.Number] = nil
 	keep := min(len(a.kept), mostKeptStreams)
 	if a.taken--; a.taken == 0 {
 		delete(c.calls, l.key)
+		for _, name := range a.names {
+			delete(c.names, name)
+		}
 		keep = 0
 	}
 	unneeded, a.kept = a.kept[:len(a.kept)-keep], a.kept[len(a.kept)-keep:]
@@ -160,100 +182,4 @@ func (l *listener) renumber(voice []byte, run uint64, in uint16, kind byte) bool
 	voice[1] = kind
 	binary.BigEndian.PutUint16(voice[2:], sequence)
 	return ok
-}
-
-// describeCopying takes the attributes of sharing out of a media description, as they concern only the
-// two borders and the conference. Towards a partner that shares the stream, it adds this session's seat.
-func (s *Session) describeCopying(m *sdp.Media, at slot, to Side, theirs *description) {
-	if to == Inside {
-		m.DelAttr(endpoint.SharedAttribute)
-		return
-	}
-	m.DelAttr(endpoint.CopyAttribute)
-	if s.listener != nil && m.IsFloor() && !s.options.FloorIsOpaque {
-		s.Copying.Seat.Describe(m)
-	}
-	if s.options.Copier == nil || at.Kind != rtp || !theirs.has(at) || slices.Contains(m.Formats, strconv.Itoa(endpoint.SharedType)) {
-		return
-	}
-	call, _ := theirs.session.Media[at.Index].Attr(endpoint.SharedAttribute)
-	if call == "" {
-		return
-	}
-	if s.listener == nil {
-		s.takeSeat(call, at.Index, -1)
-	}
-	if s.listener != nil && s.Copying.Call == call && s.Copying.Index == at.Index {
-		s.Copying.Seat.Describe(m)
-	}
-}
-
-func (s *Session) takeSeat(call string, index, wanted int) {
-	s.Copying = copying{}
-	if s.listener = s.options.Copier.join(callKey{s.options.Partner, call}, wanted); s.listener != nil {
-		s.Copying = copying{call, index, s.listener.seat}
-	}
-}
-
-// restoreSeat reports whether the seat is still the one that the partner knows.
-func (s *Session) restoreSeat() bool {
-	stored := s.Copying
-	if stored.Call != "" && s.options.Copier != nil {
-		s.takeSeat(stored.Call, stored.Index, stored.Seat.Number)
-	}
-	return s.Copying == stored
-}
-
-// connectSeat lets shared packets come in on a stream, and its user hear them once they have answered.
-func (s *Session) connectSeat(at slot, stream *stream) {
-	l := s.listener
-	if l == nil || at != (slot{s.Copying.Index, rtp}) {
-		return
-	}
-	inward := stream.routes[Outside][0]
-	inward.listener.Store(l)
-	if !s.ringing() {
-		l.audience.mu.Lock()
-		defer l.audience.mu.Unlock()
-		l.to = inward.to
-	}
-}
-
-// PartnerCopies reports whether the partner's border copies a shared stream, which this session may then carry.
-func (s *Session) PartnerCopies() bool {
-	d := s.Agreed[Outside]
-	return d != nil && slices.ContainsFunc(d.session.Media, func(m *sdp.Media) bool { return endpoint.SeatOf(m).Copier != "" })
-}
-
-// End is Close for a dialog that is over. If the shared voice comes on the session's port, that stays open for
-// the call's other listeners, since the conference goes on sending there until the BYE reaches it.
-func (s *Session) End() {
-	at := slot{s.Copying.Index, rtp}
-	if stream := s.streams[at]; s.listener != nil && stream != nil && s.listener.keep(stream) {
-		delete(s.streams, at)
-		stream.closeSide(Inside)
-	}
-	s.Close()
-}
-
-// keep gives l's stream to the audience, if it carries their voice and no other fork uses its port.
-func (l *listener) keep(s *stream) bool {
-	a := l.audience
-	a.mu.Lock()
-	defer a.mu.Unlock()
-	if !l.isCarrier || s.faces[Outside].streams > 1 {
-		return false
-	}
-	a.kept = append(a.kept, s)
-	return true
-}
-
-func (s *Session) leaveSeat() {
-	if s.listener == nil {
-		return
-	}
-	for _, stream := range s.options.Copier.leave(s.listener) {
-		stream.closeSide(Outside)
-	}
-	s.listener = nil
 }

@@ -138,6 +138,10 @@ func (s *Session) Fork(r Request) *Session {
 	offer, callee := n.proposed[r.From], r.From.other()
 	fork.state, fork.negotiations[r] = n.offered, &negotiation{from: r.From, offered: n.offered}
 	fork.negotiations[r].proposed[r.From] = offer
+	if fork.Copying.Call != "" && s.listener != nil { // the offer has named the seat
+		fork.listener = s.listener
+		s.listener.forks++
+	}
 	if r.From == Outside && fork.TunnelKey != nil {
 		fork.TunnelKey = endpoint.NewTunnelKey() // so that the caller can tell the forks' packets apart
 	}

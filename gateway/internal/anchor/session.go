@@ -60,6 +60,8 @@ type Options struct {
 	// Copier, if set, lets Partner send one voice stream for all the sessions of a call.
 	Copier  *Copier
 	Partner string
+	// CallNames, if set, returns the names by which the call is known in signalling so far. Any may be empty.
+	CallNames func() []string
 	// FloorIsOpaque says that floor control may be protected with a key that this node lacks, so it cannot be copied.
 	FloorIsOpaque bool
 	Encryption    Encryption

@@ -148,12 +148,13 @@ func (d *dialog) open(t *owner.Turn, c *crossing) {
 	req := c.x.Request
 	d.dialogState = newDialogState(c)
 	d.count(c.partner)
+	onward := c.NewRequest(d.key)
+	d.Legs[c.Direction].Target = onward.URI // by which the anchor knows the call
 	if r := d.anchorRequest(c); r != nil {
 		d.forget()
 		c.refuse(r)
 		return
 	}
-	onward := c.NewRequest(d.key)
 	onward.Headers.Add("Contact", d.contact(c.settings, c.Direction, req, nil))
 	c.complete(onward)
 

@@ -195,11 +195,19 @@ func (d *dialog) anchorOptions(s *settings, caller sip.Flow) anchor.Options {
 	inside.Certificate, outside.Certificate = s.Local.Certificate, s.Interconnect.Certificate
 	o := anchor.Options{
 		Ports: b.options.Ports, Counters: &b.media, OnMoved: d.mediaMoved, Copier: b.copier, Partner: d.partner.Domain,
-		FloorIsOpaque: passesProtected(*d.partner.Partner.Partner), Keys: &b.tunnelKeys, Call: d.Group,
+		FloorIsOpaque: passesProtected(*d.partner.Partner.Partner), Keys: &b.tunnelKeys, Call: d.Group, CallNames: d.callNames,
 		Encryption: s.encryptionWith(d.partner), InsideNeedsTLS: s.Media.MSRP.RequireTLS, PassTLS: s.server != nil,
 	}
 	o.Interfaces[anchor.Inside], o.Interfaces[anchor.Outside] = inside, outside
 	return o
+}
+
+// callNames returns the group's ID and the session identity that an mcfed primary has given the call. A rejoin names only the latter.
+func (d *dialog) callNames() []string {
+	if u, _ := sip.ParseURI(d.Legs[outbound].Target); strings.HasPrefix(u.User, screen.Marker) {
+		return []string{d.Group, u.User}
+	}
+	return []string{d.Group}
 }
 
 // mediaMoved has the dialog stored again, so that a peer behind NAT is still found after a restart.

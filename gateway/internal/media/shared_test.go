@@ -218,3 +218,45 @@ func TestASharedStreamGoesOnAfterTheBorderRestarts(t *testing.T) {
 		t.Error("another node does not tell the conference that it copies now")
 	}
 }
+
+// joinsAcross has a partner's user come in by their own INVITE. With forked, its second early dialog is the one that is answered.
+func (r *rig) joinsAcross(c *Conference, name string, border anchor.Options, forked bool) *farListener {
+	r.Helper()
+	k := &farListener{r.talker(name, pcmu), anchor.New(border)}
+	r.Cleanup(func() { k.session.Close() })
+	p, invite := party(name), anchor.Request{From: anchor.Inside, CSeq: 1}
+	p.System = "south.example"
+	offer, err := k.session.Propose(invite, anchor.Inside, fromLoopback, k.local.Bytes(), nil)
+	r.ok(err)
+	if first := k.session; forked {
+		k.session = first.Fork(invite)
+		defer first.Close()
+	}
+	answer, err := c.Answer(p, offer)
+	r.ok(err)
+	k.remote = r.parse(k.session.Propose(invite, anchor.Outside, fromLoopback, answer, nil))
+	k.session.Commit(invite)
+	c.Join(name)
+	return k
+}
+
+func TestUsersWhoJoinByThemselvesShareTheStream(t *testing.T) {
+	for invited, streams := range []uint64{2, 1} { // With nobody invited, the first to join has a stream of their own.
+		r := newRig(t)
+		border := r.borderOf("north.example", anchor.NewCopier("a"))
+		border.CallNames = func() []string { return []string{"", "session"} }
+		ana := r.talker("ana", pcmu)
+		c := r.start(Spec{Group: "sip:g@north.example", Offer: ana.local.Bytes()})
+		ana.calls(c)
+		var far []*farListener
+		for range invited {
+			far = append(far, r.invitesAcross(c, "invited", border))
+		}
+		for i := range 4 {
+			far = append(far, r.joinsAcross(c, fmt.Sprint("late", i), border, i == 2))
+		}
+		ana.press()
+		ana.reaches("hello", far...)
+		r.sentInAll(streams)
+	}
+}
