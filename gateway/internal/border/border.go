@@ -35,6 +35,7 @@ import (
 	"github.com/mcfed/mcfed/gateway/internal/protection"
 	"github.com/mcfed/mcfed/gateway/internal/reload"
 	"github.com/mcfed/mcfed/gateway/internal/request"
+	"github.com/mcfed/mcfed/gateway/internal/system"
 	"github.com/mcfed/mcfed/gateway/internal/telemetry"
 	"github.com/mcfed/mcfed/sip"
 )
@@ -115,7 +116,7 @@ func New(o Options) (*Border, error) {
 	reload.Derive(o.Config, &b.settings, b.newSettings)
 	o.Config.Follow(b.reloaded)
 	b.serverAddresses.Store(new([]netip.Addr))
-	b.dialogs = owner.Register(o.Runtime, "dialog", func(key string) *dialog { return &dialog{border: b, key: key} })
+	b.dialogs = owner.Register(o.Runtime, system.DialogRecord, func(key string) *dialog { return &dialog{border: b, key: key} })
 	b.addMetrics()
 	return b, nil
 }

@@ -42,7 +42,7 @@ func (r *Recorder) correction(ctx context.Context, h *head) func(*record) {
 		return errors.Is(err, store.ErrNotFound)
 	}
 	if h.Part == api.AsPrimary {
-		if absent("group", system.NameOf(h.ID)) {
+		if absent(system.GroupRecord, system.NameOf(h.ID)) {
 			return (*record).abandon
 		}
 		return nil
@@ -51,12 +51,12 @@ func (r *Recorder) correction(ctx context.Context, h *head) func(*record) {
 	if err != nil {
 		return nil
 	}
-	watchGone, alertGone := len(h.Watches) > 0 && absent("watch", h.ID), absent("delivery", h.ID)
+	watchGone, alertGone := len(h.Watches) > 0 && absent(system.WatchRecord, h.ID), absent(system.DeliveryRecord, h.ID)
 	gone := map[seat]bool{}
 	for s, p := range stored.people {
 		switch {
 		case p.State == api.Matched && watchGone, isActive(p.State) && p.Kind == federation.Alert && alertGone,
-			isActive(p.State) && p.Dialog != "" && absent("dialog", p.Dialog):
+			isActive(p.State) && p.Dialog != "" && absent(system.DialogRecord, p.Dialog):
 			gone[s] = true
 		}
 	}

@@ -32,8 +32,8 @@ type Function struct {
 // New registers the watches and the deliveries with the runtime.
 func New(o Options) *Function {
 	f := &Function{Options: o}
-	f.watches = owner.Register(o.Runtime, "watch", func(group string) *entity { return f.newEntity(federation.Key{Group: group, Watch: true}) })
-	f.deliveries = owner.Register(o.Runtime, "delivery", func(group string) *entity { return f.newEntity(federation.Key{Group: group, Delivery: true}) })
+	f.watches = owner.Register(o.Runtime, system.WatchRecord, func(group string) *entity { return f.newEntity(federation.Key{Group: group, Watch: true}) })
+	f.deliveries = owner.Register(o.Runtime, system.DeliveryRecord, func(group string) *entity { return f.newEntity(federation.Key{Group: group, Delivery: true}) })
 	return f
 }
 

@@ -48,7 +48,7 @@ type Function struct {
 // New registers the groups with the runtime.
 func New(o Options) *Function {
 	f := &Function{Options: o}
-	f.groups = owner.Register(o.Runtime, "group", f.newGroup)
+	f.groups = owner.Register(o.Runtime, system.GroupRecord, f.newGroup)
 	return f
 }
 
