@@ -9,6 +9,8 @@ import (
 	"strconv"
 	"time"
 
+	"golang.org/x/sync/errgroup"
+
 	"github.com/mcfed/mcfed/federation"
 	"github.com/mcfed/mcfed/federation/criteria"
 	"github.com/mcfed/mcfed/gateway/internal/store"
@@ -26,6 +28,8 @@ const (
 	longestPause   = 10 * time.Second
 	pauseFactor    = 20
 	checkpointTime = 5 * time.Second
+	// shardsAtOnce is how many shards are written together, so that they share their syncs.
+	shardsAtOnce = 16
 
 	positionsPerBroadcast = 2000
 )
@@ -133,15 +137,19 @@ func (r *Registry) keepCheckpoints(ctx context.Context) {
 
 // checkpoint stores the shards that have changed. The store itself logs why it cannot.
 func (r *Registry) checkpoint() {
-	for n := range shardCount {
-		err := r.storeShard(n)
-		for conflicts := 0; errors.Is(err, store.ErrConflict) && conflicts < maxConflicts; conflicts++ {
-			err = r.storeShard(n)
-		}
-		if err != nil {
-			r.askCheckpoint()
-			return
-		}
+	writers, ctx := errgroup.WithContext(context.Background())
+	writers.SetLimit(shardsAtOnce)
+	for n := 0; n < shardCount && ctx.Err() == nil; n++ {
+		writers.Go(func() error {
+			err := r.storeShard(n)
+			for conflicts := 0; errors.Is(err, store.ErrConflict) && conflicts < maxConflicts; conflicts++ {
+				err = r.storeShard(n)
+			}
+			return err
+		})
+	}
+	if writers.Wait() != nil {
+		r.askCheckpoint()
 	}
 }
 

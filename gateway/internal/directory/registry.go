@@ -121,11 +121,11 @@ func (r *Registry) Start() error {
 	var ctx context.Context
 	ctx, r.stop = context.WithCancel(context.Background())
 	// Devices come first: the directory keeps only a few fixes of devices that it does not know.
-	if err := r.readRegistrations(ctx); err != nil {
+	if err := r.follow(ctx, registrationKind, r.take); err != nil {
 		return err
 	}
 	r.Cluster.Subscribe(positionsKind, func(data []byte) { r.merge(data) })
-	if err := r.Store.Watch(ctx, positionsKind, r.takeShard); err != nil {
+	if err := r.follow(ctx, positionsKind, r.takeShard); err != nil {
 		return err
 	}
 	r.age(0)
@@ -134,10 +134,10 @@ func (r *Registry) Start() error {
 	return nil
 }
 
-// readRegistrations follows the records only in a cluster. A lone node would just hear its own writes.
-func (r *Registry) readRegistrations(ctx context.Context) error {
+// follow reads the records of a kind. It goes on following them only in a cluster: a lone node would just hear its own writes.
+func (r *Registry) follow(ctx context.Context, kind string, take func(store.Record)) error {
 	if !r.Cluster.Alone() {
-		return r.Store.Watch(ctx, registrationKind, r.take)
+		return r.Store.Watch(ctx, kind, take)
 	}
 	// Decoding is half of the work, and needs no lock.
 	records := make(chan store.Record, 1024)
@@ -147,11 +147,11 @@ func (r *Registry) readRegistrations(ctx context.Context) error {
 	for range runtime.GOMAXPROCS(0) {
 		readers.Go(func() {
 			for stored := range records {
-				r.take(stored)
+				take(stored)
 			}
 		})
 	}
-	return r.Store.List(ctx, registrationKind, func(stored store.Record) error {
+	return r.Store.List(ctx, kind, func(stored store.Record) error {
 		records <- stored
 		return nil
 	})
