@@ -38,6 +38,7 @@ type socket struct {
 	burst     int
 	lastWrite time.Time
 	deadline  *time.Timer // of the farewell
+	quiet     *time.Timer // runs while unacknowledged data is limited
 }
 
 func newSocket(tcp *net.TCPConn, timeout time.Duration) (*socket, error) {
@@ -46,7 +47,7 @@ func newSocket(tcp *net.TCPConn, timeout time.Duration) (*socket, error) {
 		_ = tcp.Close()
 		return nil, err
 	}
-	limitUnacknowledged(raw, timeout)
+	_ = tcp.SetKeepAliveConfig(keepAlive) // without it, a dead peer is only found out later
 	return &socket{Conn: tcp, raw: raw, timeout: timeout}, nil
 }
 
@@ -56,6 +57,7 @@ func (s *socket) Write(p []byte) (int, error) {
 	if s.closing.Load() {
 		return 0, errLost
 	}
+	s.limitWhileWriting()
 	rest := p
 	if !s.flushing {
 		if s.burst++; time.Since(s.lastWrite) > burstGap {
@@ -73,6 +75,31 @@ func (s *socket) Write(p []byte) (int, error) {
 	s.queue = append(s.queue, rest...)
 	s.backlog.Add(int64(len(rest)))
 	return len(p), nil
+}
+
+// keepAlive holds the NAT binding of a quiet connection open, and ends the connection after four probes in a row are lost.
+var keepAlive = net.KeepAliveConfig{Enable: true, Idle: 15 * time.Second, Interval: 5 * time.Second, Count: 4}
+
+// limitWhileWriting limits how long data may stay unacknowledged, until the connection is quiet again. The system
+// applies that limit to keep-alive probes too, and would end a quiet connection over a single one that is lost. It needs s.mu.
+func (s *socket) limitWhileWriting() {
+	if s.quiet == nil {
+		limitUnacknowledged(s.raw, s.timeout)
+		s.quiet = time.AfterFunc(s.timeout, s.liftLimit)
+	}
+}
+
+func (s *socket) liftLimit() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	switch {
+	case s.closing.Load():
+	case s.flushing || awaitsAcknowledgement(s.raw):
+		s.quiet.Reset(s.timeout)
+	default:
+		limitUnacknowledged(s.raw, 0)
+		s.quiet = nil
+	}
 }
 
 // SetWriteDeadline does nothing: Write does not wait, and flush keeps its own deadline.
@@ -137,6 +164,9 @@ func (s *socket) Close() error {
 	s.closing.Store(true)
 	if s.queue = nil; s.deadline != nil {
 		s.deadline.Stop()
+	}
+	if s.quiet != nil {
+		s.quiet.Stop()
 	}
 	s.mu.Unlock()
 	return s.Conn.Close()

@@ -107,11 +107,18 @@ func receive(raw syscall.RawConn, p []byte, from *sockaddr) (int, error) {
 }
 
 // limitUnacknowledged has the system end a connection whose data stays unacknowledged, so that a
-// cut link is noticed in seconds and not after a quarter of an hour of retransmissions.
+// cut link is noticed in seconds and not after a quarter of an hour of retransmissions. A timeout of 0 lifts the limit.
 func limitUnacknowledged(raw syscall.RawConn, timeout time.Duration) {
 	_ = raw.Control(func(fd uintptr) {
 		_ = unix.SetsockoptInt(int(fd), unix.IPPROTO_TCP, unix.TCP_USER_TIMEOUT, int(timeout.Milliseconds()))
 	})
+}
+
+// awaitsAcknowledgement reports whether the system still holds data that was written.
+func awaitsAcknowledgement(raw syscall.RawConn) bool {
+	var held int
+	_ = raw.Control(func(fd uintptr) { held, _ = unix.IoctlGetInt(int(fd), unix.SIOCOUTQ) })
+	return held > 0
 }
 
 // isNearlyFull reports whether over three quarters of the socket's buffer hold datagrams that wait to be read.

@@ -24,3 +24,5 @@ func (s *datagramSocket) writeTo(p []byte, to netip.AddrPort) error {
 func limitUnacknowledged(syscall.RawConn, time.Duration) {}
 
 func (*datagramSocket) isNearlyFull() bool { return false }
+
+func awaitsAcknowledgement(syscall.RawConn) bool { return false }
