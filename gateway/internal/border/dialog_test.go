@@ -101,6 +101,9 @@ func (c *call) endedByBorder() {
 	c.t.Helper()
 	for p, d := range map[*peer]*sip.Dialog{c.server: &c.caller, c.south: &c.callee} {
 		x := p.receives("BYE")
+		if reason := x.Request.Headers.Get("Reason"); reason != legLost {
+			c.t.Errorf("the BYE has the Reason %q, so a group would take it for a hang-up", reason)
+		}
 		c.takes(d, x.Request)
 		x.Reply(200)
 	}

@@ -133,6 +133,9 @@ func (d *dialog) noteEnd(c *crossing, onward *sip.Message) {
 	}
 }
 
+// legLost is the Reason of a BYE of the border's own. By its cause a group knows that the user has not hung up, and invites them again.
+const legLost = `SIP;cause=408;text="the border could not keep the dialog"`
+
 // end ends the dialog on both sides, in the border's own name.
 func (d *dialog) end(t *owner.Turn, cause string) { d.endOn(t, cause, inbound, outbound) }
 
@@ -159,6 +162,7 @@ func (d *dialog) endOn(t *owner.Turn, cause string, sides ...agreement.Direction
 		d.sendOwn(t, s, opposite(d.Direction), req, nil)
 		return
 	}
+	d.Reason = legLost
 	for _, side := range sides {
 		d.Legs[side].Owed = d.Legs[side].RemoteTag != ""
 	}

@@ -85,7 +85,7 @@ func (u upkeep) remove() {
 
 // missedAck reports whether a BYE comes from a device that gave up waiting for the ACK
 // of its 200 (RFC 3261 13.3.1.4): it says so, or a node stopped between the two and
-// the BYE comes when that wait ends. Its user has not hung up.
+// the BYE comes when that wait ends. A border that ends a dialog by itself says the same. Its user has not hung up.
 func (l *userLeg) missedAck(bye *sip.Message) bool {
 	const earliest, latest = 31 * time.Second, 36 * time.Second
 	_, reason := sip.SplitParams(bye.Headers.Get("Reason"))
