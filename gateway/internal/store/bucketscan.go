@@ -12,6 +12,10 @@ import (
 // scanHeartbeat is how often an idle scan hears from its server. Two missed ones end it.
 const scanHeartbeat = time.Second
 
+// catchUpWait is how long a scan waits for a message that it was told is there, before it asks again. The
+// record may have been deleted meanwhile, and a takeover waits for the scan.
+const catchUpWait = 200 * time.Millisecond
+
 var (
 	errScanGap = errors.New("a message was lost on its way from the store")
 	// errScanDone is how the function of a scan ends it early.
@@ -53,7 +57,11 @@ func (b *bucket) scan(ctx context.Context, which selection, caughtUp func(), f f
 			}
 			caughtUp()
 		}
-		m, err := messages.Next(jetstream.NextMaxWait(3 * scanHeartbeat))
+		wait := 3 * scanHeartbeat
+		if behind {
+			wait = catchUpWait
+		}
+		m, err := messages.Next(jetstream.NextMaxWait(wait))
 		if errors.Is(err, nats.ErrTimeout) {
 			// What was pending may have been removed, and what was sent may have been lost.
 			if info, err = b.consumerInfo(ctx, consumer); err != nil {
