@@ -28,7 +28,8 @@ type client struct {
 	sdp   []byte
 }
 
-// newClient returns a client that names the media port in its answers, and the one two above it.
+// newClient returns a client that names the media port in its answers, and the one two above it. It prefers
+// PCMU, as the dispatcher's radio does, so that their voice is forwarded and not transcoded.
 func newClient(r *run, t *tally, media netip.AddrPort) *client {
 	return listeningClient(r, t, media, sip.Options{})
 }
@@ -36,7 +37,7 @@ func newClient(r *run, t *tally, media netip.AddrPort) *client {
 // listeningClient is newClient with listeners, to stand for a server.
 func listeningClient(r *run, t *tally, media netip.AddrPort, o sip.Options) *client {
 	c := &client{tally: t, sdp: fmt.Appendf(nil, "v=0\r\no=- 1 1 IN IP4 %[1]s\r\ns=-\r\nc=IN IP4 %[1]s\r\nt=0 0\r\n"+
-		"m=audio %d RTP/AVP 97 0\r\ni=speech\r\na=rtpmap:97 AMR-WB/16000\r\nm=application %d udp MCPTT\r\n", media.Addr(), media.Port(), media.Port()+2)}
+		"m=audio %d RTP/AVP 0 97\r\ni=speech\r\na=rtpmap:97 AMR-WB/16000\r\nm=application %d udp MCPTT\r\n", media.Addr(), media.Port(), media.Port()+2)}
 	var err error
 	c.Endpoint, err = sip.Listen(o, c)
 	r.must(err)
