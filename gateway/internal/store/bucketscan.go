@@ -12,8 +12,8 @@ import (
 // scanHeartbeat is how often an idle scan hears from its server. Two missed ones end it.
 const scanHeartbeat = time.Second
 
-// catchUpWait is how long a scan waits for a message that it was told is there, before it asks again. The
-// record may have been deleted meanwhile, and a takeover waits for the scan.
+// catchUpWait is how long a scan waits for a message that it was told is there, before it looks for the cause.
+// It is short because a takeover waits for the scan.
 const catchUpWait = 200 * time.Millisecond
 
 var (
@@ -42,13 +42,12 @@ func (b *bucket) scan(ctx context.Context, which selection, caughtUp func(), f f
 	if pending == 0 && caughtUp == nil {
 		return nil
 	}
-	messages, err := consumer.Messages(jetstream.PullMaxMessagesWithBytesLimit(1000, 8<<20), jetstream.PullExpiry(10*scanHeartbeat),
-		jetstream.PullHeartbeat(scanHeartbeat), jetstream.WithMessagesErrOnMissingHeartbeat(true))
+	messages, stop, err := pull(ctx, consumer)
 	if err != nil {
 		return err
 	}
-	defer messages.Stop()
-	defer context.AfterFunc(ctx, messages.Stop)()
+	defer func() { stop() }()
+	heard := time.Now()
 	reconnects := b.conn.Stats().Reconnects
 	for received := uint64(0); ; {
 		if behind && pending == 0 {
@@ -72,6 +71,16 @@ func (b *bucket) scan(ctx context.Context, which selection, caughtUp func(), f f
 			}
 			if info.Delivered.Consumer == received {
 				pending = info.NumPending
+				if pending > 0 && behind && time.Since(heard) > requestTimeout {
+					return errScanGap
+				}
+				if pending > 0 && info.NumWaiting == 0 {
+					// The request for messages is lost if it overtakes the news of the consumer between two servers.
+					stop()
+					if messages, stop, err = pull(ctx, consumer); err != nil {
+						return err
+					}
+				}
 				continue
 			}
 			m, err = messages.Next(jetstream.NextMaxWait(requestTimeout))
@@ -89,8 +98,22 @@ func (b *bucket) scan(ctx context.Context, which selection, caughtUp func(), f f
 		} else if err != nil {
 			return err
 		}
-		pending = meta.NumPending
+		pending, heard = meta.NumPending, time.Now()
 	}
+}
+
+// pull asks for a consumer's messages, until stop is called or ctx ends. stop is never nil.
+func pull(ctx context.Context, consumer jetstream.Consumer) (messages jetstream.MessagesContext, stop func(), err error) {
+	messages, err = consumer.Messages(jetstream.PullMaxMessagesWithBytesLimit(1000, 8<<20), jetstream.PullExpiry(10*scanHeartbeat),
+		jetstream.PullHeartbeat(scanHeartbeat), jetstream.WithMessagesErrOnMissingHeartbeat(true))
+	if err != nil {
+		return nil, func() {}, err
+	}
+	forget := context.AfterFunc(ctx, messages.Stop)
+	return messages, func() {
+		forget()
+		messages.Stop()
+	}, nil
 }
 
 func (b *bucket) newConsumer(ctx context.Context, which selection) (jetstream.Consumer, error) {
