@@ -37,8 +37,8 @@ type Options struct {
 	// goes no further and its sender gets 503. It is for a process that may have been paused.
 	Outdated func(req *Message, takenOn time.Time) bool
 	// MayBeUrgent, if set, is asked about new requests while a UDP socket is nearly full. Those for which it
-	// reports false are dropped unparsed, so that the system need not drop any of the others. Only Linux tells
-	// how full a socket is.
+	// reports false are dropped unparsed, so that the system need not drop any of the others. It is not asked
+	// about OPTIONS, or a request with Resource-Priority: those are kept. Only Linux tells how full a socket is.
 	MayBeUrgent func(datagram []byte) bool
 	// Tap sees each message that is sent or received, without Via and without retransmissions.
 	// It must not block or change the message, and must clone what it keeps.

@@ -1,6 +1,9 @@
 package sip
 
-import "bytes"
+import (
+	"bytes"
+	"strings"
+)
 
 // A UDP socket that overflows loses datagrams at random, and an emergency then arrives only by its sender's
 // retransmissions, or never. So a reader that falls behind chooses for itself what is lost.
@@ -25,15 +28,25 @@ func (e *Endpoint) sheds(b *backlog, s *datagramSocket, from Flow, datagram []by
 			e.fault(FaultOverload, from, "more arrives over UDP than can be handled; requests that are not urgent are dropped")
 		}
 	}
-	return b.nearlyFull && !endsWork(datagram) && !e.options.MayBeUrgent(datagram)
+	return b.nearlyFull && isOrdinaryNewRequest(datagram) && !e.options.MayBeUrgent(datagram)
 }
 
-// endsWork reports whether a datagram is a response, or a request that frees something. Dropping it would add to the load.
-func endsWork(datagram []byte) bool {
+// isOrdinaryNewRequest reports whether SIP itself gives no reason to keep a datagram. Dropping a response, ACK, BYE
+// or CANCEL adds to the load. A dialog that loses its refreshes is ended, and a node that answers no OPTIONS is
+// taken for dead. Resource-Priority asks not to be dropped (RFC 4412).
+func isOrdinaryNewRequest(datagram []byte) bool {
 	first, _, _ := bytes.Cut(datagram, []byte(" "))
 	switch string(first) {
-	case "SIP/2.0", "ACK", "BYE", "CANCEL":
-		return true
+	case "SIP/2.0", "ACK", "BYE", "CANCEL", "OPTIONS":
+		return false
 	}
-	return false
+	head, _, _ := bytes.Cut(datagram, []byte("\r\n\r\n"))
+	for line := range strings.Lines(string(head)) {
+		name, value, _ := strings.Cut(line, ":")
+		name = strings.TrimSpace(name)
+		if sameName(name, "Resource-Priority") || sameName(name, "To") && tagOf(strings.TrimSpace(value)) != "" {
+			return false
+		}
+	}
+	return true
 }
