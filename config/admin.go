@@ -3,7 +3,6 @@ package config
 import (
 	"crypto/tls"
 	"net/netip"
-	"os"
 	"strings"
 	"time"
 )
@@ -65,9 +64,7 @@ func (c checker) token(key string, token, path *string) {
 		if !ok {
 			return
 		}
-		if info, err := os.Stat(*path); err == nil && info.Mode().Perm()&0o004 != 0 {
-			c.warnf("anyone on this machine can read %s; run chmod o-r on it", *path)
-		}
+		c.secretFile(*path)
 		*token = strings.TrimSpace(strings.TrimPrefix(string(text), "\ufeff"))
 	case *token != "":
 		c = c.at(key)

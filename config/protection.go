@@ -133,9 +133,9 @@ func (c checker) spk(path *string) (key SPK, ok bool) {
 	return key, true
 }
 
-// secretFile warns of a key that everyone may read.
+// secretFile warns of a key or token that everyone may read.
 func (c checker) secretFile(path string) {
 	if info, err := os.Stat(path); err == nil && info.Mode().Perm()&0o004 != 0 {
-		c.warnf("everyone on this machine may read %s; chmod o-r it", path)
+		c.warnf("anyone on this machine can read %s; run chmod o-r on it", path)
 	}
 }
