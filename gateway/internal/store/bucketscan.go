@@ -16,6 +16,9 @@ const scanHeartbeat = time.Second
 // It is short because a takeover waits for the scan.
 const catchUpWait = 200 * time.Millisecond
 
+// mostEndChecks is how often in a row a scan reads on because more has been written. Without a limit, it might never end in a busy store.
+const mostEndChecks = 3
+
 var (
 	errScanGap = errors.New("a message was lost on its way from the store")
 	// errScanDone is how the function of a scan ends it early.
@@ -29,6 +32,32 @@ type selection struct {
 	headersOnly bool
 }
 
+// scanProgress finds the end of a scan. The consumer's count of pending messages cannot tell it alone: the
+// count is too low for a moment while a record is replaced, and the consumer's server may lag behind the stream's leader.
+type scanProgress struct {
+	pending uint64 // as the consumer last said
+	read    uint64 // the sequence number up to which the scan has read
+	last    uint64 // that of the last selected message, as the leader last said
+	checks  int    // how often the leader has been asked
+}
+
+func (p *scanProgress) expectsMore() bool { return p.pending > 0 || p.read < p.last }
+
+// atEnd reports whether a scan has read all that there is. Once the consumer says so, it asks the leader.
+func (b *bucket) atEnd(ctx context.Context, which selection, p *scanProgress) (bool, error) {
+	if p.expectsMore() || p.checks == mostEndChecks {
+		return !p.expectsMore(), nil
+	}
+	m, err := b.last(ctx, which.subjects)
+	if errors.Is(err, ErrNotFound) {
+		return true, nil
+	} else if err != nil {
+		return false, err
+	}
+	p.last, p.checks = m.Sequence, p.checks+1
+	return !p.expectsMore(), nil
+}
+
 // scan calls f for each selected message, the oldest first. If caughtUp is set, it then calls that
 // and goes on with new messages until something fails.
 func (b *bucket) scan(ctx context.Context, which selection, caughtUp func(), f func(*message) error) error {
@@ -38,9 +67,11 @@ func (b *bucket) scan(ctx context.Context, which selection, caughtUp func(), f f
 	}
 	info := consumer.CachedInfo()
 	defer b.dropConsumer(info.Name)
-	pending, behind := info.NumPending, true
-	if pending == 0 && caughtUp == nil {
-		return nil
+	progress, behind := &scanProgress{pending: info.NumPending, read: max(which.from, 1) - 1}, true
+	if caughtUp == nil {
+		if done, err := b.atEnd(ctx, which, progress); done || err != nil {
+			return err
+		}
 	}
 	messages, stop, err := pull(ctx, consumer)
 	if err != nil {
@@ -50,11 +81,15 @@ func (b *bucket) scan(ctx context.Context, which selection, caughtUp func(), f f
 	heard := time.Now()
 	reconnects := b.conn.Stats().Reconnects
 	for received := uint64(0); ; {
-		if behind && pending == 0 {
-			if behind = false; caughtUp == nil {
-				return nil
+		if behind {
+			done, err := b.atEnd(ctx, which, progress)
+			if err != nil || done && caughtUp == nil {
+				return err
 			}
-			caughtUp()
+			if done {
+				behind = false
+				caughtUp()
+			}
 		}
 		wait := 3 * scanHeartbeat
 		if behind {
@@ -70,17 +105,18 @@ func (b *bucket) scan(ctx context.Context, which selection, caughtUp func(), f f
 				return errScanGap
 			}
 			if info.Delivered.Consumer == received {
-				pending = info.NumPending
-				if pending > 0 && behind && time.Since(heard) > requestTimeout {
+				progress.pending = info.NumPending
+				if progress.expectsMore() && behind && time.Since(heard) > requestTimeout {
 					return errScanGap
 				}
-				if pending > 0 && info.NumWaiting == 0 {
+				if progress.expectsMore() && info.NumWaiting == 0 {
 					// The request for messages is lost if it overtakes the news of the consumer between two servers.
 					stop()
 					if messages, stop, err = pull(ctx, consumer); err != nil {
 						return err
 					}
 				}
+				progress.last, progress.checks = 0, 0 // the leader is asked again, as its last message may have been removed
 				continue
 			}
 			m, err = messages.Next(jetstream.NextMaxWait(requestTimeout))
@@ -98,7 +134,7 @@ func (b *bucket) scan(ctx context.Context, which selection, caughtUp func(), f f
 		} else if err != nil {
 			return err
 		}
-		pending, heard = meta.NumPending, time.Now()
+		progress.pending, progress.read, heard = meta.NumPending, meta.Sequence.Stream, time.Now()
 	}
 }
 
