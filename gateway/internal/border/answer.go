@@ -57,7 +57,7 @@ func (d *dialog) answered(t *owner.Turn, c *crossing, res *sip.Message) {
 	}
 	t.After(func() {
 		if !c.x.Respond(back) && accepted {
-			d.post(func(t *owner.Turn) { d.abandon(t, "a CANCEL crossed the 2xx") })
+			d.post(d.endCancelled)
 		}
 	})
 	if r != nil && !initial {

@@ -319,7 +319,7 @@ func (d *dialog) watchInvite(c *crossing, next *sip.Exchange) {
 	x.OnNoAck(func() {
 		d.post(func(t *owner.Turn) {
 			if initial && x.Cancelled() {
-				d.abandon(t, "a CANCEL crossed the 2xx")
+				d.endCancelled(t)
 			} else {
 				d.end(t, "a 2xx was never acknowledged")
 			}

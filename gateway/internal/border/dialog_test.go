@@ -407,7 +407,9 @@ func TestCancelCrossesThe200(t *testing.T) {
 	out.gets(487)
 	x.Respond(r.south.answer(x, 200, 5000))
 	r.wantAck(r.south, x.Request)
-	r.south.receives("BYE").Reply(200)
+	bye := r.south.receives("BYE")
+	wantHeader(t, bye.Request, "Reason", "") // the caller has hung up, so a group must not invite them
+	bye.Reply(200)
 	r.wantNothingLeft()
 }
 

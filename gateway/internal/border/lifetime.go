@@ -137,12 +137,16 @@ func (d *dialog) noteEnd(c *crossing, onward *sip.Message) {
 const legLost = `SIP;cause=408;text="the border could not keep the dialog"`
 
 // end ends the dialog on both sides, in the border's own name.
-func (d *dialog) end(t *owner.Turn, cause string) { d.endOn(t, cause, inbound, outbound) }
+func (d *dialog) end(t *owner.Turn, cause string) { d.endOn(t, cause, legLost, inbound, outbound) }
 
 // abandon ends a dialog that the caller never saw confirmed (RFC 3261 15).
-func (d *dialog) abandon(t *owner.Turn, cause string) { d.endOn(t, cause, d.Direction) }
+func (d *dialog) abandon(t *owner.Turn, cause string) { d.endOn(t, cause, legLost, d.Direction) }
 
-func (d *dialog) endOn(t *owner.Turn, cause string, sides ...agreement.Direction) {
+// endCancelled is abandon for a caller who has hung up. Its BYE has no Reason, so that no group invites them.
+func (d *dialog) endCancelled(t *owner.Turn) { d.endOn(t, "a CANCEL crossed the 2xx", "", d.Direction) }
+
+// endOn ends the dialog on some sides. cause is for the audit log, and reason is the Reason of each BYE.
+func (d *dialog) endOn(t *owner.Turn, cause, reason string, sides ...agreement.Direction) {
 	if d.partner == nil {
 		return
 	}
@@ -162,7 +166,7 @@ func (d *dialog) endOn(t *owner.Turn, cause string, sides ...agreement.Direction
 		d.sendOwn(t, s, opposite(d.Direction), req, nil)
 		return
 	}
-	d.Reason = legLost
+	d.Reason = reason
 	for _, side := range sides {
 		d.Legs[side].Owed = d.Legs[side].RemoteTag != ""
 	}

@@ -26,7 +26,7 @@ func (d *dialog) Resume(t *owner.Turn, moved bool) {
 		p = newPartner(screen.NewPartner(&config.Partner{Domain: d.Partner, PSI: config.DefaultPSI(d.Partner)}), s.Config, nil)
 		d.count(p)
 		d.Legs[outbound].Owed = false
-		d.endOn(t, "the partner is no longer configured", inbound)
+		d.endOn(t, "the partner is no longer configured", legLost, inbound)
 		d.sendByes(t, s)
 		return
 	}
