@@ -112,7 +112,8 @@ func (c *Conference) repeatFloor(sequence uint32, legs []*leg, message []byte) {
 // transmitFloor sends a message on one leg, with the SSRC that the leg wants, and reports whether it had an address.
 func (c *Conference) transmitFloor(l *leg, message []byte, sequence uint32) bool {
 	binary.BigEndian.PutUint32(message[4:], cmp.Or(l.FloorSSRC, c.stream.ssrc))
-	if l.CopiesFloor && l.out.floorNumbered {
+	// In a large call the next message may be the leg's first shared one, and overtake this.
+	if l.CopiesFloor && (l.out.floorNumbered || len(c.legs) >= fewestForSharedFloor) {
 		message, _ = endpoint.WrapFloor(c.stream.ssrc, sequence, nil, message)
 	}
 	sent, err := l.control.Send(message)

@@ -76,6 +76,33 @@ func TestFloorControlArrivesThoughItsCarrierHasLeftUnheard(t *testing.T) {
 	})
 }
 
+func TestTheFirstSharedFloorMessageOutdatesALegsOwn(t *testing.T) {
+	r := newRig(t)
+	border := r.borderOf("north.example", anchor.NewCopier("a"))
+	c, _, _ := r.sharedCall(Spec{}, border, fewestForSharedFloor)
+	late := r.invitesAcross(c, "late", border)
+	late.told(floor.Taken)
+	marked := func(priority uint8) []byte {
+		return (&floor.Message{Type: floor.Granted, Priority: priority}).Marshal()
+	}
+
+	c.mu.Lock()
+	l, overtaken := c.byName[late.name], c.nextFloorNumber()
+	sendShared := func(message []byte) {
+		packet, _ := endpoint.WrapFloor(c.stream.ssrc, c.nextFloorNumber(), []int{l.Seat.Number}, message)
+		_, _ = l.control.Send(packet)
+	}
+	sendShared(marked(1))
+	c.transmitFloor(l, marked(9), overtaken)
+	sendShared(marked(2))
+	c.mu.Unlock()
+	for want := range uint8(2) {
+		if got := late.told(floor.Granted).Priority; got != want+1 {
+			t.Errorf("got the message marked %d, want %d", got, want+1)
+		}
+	}
+}
+
 func TestABorderDropsFloorControlThatWasOvertaken(t *testing.T) {
 	r := newRig(t)
 	c, _, far := r.sharedCall(Spec{}, r.borderOf("north.example", anchor.NewCopier("a")), 1)
