@@ -98,7 +98,8 @@ func (c *Conference) agree(l *leg, t terms, unasked bool) {
 		now := time.Now()
 		if l.implicit {
 			c.floor.Implicit(&l.member, now)
-		} else if old.Floor != l.Floor || l.lane.relocated {
+		} else if old.Floor != l.Floor || old.Seat != l.Seat || l.lane.relocated {
+			// A new seat means that another node of the partner has taken over, so the user may have missed a message.
 			c.floor.Greet(&l.member, now)
 		}
 		l.implicit = false

@@ -130,3 +130,28 @@ func TestABorderDropsFloorControlThatWasOvertaken(t *testing.T) {
 		}
 	}
 }
+
+func TestAListenerIsToldTheFloorAfterATakeoverAtTheirBorder(t *testing.T) {
+	r := newRig(t)
+	border := r.borderOf("north.example", anchor.NewCopier("a"))
+	c, ana, far := r.sharedCall(Spec{}, border, 1)
+	k := far[0]
+	missed := k.told(floor.Taken).Sequence + 2
+	stored, err := k.session.State()
+	r.ok(err)
+	k.session.Close()
+	ana.release()
+	ana.press()
+
+	// The ports stay the same, as they do for a conference behind a border of its own.
+	border.Copier = anchor.NewCopier("b")
+	k.session, _, err = anchor.Restore(border, stored)
+	r.ok(err)
+	p := party(k.name)
+	p.System = "south.example"
+	_, err = c.Answer(p, k.session.Reoffer(anchor.Outside))
+	r.ok(err)
+	if got := k.told(floor.Taken).Sequence; got != missed {
+		t.Errorf("the Floor Taken has the number %d, want %d", got, missed)
+	}
+}
