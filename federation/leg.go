@@ -127,7 +127,7 @@ func (s *step) answered(e Answered) {
 func (s *step) join(m *member, k Kind, leg Token, alias string) {
 	s.setState(m, k, Joined)
 	t := m.seat(k)
-	*t = seat{State: Joined, Hold: t.Hold, Attempt: leg, Alias: alias, Called: t.Called}
+	*t = seat{State: Joined, Hold: t.Hold, Attempt: leg, Alias: alias, Called: t.Called, Lost: t.Lost}
 	s.excuse(m, k)
 }
 
@@ -155,6 +155,11 @@ func (s *step) left(e Left) {
 	}
 	if e.Lost {
 		s.fail(m, e.Kind, Unreached, 408, 0)
+		seat := m.seat(e.Kind)
+		if seat.Lost { // without a pause, a leg that fails as soon as it is made would be made without end
+			seat.Due = s.env.after(s.env.Policy.Backoff(1))
+		}
+		seat.Lost = true
 		return
 	}
 	s.fail(m, e.Kind, HungUp, 0, 0)

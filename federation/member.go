@@ -56,6 +56,8 @@ type seat struct {
 	Alias    string  `json:"a,omitempty"`
 	// Called is the functional alias by which the user was listed.
 	Called string `json:"c,omitempty"`
+	// Lost says that a leg has failed without the user's doing, in this communication.
+	Lost bool `json:"l,omitempty"`
 	// Provisional says that the user moved out while invited, and stays only if they had accepted.
 	Provisional bool `json:"p,omitempty"`
 }
