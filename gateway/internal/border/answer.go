@@ -114,6 +114,9 @@ func (d *dialog) conclude(t *owner.Turn, c *crossing, res *sip.Message) {
 func (d *dialog) succeeded(c *crossing, res *sip.Message) {
 	if c.Dialog == nil {
 		d.confirmed, d.dirty = true, true
+		if c.x.Request.Method == "INVITE" && c.Content.HasSDP() {
+			d.Accepted = time.Now().Unix()
+		}
 		d.dropForks()
 		d.checkRevokedSince(c.partner)
 	}

@@ -140,6 +140,9 @@ func (d *dialog) admits(direction agreement.Direction, req *sip.Message) bool {
 	return near.Matches(req)
 }
 
+// firstCSeq is the number with which the request that makes a dialog is passed on.
+const firstCSeq = 1
+
 // open relays the request that makes the dialog.
 func (d *dialog) open(t *owner.Turn, c *crossing) {
 	if !c.mayCross() {
@@ -164,7 +167,7 @@ func (d *dialog) open(t *owner.Turn, c *crossing) {
 	d.Legs[opposite(c.Direction)] = dialogLeg{Dialog: detached(sip.NewCalleeDialog(req, answer))}
 	d.Legs[c.Direction] = dialogLeg{
 		Dialog: detached(sip.NewCallerDialog(onward, &sip.Message{})),
-		Offset: 1 - cseq, Upkeep: leg.Upkeep{Inviting: req.Method == "INVITE"}, inviteFrom: cseq, inviteTo: 1,
+		Offset: firstCSeq - cseq, Upkeep: leg.Upkeep{Inviting: req.Method == "INVITE"}, inviteFrom: cseq, inviteTo: firstCSeq,
 	}
 	if req.Method == "INVITE" {
 		d.forks = &forks{opening: d.Legs, invite: d.mediaRequest(c)}

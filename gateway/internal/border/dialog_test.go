@@ -96,6 +96,18 @@ func (c *call) hangUp() {
 	c.wantNothingLeft()
 }
 
+// resume restarts the border, and tells it from both sides that the call still exists.
+func (c *call) resume() {
+	c.t.Helper()
+	c.restart()
+	c.wantAck(c.south, c.invited)
+	for p, d := range map[*peer]*sip.Dialog{c.server: &c.caller, c.south: &c.callee} {
+		x := p.receives("OPTIONS")
+		c.takes(d, x.Request)
+		x.Reply(200)
+	}
+}
+
 // endedByBorder checks that both sides get a BYE.
 func (c *call) endedByBorder() {
 	c.t.Helper()
@@ -416,11 +428,23 @@ func TestCancelCrossesThe200(t *testing.T) {
 func TestACallCountsAgainstTheLimitAfterARestart(t *testing.T) {
 	r := newRig(t, rigOptions{terms: "max_participants: 1"})
 	c := r.call()
-	r.restart()
+	c.resume()
 	other := func() *sip.Message {
 		return mcRequest("MESSAGE", "cf@north", "pf@south", alertBody("g@north", "ana@north", "carl@south"))
 	}
 	r.server.isForbidden(other(), "max_participants")
 	c.hangUp()
 	r.server.passes(other(), r.south)
+}
+
+func TestACallThatOneSideEndedDuringARestartEnds(t *testing.T) {
+	r := newRig(t, rigOptions{})
+	c := r.call()
+	r.restart()
+	r.server.receives("OPTIONS").Reply(200)
+	for _, status := range []int{480, 481} { // out of reach at first
+		r.wantAck(r.south, c.invited)
+		r.south.receives("OPTIONS").Reply(status)
+	}
+	c.endedByBorder()
 }

@@ -67,8 +67,9 @@ func TestEachEarlyDialogIsItsOwnAndTheAnswerWins(t *testing.T) {
 			inside.reaches(won.voice, won.progress)
 			won.voice.reaches(inside, x.Request)
 
-			r.restart()
-			(&call{rig: r, caller: won.caller, callee: won.callee}).hangUp()
+			c := &call{rig: r, caller: won.caller, callee: won.callee, invited: x.Request}
+			c.resume()
+			c.hangUp()
 		})
 	}
 }

@@ -82,6 +82,7 @@ func (d *dialog) forget() {
 
 func (d *dialog) release() {
 	d.setTimer(0)
+	d.stopRechecks()
 	d.dropForks()
 	d.releaseMedia()
 	d.show(false)

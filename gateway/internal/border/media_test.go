@@ -127,6 +127,7 @@ func TestInviteWithoutAnOffer(t *testing.T) {
 	wantNone(t, k.invited, insideNet)
 	k.flows()
 	r.restart()
+	r.south.receives("OPTIONS").Reply(200) // and no ACK, which would lack the answer
 	k.flows()
 }
 
@@ -192,7 +193,7 @@ func TestUnknownAttributesCrossWithoutInsideNames(t *testing.T) {
 func TestCallGoesOnAfterARestart(t *testing.T) {
 	k := newRig(t, rigOptions{top: "media: {ports: 13200-13299}"}).talk()
 	k.takes(&k.callee, k.server.passes(k.caller.Request("INFO"), k.south))
-	k.restart()
+	k.resume()
 	k.flows()
 	k.takes(&k.caller, k.south.passes(k.callee.Request("INFO"), k.server))
 	k.hangUp()
@@ -215,6 +216,7 @@ func TestCallIsReanchoredWhenItsPortsAreGone(t *testing.T) {
 	k := newRig(t, rigOptions{top: "media: {ports: 22000-22999}"}).talk()
 	k.options.top = "media: {ports: 23000-23999}"
 	k.restart()
+	k.wantAck(k.south, k.invited)
 	reanchor := func(p *peer, d *sip.Dialog, v voice, refusals ...int) *sip.Message {
 		for _, status := range refusals {
 			p.receives("INVITE").Reply(status)
@@ -252,8 +254,9 @@ func TestDataSessionIsOfferedAgainAfterARestart(t *testing.T) {
 	invite, body := r.invite(), invitation(0)
 	body.SDP = data(serverIP, "actpass")
 	body.Attach(invite)
-	r.connect(invite, 0, func(res *sip.Message) { res.SetBody(mc.TypeSDP, data(r.south.ip, "active")) })
+	c := r.connect(invite, 0, func(res *sip.Message) { res.SetBody(mc.TypeSDP, data(r.south.ip, "active")) })
 	r.restart()
+	r.wantAck(r.south, c.invited)
 	for p, roles := range map[*peer][2]string{r.server: {"active", "passive"}, r.south: {"passive", "active"}} {
 		x := p.receives("INVITE")
 		if text := string(x.Request.Body); !strings.Contains(text, "a=connection:new") || !strings.Contains(text, "a=setup:"+roles[0]) {

@@ -57,8 +57,51 @@ func (d *dialog) Resume(t *owner.Turn, moved bool) {
 		d.post(d.checkRevoked) // the list may have changed while no node had the dialog
 	}
 	d.resumed = time.Now()
+	for side := range agreement.Direction(len(d.Legs)) {
+		if d.Event == "" && !d.Legs[side].Stale { // a stale leg is asked by the new offer
+			d.recheck(t, side, 1)
+		}
+	}
 	d.reanchor(t, s)
 	d.schedule(s)
+}
+
+// recheckPatience is how long the peers of a resumed call are asked about it. The session timer finds out later.
+const recheckPatience = 2 * time.Minute
+
+// recheck asks one side whether it still has the call, since a BYE that came while no node had the dialog is lost.
+func (d *dialog) recheck(t *owner.Turn, side agreement.Direction, attempt int) {
+	if !d.Ended.IsZero() {
+		return
+	}
+	s := d.border.settings.Load()
+	d.dirty = true
+	d.repeatAck(t, s, side)
+	d.sendOwn(t, s, side, d.ownRequest(s, side, "OPTIONS"), func(t *owner.Turn, res *sip.Message) {
+		switch {
+		case res.Status == 481:
+			d.end(t, "a peer no longer knows the call")
+		case leg.Undelivered(res) && d.Ended.IsZero() && time.Since(d.resumed) < recheckPatience:
+			d.Legs[side].recheck = time.AfterFunc(s.policy.Backoff(attempt), func() {
+				d.post(func(t *owner.Turn) { d.recheck(t, side, attempt+1) })
+			})
+		}
+	})
+}
+
+func (d *dialog) stopRechecks() {
+	for i := range d.Legs {
+		if timer := d.Legs[i].recheck; timer != nil {
+			timer.Stop()
+		}
+	}
+}
+
+// repeatAck acknowledges the callee's 2xx if that is recent: the caller's ACK may have come while no node had the dialog.
+func (d *dialog) repeatAck(t *owner.Turn, s *settings, side agreement.Direction) {
+	if side == d.Direction && leg.MayAwaitAck(d.Accepted) {
+		d.sendOwn(t, s, side, d.asserted(s, side, d.Legs[side].Ack(firstCSeq)), nil)
+	}
 }
 
 func rehosted(contact, host string) string {
@@ -91,6 +134,7 @@ func (d *dialog) reanchor(t *owner.Turn, s *settings) {
 		// Left out, the session timer would be turned off on this leg (RFC 4028 7.2).
 		sip.SessionTimer{Interval: d.Interval, Refresher: d.Refresher != side}.Offer(req)
 		l.reanchoring, d.dirty = true, true
+		d.repeatAck(t, s, side)
 		d.sendOwn(t, s, side, req, func(t *owner.Turn, res *sip.Message) { d.reanchored(t, side, req, res) })
 	}
 }

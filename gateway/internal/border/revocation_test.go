@@ -56,6 +56,7 @@ func TestRevocationWhileTheNodeIsDownEndsTheCall(t *testing.T) {
 	r.east.receives("ACK")
 	r.writeRevocation(r.east)
 	r.restart()
+	r.server.receives("OPTIONS").Reply(200)
 	r.server.receives("BYE").Reply(200)
 }
 

@@ -27,6 +27,9 @@ type dialogState struct {
 	// Refresher is the leg whose peer refreshes the session.
 	Refresher agreement.Direction `json:"refresher,omitempty"`
 
+	// Accepted is when the first INVITE had its 2xx, in Unix seconds. It is 0 if the ACK has to carry an answer.
+	Accepted int64 `json:"accepted,omitempty"`
+
 	Ended  time.Time `json:"ended,omitzero"`
 	Reason string    `json:"reason,omitempty"` // of a BYE that is still owed
 
@@ -53,7 +56,8 @@ type dialogLeg struct {
 	leaving, reanchoring bool // a BYE, or a request that tells of new addresses, has no final response
 	// The CSeq numbers of the last relayed INVITE, as received and as sent.
 	inviteFrom, inviteTo uint32
-	unacked              bool // its 2xx awaits the ACK
+	unacked              bool        // its 2xx awaits the ACK
+	recheck              *time.Timer // asks again whether the peer of a resumed call still has it
 }
 
 // cseqSlack is how far LocalCSeq may run ahead of its stored value.

@@ -74,6 +74,12 @@ func (u *Upkeep) Answered(d *sip.Dialog, req, res *sip.Message, p Patience) (r R
 	return r
 }
 
+// MayAwaitAck reports whether a peer that accepted an INVITE at a time, in Unix seconds, would still be
+// waiting if the ACK had been lost (RFC 3261 13.3.1.4). A second ACK does no harm.
+func MayAwaitAck(accepted int64) bool {
+	return time.Since(time.Unix(accepted, 0)) < 33*time.Second
+}
+
 // LacksUpdate reports whether a message lists its sender's methods, and UPDATE is not among them. Such a
 // peer's session is refreshed by re-INVITE (RFC 4028 7.4).
 func LacksUpdate(m *sip.Message) bool {

@@ -47,9 +47,6 @@ func (f *Function) newGroup(key string) *group {
 	return g
 }
 
-// refreshAfterResume gives clients time to reconnect. How much of a session interval is left is not stored.
-const refreshAfterResume = 5 * time.Second
-
 // Resume takes up a stored group: its media, its dialogs and then its rules.
 func (g *group) Resume(ot *owner.Turn, moved bool) {
 	ctx, span := g.Trail.Linked(g.System.Telemetry, g.step("group resumed"))
@@ -60,11 +57,7 @@ func (g *group) Resume(ot *owner.Turn, moved bool) {
 	}
 	t.apply(federation.Resume{})
 	for _, l := range g.Legs {
-		l.resumed = true
-		t.upkeep(l).keepAlive()
-		if l.Timer.Refresher && !l.Outdated {
-			t.upkeep(l).schedule(min(l.Timer.Due(), refreshAfterResume))
-		}
+		t.upkeep(l).resume()
 	}
 	for _, s := range g.Subscriptions {
 		t.subscribers.renew(s)

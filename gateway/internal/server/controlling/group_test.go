@@ -89,6 +89,23 @@ func TestAResumedGroupFinishesWhatItOwed(t *testing.T) {
 	r.wantCall("role:driver: ana cleo")
 }
 
+func TestAResumedCallAcknowledgesAgainAndAsksEveryLeg(t *testing.T) {
+	r := newRig(t)
+	anas, bens := r.call()
+	next(t, r.acks)
+	r.restart()
+	if ack := next(t, r.acks); !bens.Matches(ack) || ack.Headers.Get("CSeq") != "1 ACK" {
+		t.Errorf("the second ACK is\n%s", ack)
+	}
+	r.gets(ben, "UPDATE").Reply(481) // he hung up while the group was away
+	r.gets(ben, "BYE").Reply(481)
+	r.gets(ben, "INVITE")
+	r.wantCall("role:medic: ana")
+	if x := r.gets(ana, "UPDATE"); !anas.Matches(x.Request) {
+		t.Errorf("ana, who refreshes her own leg, got\n%s", x.Request)
+	}
+}
+
 func TestAResumedCallWhosePortsAreGoneOffersNewOnes(t *testing.T) {
 	r := newRig(t)
 	anas, bens := r.call()

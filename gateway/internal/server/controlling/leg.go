@@ -40,10 +40,12 @@ type userLeg struct {
 // progress is what is in flight on a leg.
 type progress struct {
 	leg.Upkeep
-	awaitsAnswer bool // this side's offer was in a 200, so the ACK has the answer
-	updates      bool // the peer refreshes by UPDATE, so not by re-INVITE
-	resumed      bool // another process made the leg
-	doubted      bool // a request that is not delivered ends the leg at once
+	awaitsAnswer bool   // this side's offer was in a 200, so the ACK has the answer
+	updates      bool   // the peer refreshes by UPDATE, so not by re-INVITE
+	resumed      bool   // another process made the leg
+	doubted      bool   // a request that is not delivered ends the leg at once
+	unchecked    bool   // the session has not been refreshed since the leg was resumed
+	ackCSeq      uint32 // of an INVITE whose ACK the other process may not have sent, or 0
 	heard        time.Time
 	minInterval  string // the Min-SE with which the peer refused a refresh
 }

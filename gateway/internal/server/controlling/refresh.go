@@ -21,11 +21,29 @@ func (u upkeep) takeTimer(res *sip.Message) {
 
 // keepAlive starts the session interval anew (RFC 4028 10).
 func (u upkeep) keepAlive() {
-	u.l.heard, u.l.doubted = time.Now(), false
+	u.l.heard, u.l.doubted, u.l.unchecked = time.Now(), false, false
 	if u.l.Outdated {
 		u.refresh()
 	} else {
 		u.schedule(u.l.Timer.Due())
+	}
+}
+
+// refreshAfterResume gives clients time to reconnect.
+const refreshAfterResume = 5 * time.Second
+
+// resume takes up a stored leg, and refreshes it soon whoever the refresher is. How much of its session
+// interval is left is not stored, and a BYE that came while no node had the group is lost.
+func (u upkeep) resume() {
+	l := u.l
+	l.heard, l.resumed, l.unchecked = time.Now(), true, true
+	if l.Invited && leg.MayAwaitAck(l.Since) {
+		l.ackCSeq = l.LocalCSeq
+	}
+	if l.Outdated {
+		u.refresh()
+	} else {
+		u.schedule(min(l.Timer.Due(), refreshAfterResume))
 	}
 }
 
@@ -36,7 +54,7 @@ func (u upkeep) schedule(pause time.Duration) {
 }
 
 func (u upkeep) due() {
-	if u.l.Outdated || u.l.Timer.Refresher || u.l.doubted {
+	if u.l.Outdated || u.l.Timer.Refresher || u.l.doubted || u.l.unchecked {
 		u.refresh()
 	} else {
 		u.lose("the session was not refreshed")
@@ -108,6 +126,9 @@ func (u upkeep) hasOpenRequest() bool {
 
 // sendRefresh sends an UPDATE or a re-INVITE, and repeats it for as long as the session interval lasts.
 func (u upkeep) sendRefresh(req *sip.Message, procedure string) {
+	if u.l.unchecked && u.l.ackCSeq != 0 {
+		u.send(outgoing{to: u.l.User, req: u.l.Ack(u.l.ackCSeq)})
+	}
 	u.l.Timer.Offer(req)
 	if u.l.minInterval != "" {
 		req.Headers.Set("Min-SE", u.l.minInterval)

@@ -57,11 +57,12 @@ type rig struct {
 	cluster *cluster.Cluster
 	ports   *ports.Pool
 	inbox   map[string]chan *sip.Exchange
+	acks    chan *sip.Message
 }
 
 func newRig(t *testing.T) *rig {
 	t.Parallel()
-	r, dir := &rig{t: t, records: new(failing), inbox: map[string]chan *sip.Exchange{}}, t.TempDir()
+	r, dir := &rig{t: t, records: new(failing), inbox: map[string]chan *sip.Exchange{}, acks: make(chan *sip.Message, 100)}, t.TempDir()
 	r.ok(os.WriteFile(filepath.Join(dir, "users.csv"), []byte("id,password,roles,permissions\nana,s,,call|modify\nben,s,medic,modify\ncleo,s,driver,\n"), 0o600))
 	var err error
 	r.cfg, err = config.Parse(filepath.Join(dir, "north.yaml"), []byte(`domain: north.example
@@ -103,6 +104,8 @@ func (r *rig) start() {
 		ToUser: func(user string, _ mc.Procedure, x *sip.Exchange) {
 			if x.Request.Method != "ACK" {
 				r.inbox[user] <- x
+			} else {
+				r.acks <- x.Request
 			}
 		},
 	})
@@ -195,6 +198,8 @@ func setUp() *sip.Message {
 // call has Ana call Ben, and returns their dialogs.
 func (r *rig) call() (anas, bens *sip.Dialog) {
 	req := setUp()
+	req.Headers.Add("Supported", "timer")
+	req.Headers.Add("Session-Expires", "1800;refresher=uac")
 	final := r.begin(ana, req)
 	bens = r.accept(ben)
 	anas = new(sip.NewCallerDialog(req, next(r.t, final)))
