@@ -209,6 +209,10 @@ func (d *dialog) within(t *owner.Turn, c *crossing) {
 		near.Owed = false
 		c.x.Reply(200)
 		return
+	case req.Method == "OPTIONS" && near.Owed: // unlike a 481, the BYE tells a peer that is back why the call ended
+		c.x.Reply(480)
+		d.sendByes(t, c.settings)
+		return
 	}
 	if r := d.checkSequence(c); r != nil {
 		c.turnAway(r)

@@ -448,3 +448,16 @@ func TestACallThatOneSideEndedDuringARestartEnds(t *testing.T) {
 	}
 	c.endedByBorder()
 }
+
+func TestAPeerThatAsksAboutACallGetsTheByeThatItIsOwed(t *testing.T) {
+	r := newRig(t, rigOptions{})
+	c := r.call()
+	bye := r.server.send(c.caller.Request("BYE"))
+	r.south.receives("BYE").Reply(503)
+	bye.gets(503)
+	r.south.send(c.callee.Request("OPTIONS")).gets(480)
+	x := r.south.receives("BYE")
+	wantHeader(t, x.Request, "Reason", "")
+	x.Reply(200)
+	r.wantNothingLeft()
+}
