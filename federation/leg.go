@@ -153,7 +153,7 @@ func (s *step) left(e Left) {
 	if m == nil {
 		return
 	}
-	if e.Lost {
+	if e.Lost && s.form() != Private { // a private call ends with either leg, so nobody is invited again
 		s.fail(m, e.Kind, Unreached, 408, 0)
 		seat := m.seat(e.Kind)
 		if seat.Lost { // without a pause, a leg that fails as soon as it is made would be made without end

@@ -71,6 +71,29 @@ func TestAPrivateCallRingsAndEndsForBoth(t *testing.T) {
 	}
 }
 
+func TestAPartyWhoseLegIsLostIsNotRungAsThePrivateCallEnds(t *testing.T) {
+	r := start(t, "")
+	ana, ben := r.registered("ana"), r.registered("ben")
+	invite := ana.privately(ben.id)
+	final := ana.begin(invite)
+	x, _ := ben.next(privateCall)
+	theirs := ben.pickUp(x)
+	ana.confirm(invite, final, "")
+
+	bye := theirs.Request("BYE")
+	bye.Headers.Add("Reason", "SIP;cause=408")
+	ben.expect(bye, 200, 0)
+	ana.gets("leave request")
+
+	final = ana.begin(ana.privately(ben.id))
+	next, _ := ben.next(privateCall)
+	if next.Request.Headers.Get("Contact") == x.Request.Headers.Get("Contact") {
+		t.Fatalf("ben was invited to the call that had ended:\n%s", next.Request)
+	}
+	next.Reply(486)
+	receive(t, final, "the refusal")
+}
+
 func TestAPrivateCallIsRefusedWithItsCause(t *testing.T) {
 	r, _ := withSouth(t, "")
 	ana, ben := r.registered("ana"), r.registered("ben")
