@@ -121,7 +121,7 @@ func TestCommandsRunAnIncident(t *testing.T) {
 	wantOutput(t, "incident list --from noon", `^error: --from: "noon" is not a time`)
 	wantOutput(t, "incident show "+group, `(Removed from|Out of) the call.* sip:ben@north.example +sip:ana@north.example`)
 	wantOutput(t, "incident export --format csv "+group, `(?m)^`+group+`,1,.*,criteria,.*role:dispatcher`)
-	wantOutput(t, "incident export --format pdf "+group, `^error: format: "pdf" is not known; use json or csv or html`)
+	wantOutput(t, "incident export --format pdf "+group, `^error: format: "pdf" is not one of`)
 	wantOutput(t, "incident show --number 2 "+group, `^error: the record has no such incident`)
 }
 

@@ -110,9 +110,8 @@ func (s *Server) findIncident(r *http.Request) (detail api.IncidentDetail, forma
 	if err != nil {
 		return detail, "", err
 	}
-	format = cmp.Or(query.Get("format"), "json")
-	if err := oneOf("format", format, "json", "csv", "html"); err != nil {
-		return detail, "", err
+	if format = cmp.Or(query.Get("format"), "json"); format != "json" && format != "csv" && format != "html" {
+		return detail, "", invalid("format: %.50q is not one of json, csv and html", format)
 	}
 	number, err := count(query, "number", 1<<30)
 	if err != nil {
