@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"crypto/tls"
 	"crypto/x509"
-	"fmt"
 	"maps"
 	"net/url"
 	"os"
@@ -90,7 +89,7 @@ func (r otelReader) takeOTLP(suffix string) otelVariable {
 }
 
 func (r otelReader) refuse(v otelVariable, format string, args ...any) {
-	r.c.report.problems = append(r.c.report.problems, Problem{File: v.name, Text: fmt.Sprintf(format, args...)})
+	r.c.report.fail(v.name, 0, format, args...)
 }
 
 // choice returns a variable's value in lower case, and refuses one that is not allowed.

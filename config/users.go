@@ -73,7 +73,7 @@ func (r row) user(cfg *Config) (User, bool) {
 	if ok && mangledNumber.MatchString(name) {
 		r.fail("the id %s is a number that a spreadsheet has rounded; format the column as text and enter it again", name)
 	}
-	client := r.client()
+	client := r.choice("client", "mc", "legacy", "softphone")
 	user := User{
 		ID:          id,
 		Name:        name,
@@ -84,7 +84,7 @@ func (r row) user(cfg *Config) (User, bool) {
 		Aliases:     r.list("aliases"),
 		Permissions: r.sheet.share(r.permissions()),
 		MaxPriority: r.maxPriority(),
-		OnMissing:   r.onMissing(),
+		OnMissing:   r.choice("on_missing", "proceed", "abandon"),
 		Position:    r.position(),
 		PublicIDs:   r.publicIDs(),
 	}
@@ -156,20 +156,13 @@ func (r row) credential() (password, ha1 string) {
 	return password, ha1
 }
 
-func (r row) client() string {
-	client := strings.ToLower(tidyName(r.cell("client")))
-	if choices := []string{"mc", "legacy", "softphone"}; client != "" && !slices.Contains(choices, client) {
-		r.fail("unknown client %q; %s", client, suggest(client, choices))
+// choice returns a cell in lower case. It must be empty or one of the choices.
+func (r row) choice(column string, choices ...string) string {
+	word := strings.ToLower(tidyName(r.cell(column)))
+	if word != "" && !slices.Contains(choices, word) {
+		r.fail("unknown %s %q; %s", column, word, suggest(word, choices))
 	}
-	return client
-}
-
-func (r row) onMissing() string {
-	choice := strings.ToLower(tidyName(r.cell("on_missing")))
-	if choices := []string{"proceed", "abandon"}; choice != "" && !slices.Contains(choices, choice) {
-		r.fail("unknown on_missing %q; %s", choice, suggest(choice, choices))
-	}
-	return choice
+	return word
 }
 
 func (r row) permissions() []string {
