@@ -49,8 +49,8 @@ func (s *Server) preview(_ *http.Request, q api.Question) (api.Preview, error) {
 		p.Refusal = fmt.Sprintf("%d participants are more than the limit of %d; narrow the criteria", invited, most)
 	}
 	for _, id := range p.IDs[:min(limit, len(p.IDs))] {
-		if i, ok := cfg.search(id); ok {
-			p.Matches = append(p.Matches, s.verdict(c, cfg.order()[i]))
+		if u := cfg.user(id); u != nil {
+			p.Matches = append(p.Matches, s.verdict(c, u))
 		}
 	}
 	for _, u := range cfg.order() {

@@ -66,3 +66,16 @@ func (s *Server) identity(place, text string) (string, error) {
 	}
 	return "sip:" + uri.User + "@" + strings.ToLower(uri.Host), nil
 }
+
+// count reads a number from 1 to most. It returns 0 for an empty parameter.
+func count(query url.Values, name string, most int) (int, error) {
+	text := query.Get(name)
+	if text == "" {
+		return 0, nil
+	}
+	n, err := strconv.Atoi(text)
+	if err != nil || n < 1 || n > most {
+		return 0, invalid("%s: %.50q is not a number from 1 to %d", name, text, most)
+	}
+	return n, nil
+}

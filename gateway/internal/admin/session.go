@@ -97,11 +97,10 @@ func (ss *sessions) read(r *http.Request, cfg *settings) (s session, ok bool) {
 	if err != nil || json.Unmarshal(content, &s) != nil {
 		return s, false
 	}
-	i, known := cfg.search(s.User)
-	if !known {
+	u := cfg.user(s.User)
+	if u == nil {
 		return s, false
 	}
-	u := cfg.order()[i]
 	return s, hmac.Equal([]byte(signature), []byte(ss.signature(text, u))) && mayDispatch(u) && !ss.isSignedOut(s) && time.Now().Before(s.Expires)
 }
 
@@ -144,10 +143,8 @@ func (ss *sessions) endWithdrawn(ctx context.Context, old, cfg *settings) error 
 		if !mayDispatch(was) {
 			continue
 		}
-		if at, known := cfg.search(was.ID); known {
-			if u := cfg.order()[at]; mayDispatch(u) && u.Password == was.Password && u.HA1 == was.HA1 {
-				continue
-			}
+		if u := cfg.user(was.ID); u != nil && mayDispatch(u) && u.Password == was.Password && u.HA1 == was.HA1 {
+			continue
 		}
 		keys = append(keys, was.ID+" "+now.Format(time.RFC3339Nano))
 	}

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"net/http"
 	"slices"
-	"strconv"
 	"strings"
 	"sync"
 
@@ -33,6 +32,14 @@ func (cfg *settings) search(id string) (int, bool) {
 	return slices.BinarySearchFunc(cfg.order(), id, func(u *config.User, id string) int { return cmp.Compare(u.ID, id) })
 }
 
+// user returns the user with an ID, or nil.
+func (cfg *settings) user(id string) *config.User {
+	if i, ok := cfg.search(id); ok {
+		return cfg.order()[i]
+	}
+	return nil
+}
+
 // localUser finds the user that a request names.
 func (s *Server) localUser(place, text string) (*config.User, error) {
 	id, err := s.identity(place, text)
@@ -40,11 +47,11 @@ func (s *Server) localUser(place, text string) (*config.User, error) {
 		return nil, err
 	}
 	cfg := s.settings.Load()
-	i, ok := cfg.search(id)
-	if !ok {
+	u := cfg.user(id)
+	if u == nil {
 		return nil, invalid("%s: %.200s is not a user of %s; see the users file", place, id, cfg.Domain)
 	}
-	return cfg.order()[i], nil
+	return u, nil
 }
 
 func (s *Server) describe(u *config.User) api.User {
@@ -70,10 +77,11 @@ func (s *Server) users(r *http.Request) (api.Users, error) {
 	if err != nil {
 		return page, err
 	}
-	limit, err := strconv.Atoi(cmp.Or(query.Get("limit"), strconv.Itoa(usualPage)))
-	if err != nil || limit < 1 || limit > largestPage {
-		return page, invalid("limit: %.50q is not a number from 1 to %d", query.Get("limit"), largestPage)
+	limit, err := count(query, "limit", largestPage)
+	if err != nil {
+		return page, err
 	}
+	limit = cmp.Or(limit, usualPage)
 	cfg, text, after := s.settings.Load(), strings.ToLower(query.Get("q")), query.Get("after")
 	first, _ := cfg.search(after)
 	candidates := cfg.order()[first:]
